@@ -1,0 +1,61 @@
+"""Monte Carlo standard errors, effective sample sizes and stopping rules for MCMC."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from mcmc_tailse._diagnostics.functions import ess, mcse, rhat
+    from mcmc_tailse._diagnostics.problems import DrawsWarning
+    from mcmc_tailse._diagnostics.summary import summary
+    from mcmc_tailse._diagnostics.variances import long_run_variance, spectral_density
+    from mcmc_tailse._stopping.monitor import Monitor
+    from mcmc_tailse._stopping.report import Report
+    from mcmc_tailse._stopping.width import FixedWidth
+    from mcmc_tailse._variance.baselines import BatchMeans
+    from mcmc_tailse._variance.kernels import Kernel
+    from mcmc_tailse._variance.postcolor import TailPostcolored
+
+__version__ = "0.1.0"
+
+# Each name loads its module on first use, so that importing the package is quick.
+_HOMES = {
+    "BatchMeans": "_variance.baselines",
+    "DrawsWarning": "_diagnostics.problems",
+    "FixedWidth": "_stopping.width",
+    "Kernel": "_variance.kernels",
+    "Monitor": "_stopping.monitor",
+    "Report": "_stopping.report",
+    "TailPostcolored": "_variance.postcolor",
+    "ess": "_diagnostics.functions",
+    "long_run_variance": "_diagnostics.variances",
+    "mcse": "_diagnostics.functions",
+    "rhat": "_diagnostics.functions",
+    "spectral_density": "_diagnostics.variances",
+    "summary": "_diagnostics.summary",
+}
+
+__all__ = [
+    "BatchMeans",
+    "DrawsWarning",
+    "FixedWidth",
+    "Kernel",
+    "Monitor",
+    "Report",
+    "TailPostcolored",
+    "ess",
+    "long_run_variance",
+    "mcse",
+    "rhat",
+    "spectral_density",
+    "summary",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

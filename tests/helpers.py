@@ -1,0 +1,68 @@
+"""Chains with a known truth, and slow but obvious versions of the estimators."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import signal, stats
+
+REFERENCE = Path(__file__).parent / "reference"
+# Statistical tests allow this many standard errors: about one false alarm in 15,000.
+SIGMAS = 4
+
+
+def arma(seed, shape, ar=(), ma=()):
+    """Stationary Gaussian ARMA draws with unit innovations; time is axis 1, or the only axis."""
+    shape = list(np.atleast_1d(shape))
+    axis = min(1, len(shape) - 1)
+    warm_up = 1000
+    shape[axis] += warm_up
+    noise = np.random.default_rng(seed).standard_normal(shape)
+    series = signal.lfilter([1, *ma], [1, *-np.array(ar)], noise, axis=axis)
+    return np.ascontiguousarray(np.delete(series, np.s_[:warm_up], axis=axis))
+
+
+def arma_variance(ar=(), ma=()):
+    return ((1 + sum(ma)) / (1 - sum(ar))) ** 2
+
+
+def arma_autocovariances(lags, ar=(), ma=()):
+    response = signal.lfilter([1, *ma], [1, *-np.array(ar)], signal.unit_impulse(lags + 3000))
+    return np.array([response[k:] @ response[: response.size - k] for k in range(lags)])
+
+
+def autocovariances(x, lags=None):
+    """Direct sums, centred on the grand mean and averaged over chains."""
+    x = np.atleast_2d(x) - np.mean(x)
+    n = x.shape[1]
+    return np.array([np.sum(x[:, k:] * x[:, : n - k]) / x.size for k in range(lags or n)])
+
+
+def two_sided(terms):
+    return 2 * np.sum(terms) - terms[0]
+
+
+def bartlett_sum(gamma, bandwidth):
+    return two_sided(np.maximum(1 - np.arange(len(gamma)) / bandwidth, 0) * gamma)
+
+
+def r_draws():
+    return pd.read_csv(REFERENCE / "draws.csv").to_numpy()
+
+
+def r_value(quantity):
+    table = pd.read_csv(REFERENCE / "r_values.csv", index_col="quantity")
+    return np.array(table.loc[quantity, "value"].split(), dtype=float).squeeze()
+
+
+def assert_covers(hits, level=0.95):
+    """Two-sided: the share of hits is the nominal level, within Monte Carlo error."""
+    hits = np.ravel(hits)
+    error = np.sqrt(level * (1 - level) / hits.size)
+    assert abs(hits.mean() - level) < SIGMAS * error, f"{hits.mean():.3f} of {hits.size}"
+
+
+def assert_mean(samples, truth, bias=0.0):
+    """Two-sided: independent samples average to the truth, give or take a stated bias."""
+    gap, error = np.abs(np.mean(samples, axis=0) - truth), stats.sem(samples, axis=0)
+    assert np.all(gap < SIGMAS * error + bias), f"off by {gap}, with standard error {error}"
