@@ -1,0 +1,242 @@
+"""The default: multi-model tail postcoloring, weighted by penalised likelihood.
+
+``docs/method.md`` states the method. Every candidate model predicts a draw from the last
+few and, optionally, from a discounted sum of the whole past::
+
+    x[t] = ar[0] x[t-1] + ... + pull * (x[t-1] + theta x[t-2] + theta^2 x[t-3] + ...) + e[t]
+
+With the discounted sum this is an ARMA model whose moving-average coefficient is -theta.
+For a fixed theta the fit is linear, so a grid of theta replaces any numerical search.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcmc_tailse._jit import compiled
+from mcmc_tailse._types import Floats, Ints
+from mcmc_tailse._variance.batch import Batch
+from mcmc_tailse._variance.correlogram import FittedModel, arma_name
+from mcmc_tailse._variance.estimate import Estimate, Estimator
+from mcmc_tailse._variance.yule_walker import yule_walker
+
+# From -0.95 to 0.9995, evenly spaced on Fisher's scale.
+_THETAS = np.tanh(0.3 * np.r_[-6:0, 1:15])
+_MOST_LAGS = 31
+_MOST_LAGS_BESIDE_THETA = 2
+
+# A model's log weight is half its log likelihood, less these costs. They were tuned on the
+# development chains of benchmarks/chains.py.
+_COST_PER_COEFFICIENT = 1.75
+_COST_PER_LOG_SLOWDOWN = 0.75
+_COST_OF_NOTCH = 2.0
+_NOTCH_THETA = 0.8
+_NEGLIGIBLE_LOG_WEIGHT = -10.0
+
+# Columns of the table of candidates. The autoregressive coefficients come last.
+_SCORE, _TIME, _LAGS, _THETA, _PULL, _PAST, _AR = range(7)
+
+
+@dataclass(frozen=True)
+class Auto(Estimator):
+    """The ``"auto"`` estimator."""
+
+    _pools_walkers = True
+
+    def _estimate(self, batch: Batch) -> Estimate:
+        order = min(_MOST_LAGS, batch.draws // 2)
+        reach = batch.reach
+        # Close to the reach when it is long; shorter when it is short and mostly noise.
+        bandwidth = -(-(reach**2) // (reach + 20))
+        rho = np.ascontiguousarray(batch.autocorrelations(np.maximum(bandwidth, order + 1)))
+        unadjusted, eta = np.empty((2, batch.parameters))
+        best = np.zeros((batch.parameters, _AR + order))
+        fits, errors = yule_walker(rho[:, : order + 1])
+        sums = batch.discounted_sums(_THETAS)
+        _blend(rho, sums, fits, errors, batch.total, bandwidth, unadjusted, eta, best)
+
+        # Centring on the sample mean lowers every autocovariance a little.
+        value = unadjusted * eta * (1 + reach / batch.total)
+        ess_cap = batch.total / (batch.total - 1) / math.log10(batch.total)
+        return Estimate(
+            np.maximum(value, ess_cap),
+            unadjusted,
+            bandwidth.astype(float),
+            lambda: [_describe(*row) for row in zip(best, rho, strict=True)],
+        )
+
+
+def _describe(model: Floats, rho: Floats) -> FittedModel:
+    """Put a row of the table in the usual ARMA form."""
+    lags, theta, weight = int(model[_LAGS]), float(model[_THETA]), float(model[_SCORE])
+    head = np.empty(lags + 2)
+    _model_autocorrelations(model, rho, head)
+    polynomial = np.convolve(np.r_[1, -model[_AR : _AR + lags]], [1, -theta])
+    polynomial[1] -= model[_PULL]
+    ar = tuple(np.trim_zeros(-polynomial[1:], "b").tolist())
+    q = 1 if theta else 0 if ar else lags
+    return FittedModel(arma_name(len(ar), q), ar, (-theta,) if theta else (), weight, tuple(head))
+
+
+@compiled
+def _blend(
+    rho: Floats,
+    sums: Floats,
+    fits: Floats,
+    errors: Floats,
+    total: int,
+    bandwidth: Ints,
+    unadjusted: Floats,
+    eta: Floats,
+    best: Floats,
+) -> None:
+    """Fill in the Bartlett estimate, the weighted mean of the factors, and the best model."""
+    order = errors.shape[1] - 1
+    first_ma = order + 1
+    first_arma = first_ma + max(3 * order // 4 - 1, 0)
+    per_theta = _MOST_LAGS_BESIDE_THETA + 2
+    table = np.zeros((first_arma + per_theta * _THETAS.size, _AR + order))
+    modelled, scratch = np.empty(rho.shape[1]), np.empty((2, per_theta))
+
+    for row in range(rho.shape[0]):
+        _autoregressions(fits[row], errors[row], total, table[:first_ma])
+        _moving_averages(rho[row], errors[row], total, table[first_ma:first_arma])
+        for j in range(_THETAS.size):
+            models = table[first_arma + per_theta * j : first_arma + per_theta * (j + 1)]
+            _arma(
+                rho[row], sums[row, j], _THETAS[j], fits[row], errors[row], total, scratch, models
+            )
+
+        top = 0
+        for j in range(len(table)):
+            if table[j, _SCORE] > table[top, _SCORE]:
+                top = j
+        window = modelled[: bandwidth[row]]
+        weights, factors = 0.0, 0.0
+        for j in range(len(table)):
+            log_weight = table[j, _SCORE] - table[top, _SCORE]
+            if log_weight > _NEGLIGIBLE_LOG_WEIGHT:
+                _model_autocorrelations(table[j], rho[row], window)
+                seen = _bartlett(window)
+                if seen > 0:
+                    weight = math.exp(log_weight)
+                    weights += weight
+                    factors += weight * table[j, _TIME] / seen
+        unadjusted[row], eta[row] = _bartlett(rho[row, : bandwidth[row]]), factors / weights
+        for k in range(table.shape[1]):
+            best[row, k] = table[top, k]
+        best[row, _SCORE] = 1 / weights
+
+
+@compiled
+def _autoregressions(fits: Floats, errors: Floats, total: int, models: Floats) -> None:
+    for p in range(len(models)):
+        rest = 1.0
+        for j in range(p):
+            models[p, _AR + j] = fits[p, j]
+            rest -= fits[p, j]
+        models[p, _SCORE] = -total / 4 * math.log(errors[p]) - _COST_PER_COEFFICIENT * p
+        models[p, _TIME], models[p, _LAGS] = errors[p] / rest**2, p
+
+
+@compiled
+def _moving_averages(rho: Floats, errors: Floats, total: int, models: Floats) -> None:
+    """MA(2) and up: the sample autocorrelations, cut off.
+
+    Their likelihood is that of the longest autoregression, less a portmanteau statistic
+    for the lags that they cut.
+    """
+    saturated = -total / 4 * math.log(errors[-1])
+    squares = 0.0
+    for k in range(1, errors.size):
+        squares += rho[k] ** 2
+    time, kept = 1 + 2 * rho[1], rho[1] ** 2
+    for q in range(2, len(models) + 2):
+        time += 2 * rho[q]
+        kept += rho[q] ** 2
+        misfit = total / 4 * (squares - kept) / (1 + 2 * kept)
+        score = saturated - misfit - _COST_PER_COEFFICIENT * (q + 1)
+        models[q - 2, _SCORE] = score if time > 0 else -math.inf
+        models[q - 2, _TIME], models[q - 2, _LAGS] = time, q
+
+
+@compiled
+def _arma(
+    rho: Floats,
+    ahead: float,
+    theta: float,
+    fits: Floats,
+    errors: Floats,
+    total: int,
+    scratch: Floats,
+    models: Floats,
+) -> None:
+    """MA(1), ARMA(1,1), ARMA(2,1) and ARMA(3,1) for one theta.
+
+    ``ahead`` is the covariance of x[t] with the discounted past. That regressor is added to
+    each autoregression after projecting out its lags, which stays accurate near theta = 1.
+    """
+    behind, projection = scratch[0], scratch[1]
+    spread = (1 + 2 * theta * ahead) / (1 - theta**2)
+    slowdown = math.log((1 - max(rho[1], 0.0)) / (1 - theta))
+    cost = _COST_PER_LOG_SLOWDOWN * max(slowdown, 0.0) + _COST_PER_COEFFICIENT
+    # Centring cuts a narrow notch in the spectrum at zero, which a model must not chase.
+    notch = _COST_OF_NOTCH if theta > _NOTCH_THETA else 0.0
+
+    models[0, _SCORE] = -total / 4 * math.log(spread) - cost - notch
+    models[0, _TIME] = (1 - theta) ** 2 / (1 + theta**2)
+    models[0, _THETA], models[0, _PULL], models[0, _PAST] = theta, -theta, 1 / (1 + theta**2)
+
+    behind[0] = 1 + theta * ahead
+    for lags in range(len(models) - 1):
+        pull = ahead / spread
+        error, rest = errors[lags] - pull * ahead, 1 - pull / (1 - theta)
+        model = models[lags + 1]
+        for j in range(lags):
+            model[_AR + j] = fits[lags, j] - pull * projection[j]
+            rest -= model[_AR + j]
+        # A positive pull is a slow component, which is common in MCMC: its theta is free.
+        extra = -_COST_PER_COEFFICIENT if theta > 0 and pull > 0 else notch
+        penalty = cost + extra + _COST_PER_COEFFICIENT * (lags + 1)
+        valid = error > 0 and rest > 0 and spread > 0
+        model[_SCORE] = -total / 4 * math.log(error) - penalty if valid else -math.inf
+        model[_TIME], model[_LAGS] = error / rest**2, lags
+        model[_THETA], model[_PULL], model[_PAST] = theta, pull, behind[0]
+
+        if lags < _MOST_LAGS_BESIDE_THETA:
+            overlap = behind[lags]
+            for j in range(lags):
+                overlap -= fits[lags, j] * behind[lags - 1 - j]
+            projection[lags] = overlap / errors[lags]
+            for j in range(lags):
+                projection[lags - 1 - j] -= projection[lags] * fits[lags, j]
+            spread -= projection[lags] * overlap
+            ahead -= fits[lags + 1, lags] * overlap
+            behind[lags + 1] = rho[lags + 1] + theta * behind[lags]
+
+
+@compiled
+def _model_autocorrelations(model: Floats, rho: Floats, out: Floats) -> None:
+    """A model matches the sample up to its own lags, and then follows its recursion."""
+    lags, theta, pull, past = int(model[_LAGS]), model[_THETA], model[_PULL], model[_PAST]
+    out[0] = 1.0
+    for k in range(1, out.size):
+        if k <= lags:
+            value = rho[k]
+        else:
+            value = pull * past
+            for j in range(lags):
+                value += model[_AR + j] * out[k - 1 - j]
+        past = value + theta * past
+        if abs(value) + abs(past) < 1e-150:  # Subnormals are slow.
+            value = past = 0.0
+        out[k] = value
+
+
+@compiled
+def _bartlett(rho: Floats) -> float:
+    total = 0.0
+    for k in range(1, rho.size):
+        total += (rho.size - k) * rho[k]
+    return 1 + 2 * total / rho.size

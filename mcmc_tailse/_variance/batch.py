@@ -1,0 +1,208 @@
+"""A batch of centred series, and their autocorrelations on demand."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mcmc_tailse._jit import compiled
+from mcmc_tailse._types import Flags, Floats, Ints
+
+# Direct sums cost one pass per lag; past this many lags an FFT of them all is cheaper.
+_MOST_DIRECT_LAGS = 384
+_FIRST_LAGS = 32
+_TILE = 1024  # draws that stay in the first-level cache while every lag is summed
+_STRIDE = 8  # lags summed in one pass
+
+
+class Batch:
+    """Series with axes (parameter, chain, draw), each parameter centred on its grand mean.
+
+    A constant parameter has a ``variance`` of NaN and a harmless stand-in for its draws.
+    Estimators work in units of ``variance``, so they need no special case for it.
+    """
+
+    def __init__(self, values: Floats) -> None:
+        self.parameters, self.chains, self.draws = values.shape
+        self.total = self.chains * self.draws
+        self.centred = np.empty(values.shape)
+        self.mean, self._spread = np.empty((2, self.parameters))
+        flat = (self.parameters, self.total)
+        _centre(
+            np.ascontiguousarray(values, dtype=float).reshape(flat),
+            self.centred.reshape(flat),
+            self.mean,
+            self._spread,
+        )
+        self.constant: Flags = ~(self._spread > 0)
+        self.variance: Floats = np.where(self.constant, np.nan, self._spread)
+        if self.constant.any():
+            self.centred[self.constant] = -1 / self.total
+            self.centred[self.constant, 0, 0] += 1
+            self._spread[self.constant] = 1 / self.total
+        self._rho = np.zeros((self.parameters, 0))
+        self._known = np.zeros(self.parameters, dtype=np.int64)
+
+    @property
+    def sample_variance(self) -> Floats:
+        """The variance with divisor N - 1."""
+        return self.variance * self.total / (self.total - 1)
+
+    def standardised(self) -> Floats:
+        """Return the draws with mean 0 and variance 1."""
+        return self.centred / np.sqrt(self._spread)[:, None, None]
+
+    def autocorrelations(self, lags: int | Ints) -> Floats:
+        """Return (parameter, lag) from lag 0, averaged over chains, with divisor n.
+
+        ``lags`` is a count, or a count for each parameter. A row is valid up to its own
+        count only. Lags beyond the chains' length are zero.
+        """
+        width = int(np.max(lags))
+        wanted = np.minimum(lags, self.draws)
+        missing = wanted > self._known
+        if missing.any():
+            wanted = np.where(missing, -(-wanted // _STRIDE) * _STRIDE, self._known)
+            by_fft = missing & (wanted > _MOST_DIRECT_LAGS)
+            self._widen(max(int(wanted.max()), self.draws if by_fft.any() else 0))
+            if by_fft.any():
+                self._rho[by_fft, : self.draws] = _by_fft(self.centred[by_fft])
+                self._known[by_fft] = wanted[by_fft] = self.draws
+            _add_lags(self.centred, self._spread * self.total, self._known, wanted, self._rho)
+            self._known = wanted
+        self._widen(width)
+        return self._rho[:, :width]
+
+    def _widen(self, width: int) -> None:
+        if width > self._rho.shape[1]:
+            wider = np.zeros((self.parameters, width))
+            wider[:, : self._rho.shape[1]] = self._rho
+            self._rho = wider
+
+    def first_low_pair(self, floor: Floats, last: int) -> Ints:
+        """Find the first j with rho[2j] + rho[2j+1] <= floor[:, j > 0], or else ``last``."""
+        found = np.full(self.parameters, -1)
+        pairs = min(_FIRST_LAGS // 2, last + 1)
+        while (searching := found < 0).any():
+            rho = self.autocorrelations(np.where(searching, 2 * pairs, 0))
+            sums = rho[:, ::2] + rho[:, 1::2]
+            low = sums <= floor[:, 1:]
+            low[:, 0] = sums[:, 0] <= floor[:, 0]
+            low[:, last:] = True
+            found = np.where(searching & low.any(axis=1), low.argmax(axis=1), found)
+            pairs = min(pairs + max(pairs // 2, _FIRST_LAGS // 2), last + 1)
+        return found
+
+    @cached_property
+    def reach(self) -> Ints:
+        """The lag at which Geyer's initial positive sequence ends; at least 2."""
+        # Rounding must not decide the sign of a sum that is exactly zero, as counts can give.
+        floor = np.full((self.parameters, 2), 1e-12)
+        return np.maximum(2 * self.first_low_pair(floor, self.draws // 2), 2)
+
+    def discounted_sums(self, discounts: Floats) -> Floats:
+        """Return (parameter, discount): the sum over all k >= 1 of discount^(k-1) rho[k]."""
+        sums = np.zeros((self.parameters, discounts.size))
+        _add_discounted_products(self.centred, discounts, sums)
+        return sums / (self._spread * self.total)[:, None]
+
+
+def _by_fft(centred: Floats) -> Floats:
+    from scipy import fft
+
+    draws = centred.shape[-1]
+    size = fft.next_fast_len(2 * draws, real=True)
+    power = np.zeros((len(centred), size // 2 + 1))
+    for chain in range(centred.shape[1]):
+        spectrum = fft.rfft(centred[:, chain], size)
+        power += spectrum.real**2 + spectrum.imag**2
+    products: Floats = fft.irfft(power, size)[:, :draws]
+    return products / products[:, :1]
+
+
+@compiled
+def _centre(values: Floats, centred: Floats, mean: Floats, variance: Floats) -> None:
+    size = values.shape[1]
+    for row in range(values.shape[0]):
+        # Measuring from the first draw keeps digits under a large offset, and makes
+        # the variance of a constant exactly zero.
+        origin, shift, squares = values[row, 0], 0.0, 0.0
+        for i in range(size):
+            centred[row, i] = values[row, i] - origin
+            shift += centred[row, i]
+        shift /= size
+        for i in range(size):
+            centred[row, i] -= shift
+            squares += centred[row, i] ** 2
+        mean[row], variance[row] = origin + shift, squares / size
+
+
+@compiled
+def _add_lags(centred: Floats, norm: Floats, known: Ints, wanted: Ints, rho: Floats) -> None:
+    """Fill each row of ``rho`` from its ``known`` count of lags to its ``wanted`` one."""
+    draws = centred.shape[2]
+    tile = np.empty(_TILE + _MOST_DIRECT_LAGS + _STRIDE)
+    for row in range(centred.shape[0]):
+        if wanted[row] == known[row]:
+            continue
+        for chain in range(centred.shape[1]):
+            for start in range(0, draws, _TILE):
+                rest = centred[row, chain, start:]
+                size = min(_TILE, rest.size)
+                copied = min(size + wanted[row], rest.size)
+                for i in range(copied):
+                    tile[i] = rest[i]
+                for i in range(copied, size + wanted[row]):
+                    tile[i] = 0.0
+                for lag in range(known[row], wanted[row], _STRIDE):
+                    _add_eight_lags(tile[:size], tile[lag:], 1 / norm[row], rho[row, lag:])
+        rho[row, 0] = 1.0
+
+
+@compiled
+def _add_eight_lags(now: Floats, later: Floats, weight: float, out: Floats) -> None:
+    # Eight named sums stay in vector registers, and share each load of ``now``.
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+    for i in range(now.size):
+        x = now[i]
+        s0 += x * later[i]
+        s1 += x * later[i + 1]
+        s2 += x * later[i + 2]
+        s3 += x * later[i + 3]
+        s4 += x * later[i + 4]
+        s5 += x * later[i + 5]
+        s6 += x * later[i + 6]
+        s7 += x * later[i + 7]
+    for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+        out[k] += weight * total
+
+
+@compiled
+def _add_discounted_products(centred: Floats, discounts: Floats, sums: Floats) -> None:
+    pasts = np.empty(discounts.size)
+    for row in range(centred.shape[0]):
+        totals = sums[row]
+        for chain in range(centred.shape[1]):
+            series = centred[row, chain]
+            pasts[:] = 0.0
+            # The recursion in time is serial, so the loop over discounts is the one that
+            # vectorises. Taking eight draws in each pass keeps its work in registers.
+            whole = series.size - series.size % 8
+            for i in range(0, whole, 8):
+                x0, x1, x2, x3 = series[i], series[i + 1], series[i + 2], series[i + 3]
+                x4, x5, x6, x7 = series[i + 4], series[i + 5], series[i + 6], series[i + 7]
+                for j in range(discounts.size):
+                    d, p0 = discounts[j], pasts[j]
+                    p1 = d * p0 + x0
+                    p2 = d * p1 + x1
+                    p3 = d * p2 + x2
+                    p4 = d * p3 + x3
+                    p5 = d * p4 + x4
+                    p6 = d * p5 + x5
+                    p7 = d * p6 + x6
+                    pasts[j] = d * p7 + x7
+                    totals[j] += x0 * p0 + x1 * p1 + x2 * p2 + x3 * p3
+                    totals[j] += x4 * p4 + x5 * p5 + x6 * p6 + x7 * p7
+            for i in range(whole, series.size):
+                for j in range(discounts.size):
+                    totals[j] += series[i] * pasts[j]
+                    pasts[j] = discounts[j] * pasts[j] + series[i]

@@ -1,0 +1,84 @@
+"""What every estimator is given, and what it gives back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.batch import Batch
+
+# How far, in its own standard errors, an ensemble's estimate may be lifted.
+_ENSEMBLE_LIFT = 2.0
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One entry per parameter. ``value`` and ``unadjusted`` are in units of its variance."""
+
+    value: Floats
+    unadjusted: Floats
+    bandwidth: Floats
+    # Deferred, since it builds an object per parameter and few callers want them.
+    models: Callable[[], list[Any]] | None = None
+
+    def times(self, factor: Floats) -> "Estimate":
+        """Change the units."""
+        return replace(self, value=self.value * factor, unadjusted=self.unadjusted * factor)
+
+
+class Estimator(ABC):
+    """A long-run variance estimator."""
+
+    # Whether it halves each chain, and so leaves out the middle one of an odd count.
+    _splits_chains: ClassVar[bool] = False
+    # Whether the walkers of an ensemble may steady the noisy estimate from their mean.
+    _pools_walkers: ClassVar[bool] = False
+
+    @abstractmethod
+    def _estimate(self, batch: Batch) -> Estimate: ...
+
+
+@dataclass(frozen=True)
+class LongRun:
+    """An estimate for a batch, and what follows from it. NaN marks a failure."""
+
+    batch: Batch
+    estimate: Estimate
+    # The series whose autocorrelation governs the noise: the batch, or its walkers' mean.
+    series: Batch
+
+    @property
+    def variance(self) -> Floats:
+        """The long-run variance: N times the variance of the grand mean."""
+        value = self.estimate.value
+        return np.where(np.isfinite(value) & (value > 0), value, np.nan) * self.batch.variance
+
+    @property
+    def ess(self) -> Floats:
+        """The number of independent draws whose mean would be as precise."""
+        return self.batch.total * self.batch.sample_variance / self.variance
+
+    @property
+    def log_noise(self) -> Floats:
+        """Roughly the variance of the estimate's logarithm, for Gaussian draws."""
+        return np.fmax(4.0 * self.series.reach, 2.0 * self.estimate.bandwidth) / self.series.total
+
+
+def long_run(batch: Batch, estimator: Estimator, ensemble: bool = False) -> LongRun:
+    """Apply an estimator to independent chains, or to the walkers of an ensemble."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        if not ensemble or batch.chains == 1:
+            return LongRun(batch, estimator._estimate(batch), batch)
+        means = Batch(batch.centred.mean(axis=1, keepdims=True))
+        estimate = estimator._estimate(means).times(batch.chains * means.variance / batch.variance)
+        result = LongRun(batch, estimate, means)
+        if not estimator._pools_walkers:
+            return result
+        # Walkers are usually close to independent, so a mean that looks more precise than
+        # independence allows is more likely a low draw of a noisy estimate than the truth.
+        ceiling = estimate.value * np.exp(_ENSEMBLE_LIFT * np.sqrt(result.log_noise))
+        lifted = np.clip(estimator._estimate(batch).value, estimate.value, ceiling)
+        return replace(result, estimate=replace(estimate, value=lifted))
