@@ -1,0 +1,1 @@
+"""Estimands, and the one boundary between labelled data and arrays."""

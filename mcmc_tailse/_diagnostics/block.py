@@ -1,0 +1,100 @@
+"""A few parameters' draws, screened, with the work that their estimands share."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mcmc_tailse._diagnostics import ranks
+from mcmc_tailse._diagnostics.problems import Problem
+from mcmc_tailse._types import Floats, Ints
+from mcmc_tailse._variance.batch import Batch
+from mcmc_tailse._variance.estimate import Estimator, LongRun, long_run
+from mcmc_tailse._variance.geyer import even_draws
+
+# Variances in this range leave room for fourth powers. Others are rescaled first.
+_SAFE_VARIANCE = 1e60
+
+
+class Block:
+    """Draws with axes (parameter, chain, draw). It owns ``values`` and may rewrite it.
+
+    The user's draws are ``values * scale``. The scale is a power of two, so ties and ranks
+    survive it. A parameter that is not finite has zeros for values and NaN for a scale.
+    """
+
+    def __init__(self, values: Floats, estimator: Estimator, ensemble: bool) -> None:
+        self.values, self.estimator, self.ensemble = values, estimator, ensemble
+        self.scale = np.ones(len(values))
+        self.problems: Ints = np.zeros(len(values), dtype=np.int64)
+        self.batch = Batch(values)
+        variance = self.batch.variance
+        unusual = np.flatnonzero(~((variance > 1 / _SAFE_VARIANCE) & (variance < _SAFE_VARIANCE)))
+        if unusual.size:
+            self._screen(unusual)
+
+    def _screen(self, rows: Ints) -> None:
+        values = self.values[rows]
+        finite = np.isfinite(values).all(axis=(1, 2))
+        missing = np.isnan(values)
+        padded = (
+            (missing[..., 1:] >= missing[..., :-1]).all(axis=(1, 2))
+            & ~missing[..., 0].all(axis=1)
+            & ~np.isinf(values).any(axis=(1, 2))
+        )
+        values[~finite] = 0.0
+        exponent = np.frexp(np.abs(values).max(axis=(1, 2)))[1] - 1
+        self.values[rows] = np.ldexp(values, -exponent[:, None, None])
+        self.scale[rows] = np.where(finite, np.ldexp(1.0, exponent), np.nan)
+        self.batch = Batch(self.values)
+        self.problems[self.batch.constant] = Problem.CONSTANT
+        self.problems[rows[~finite]] = np.where(padded, Problem.PADDED, Problem.NOT_FINITE)[~finite]
+
+    def long_run(self, series: Floats) -> LongRun:
+        """Estimate the long-run variance of series derived from the draws."""
+        return long_run(Batch(series.reshape(self.values.shape)), self.estimator, self.ensemble)
+
+    @cached_property
+    def of_mean(self) -> LongRun:
+        """The long-run variance of the draws themselves."""
+        return long_run(self.batch, self.estimator, self.ensemble)
+
+    @property
+    def mean(self) -> Floats:
+        """The mean, in the user's units."""
+        return self.batch.mean * self.scale
+
+    @property
+    def sd(self) -> Floats:
+        """The standard deviation, in the user's units."""
+        return np.sqrt(np.nan_to_num(self.batch.sample_variance)) * self.scale
+
+    @property
+    def even(self) -> "Block":
+        """This block without the middle draw of an odd count, ready to be split."""
+        # Caching ``self`` would make a cycle, and keep each block until the collector ran.
+        return self._without_middle if self.batch.draws % 2 else self
+
+    @cached_property
+    def _without_middle(self) -> "Block":
+        return Block(even_draws(self.values), self.estimator, self.ensemble)
+
+    @cached_property
+    def sorting(self) -> tuple[Floats, Ints]:
+        """The sorted draws, (parameter, rank), and where each came from."""
+        return ranks.sort_with_order(self.values.reshape(len(self.values), -1))
+
+    @cached_property
+    def ordered(self) -> Floats:
+        """The sorted draws alone, which is cheaper if nothing has needed their ranks."""
+        if "sorting" in self.__dict__:
+            return self.sorting[0]
+        return np.sort(self.values.reshape(len(self.values), -1))
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The rank-normalised draws."""
+        return ranks.normal_scores(*self.sorting).reshape(self.values.shape)
+
+    def folded_scores(self) -> Floats:
+        """Return the rank-normalised distances from the median."""
+        return ranks.normal_scores(*ranks.fold(*self.sorting)).reshape(self.values.shape)

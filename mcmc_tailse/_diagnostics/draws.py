@@ -1,0 +1,97 @@
+"""Draws in the one layout that the rest of the package reads."""
+
+import itertools
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from mcmc_tailse._types import Floats
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A NumPy or Dask array with axes (chain, draw, ...), and names for the trailing axes."""
+
+    name: Hashable
+    values: Any
+    dims: tuple[Hashable, ...]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of one draw."""
+        return tuple(self.values.shape[2:])
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+        return math.prod(self.shape)
+
+    @property
+    def lazy(self) -> bool:
+        """Whether Dask holds the values."""
+        return not isinstance(self.values, np.ndarray)
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Variables with equal numbers of chains and draws, and how to hand results back."""
+
+    variables: tuple[Variable, ...]
+    coords: Mapping[Any, Any] = field(default_factory=dict)
+    container: Literal["array", "dataarray", "dataset"] = "dataset"
+
+    @property
+    def chains(self) -> int:
+        """The number of chains."""
+        return int(self.variables[0].values.shape[0])
+
+    @property
+    def length(self) -> int:
+        """The number of draws in each chain."""
+        return int(self.variables[0].values.shape[1])
+
+    def spans(self) -> Iterator[tuple[Variable, slice]]:
+        """Pair each variable with its place in the flat list of parameters."""
+        start = 0
+        for variable in self.variables:
+            yield variable, slice(start, start + variable.size)
+            start += variable.size
+
+    def labels(self) -> list[str]:
+        """Name every parameter as ArviZ does: ``mu``, ``theta[Choate]``, ``cov[a, b]``."""
+        labels = []
+        for variable in self.variables:
+            name = "x" if variable.name is None else str(variable.name)
+            axes = [
+                [str(label) for label in self._index(dim, size)]
+                for dim, size in zip(variable.dims, variable.shape, strict=True)
+            ]
+            indices = (", ".join(index) for index in itertools.product(*axes))
+            labels += [f"{name}[{index}]" for index in indices] if axes else [name]
+        return labels
+
+    def _index(self, dim: Hashable, size: int) -> Any:
+        return self.coords[dim].values if dim in self.coords else range(size)
+
+    def head(self, length: int) -> "Draws":
+        """Keep the first draws of each chain."""
+        cut = (replace(v, values=v.values[:, :length]) for v in self.variables)
+        return replace(self, variables=tuple(cut))
+
+    def stacked(self) -> Floats:
+        """Copy everything into one array, (parameter, chain, draw)."""
+        shape = (self.chains, self.length, -1)
+        parts = [np.asarray(v.values).reshape(shape).transpose(2, 0, 1) for v in self.variables]
+        return np.ascontiguousarray(np.concatenate(parts, dtype=float))
+
+    def to_dataset(self) -> Any:
+        """Label the draws, without copying them."""
+        import xarray as xr
+
+        return xr.Dataset(
+            {v.name: (("chain", "draw", *v.dims), v.values) for v in self.variables},
+            {"chain": np.arange(self.chains), "draw": np.arange(self.length)} | dict(self.coords),
+        )

@@ -1,0 +1,130 @@
+"""Run a calculation over all parameters, a cache-sized block at a time."""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.estimate import Estimator
+
+_VALUES_PER_BLOCK = 2**18
+_MOST_PARAMETERS_PER_BLOCK = 512
+_MOST_THREADS = 8  # Each holds a block and its temporaries; more would only add memory.
+_THREADS_VARIABLE = "MCMC_TAILSE_THREADS"
+
+
+@dataclass(frozen=True)
+class Job:
+    """A calculation that gives one array per name in ``outputs``, an entry per parameter."""
+
+    calculate: Callable[[Block], Sequence[Any]]
+    outputs: Sequence[str]
+    estimator: Estimator
+    ensemble: bool = False
+
+    @cached_property
+    def dtype(self) -> np.dtype[Any]:
+        """A record of one parameter's results. Only fitted models are not numbers."""
+        fields = [(name, object if name == "model" else float) for name in self.outputs]
+        return np.dtype([*fields, ("problem", np.int8)])
+
+
+def evaluate(job: Job, arrays: Sequence[np.ndarray], threads: int | None = None) -> np.ndarray:
+    """Return a record per parameter of the (chain, draw, ...) arrays, in order."""
+    chains, draws = arrays[0].shape[:2]
+    records = np.zeros(sum(np.prod(array.shape[2:], dtype=int) for array in arrays), job.dtype)
+    if draws < MIN_DRAWS:
+        for name in job.outputs:
+            records[name] = np.nan
+        records["problem"] = Problem.TOO_FEW
+        return records
+
+    def work(task: tuple[int, list[tuple[np.ndarray, int, int]]]) -> None:
+        start, pieces = task
+        values = _gather(pieces)
+        _fill(job, values, records[start : start + len(values)])
+
+    width = min(max(_VALUES_PER_BLOCK // (chains * draws), 1), _MOST_PARAMETERS_PER_BLOCK)
+    tasks = list(_plan(arrays, width))
+    workers = min(threads or thread_limit(), len(tasks))
+    if workers <= 1:
+        for task in tasks:
+            work(task)
+        return records
+    # The pool ends with the call, so no thread is alive when a sampler later forks.
+    pool = ThreadPoolExecutor(workers)
+    try:
+        list(pool.map(work, tasks))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return records
+
+
+def available_cores() -> int:
+    """Count the cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def thread_limit() -> int:
+    """Read the user's limit, or else use the cores."""
+    setting = os.environ.get(_THREADS_VARIABLE)
+    if not setting:
+        return min(available_cores(), _MOST_THREADS)
+    if not setting.isdecimal() or int(setting) < 1:
+        raise ValueError(f"{_THREADS_VARIABLE}={setting!r} is not valid; give a positive integer.")
+    return int(setting)
+
+
+def _plan(
+    arrays: Sequence[np.ndarray], width: int
+) -> Iterator[tuple[int, list[tuple[np.ndarray, int, int]]]]:
+    """Yield each block's first index and its pieces. Small variables share a block."""
+    start, filled = 0, 0
+    pieces: list[tuple[np.ndarray, int, int]] = []
+    for array in arrays:
+        low, size = 0, np.prod(array.shape[2:], dtype=int)
+        while low < size:
+            high = min(size, low + width - filled)
+            pieces.append((array, low, high))
+            filled, low = filled + high - low, high
+            if filled == width:
+                yield start, pieces
+                start, filled, pieces = start + width, 0, []
+    if pieces:
+        yield start, pieces
+
+
+def _gather(pieces: list[tuple[np.ndarray, int, int]]) -> Floats:
+    """Copy ranges of parameters into a new float64 array, (parameter, chain, draw)."""
+    values = np.empty((sum(high - low for _, low, high in pieces), *pieces[0][0].shape[:2]))
+    row = 0
+    for array, low, high in pieces:
+        if array.ndim <= 3 or array[0, 0].flags.c_contiguous:
+            columns = array.reshape(*array.shape[:2], -1)[..., low:high]
+        else:  # Reshaping would copy the whole variable.
+            index: Any = np.unravel_index(np.arange(low, high), array.shape[2:])
+            columns = array[(..., *index)]
+        values[row : row + high - low] = columns.transpose(2, 0, 1)
+        row += high - low
+    return values
+
+
+def _fill(job: Job, values: Floats, records: np.ndarray) -> None:
+    with np.errstate(all="ignore"):
+        block = Block(values, job.estimator, job.ensemble)
+        results = job.calculate(block)
+    undefined = np.zeros(len(values), dtype=bool)
+    for name, result in zip(job.outputs, results, strict=True):
+        records[name] = result
+        if name != "model":
+            undefined |= np.isnan(result)
+    records["problem"] = np.where(block.problems, block.problems, undefined * Problem.UNDEFINED)

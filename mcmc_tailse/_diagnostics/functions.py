@@ -1,0 +1,188 @@
+"""``mcse``, ``ess`` and ``rhat``."""
+
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._arguments import check_between, check_choice
+from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.engine import Job
+from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT, draws_used
+from mcmc_tailse._diagnostics.inputs import Coords, SampleDims, read
+from mcmc_tailse._diagnostics.results import labelled_results
+from mcmc_tailse._diagnostics.selection import VarNames
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.estimate import Estimator
+from mcmc_tailse._variance.names import as_estimator
+
+TAIL_PROBS = (0.05, 0.95)
+
+
+def mcse(
+    data: Any,
+    *,
+    sample_dims: SampleDims = None,
+    group: str = "posterior",
+    var_names: VarNames = None,
+    filter_vars: str | None = None,
+    coords: Coords = None,
+    method: str = "mean",
+    prob: float | None = None,
+    chain_axis: int | None = 0,
+    draw_axis: int = 1,
+    estimator: str | Estimator = "auto",
+    ensemble: bool = False,
+) -> Any:
+    """Estimate the Monte Carlo standard error of a posterior summary.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        A 1-D array is one chain, and any other is (chain, draw, ...). A DataFrame has a row
+        per draw, with optional ``chain`` and ``draw`` columns.
+    sample_dims : str or (str, str), optional
+        The chain and draw dimensions of labelled data. ``"draw"`` gives a result per chain.
+    group : str
+        The group of an InferenceData or DataTree.
+    var_names : str or list of str, optional
+        Variables to keep; ``"~name"`` leaves one out.
+    filter_vars : {None, "like", "regex"}
+        Read ``var_names`` as names, substrings or regular expressions.
+    coords : dict, optional
+        Labels to keep along each dimension.
+    method : {"mean", "sd", "median", "quantile"}
+    prob : float, optional
+        Required by ``"quantile"``.
+    chain_axis, draw_axis : int
+        For arrays. ``chain_axis=None`` means that there is one chain and no such axis.
+    estimator : str, TailPostcolored or BatchMeans
+        ``"auto"``, ``"paper"``, ``"geyer"`` (ArviZ's numbers), or another from
+        ``docs/estimators.md``.
+    ensemble : bool
+        Treat the chains as the dependent walkers of an ensemble sampler.
+
+    Returns
+    -------
+    array, DataArray or Dataset
+        The input without its chain and draw axes. A parameter whose draws are constant, not
+        finite, masked or fewer than four a chain is NaN, with one ``DrawsWarning``.
+    """
+    check_choice("method", method, MCSE)
+    level = _checked_prob(method, prob)
+    job = Job(lambda b: [MCSE[method](b, level)], ["mcse"], as_estimator(estimator), ensemble)
+    draws = read(data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis)
+    return labelled_results(job, draws)[0]
+
+
+def ess(
+    data: Any,
+    *,
+    sample_dims: SampleDims = None,
+    group: str = "posterior",
+    var_names: VarNames = None,
+    filter_vars: str | None = None,
+    coords: Coords = None,
+    method: str = "bulk",
+    relative: bool = False,
+    prob: float | tuple[float, float] | None = None,
+    chain_axis: int | None = 0,
+    draw_axis: int = 1,
+    estimator: str | Estimator = "auto",
+    ensemble: bool = False,
+) -> Any:
+    """Estimate the effective sample size.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        A 1-D array is one chain, and any other is (chain, draw, ...).
+    method : str
+        ``"bulk"``, ``"tail"``, ``"quantile"``, ``"mean"``, ``"sd"``, ``"median"``, ``"mad"``,
+        ``"z_scale"``, ``"folded"``, ``"identity"`` or ``"local"``, as in ArviZ.
+    relative : bool
+        Divide by the number of draws.
+    prob : float or (float, float), optional
+        One probability for ``"quantile"`` and two for ``"local"``. ``"tail"`` takes two, or
+        one and its complement, and defaults to 5% and 95%.
+    sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis, estimator, ensemble
+        As for `mcse`.
+
+    Returns
+    -------
+    array, DataArray or Dataset
+        The input without its chain and draw axes. Antithetic chains can exceed the number of
+        draws N; ``"auto"`` and ``"geyer"`` stop at N log10(N). A parameter whose draws are
+        constant, not finite, masked or too few is NaN, with one ``DrawsWarning``.
+    """
+    check_choice("method", method, ESS)
+    levels = _checked_prob(method, prob)
+
+    def calculate(block: Block) -> list[Floats]:
+        return [ESS[method](block, levels) / (draws_used(block, method) if relative else 1)]
+
+    job = Job(calculate, ["ess"], as_estimator(estimator), ensemble)
+    draws = read(data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis)
+    return labelled_results(job, draws)[0]
+
+
+def rhat(
+    data: Any,
+    *,
+    sample_dims: SampleDims = None,
+    group: str = "posterior",
+    var_names: VarNames = None,
+    filter_vars: str | None = None,
+    coords: Coords = None,
+    method: str = "rank",
+    chain_axis: int | None = 0,
+    draw_axis: int = 1,
+    ensemble: bool = False,
+) -> Any:
+    """Compare the halves of the chains with one another by R-hat.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        A 1-D array is one chain, and any other is (chain, draw, ...).
+    method : {"rank", "split", "folded", "z_scale", "identity"}
+        As in ArviZ. All but ``"identity"`` split the chains, so one chain is enough.
+    ensemble : bool
+        Compare the first half of the whole ensemble with the second, not walker with walker.
+    sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis
+        As for `mcse`.
+
+    Returns
+    -------
+    array, DataArray or Dataset
+        The input without its chain and draw axes. A parameter whose draws are constant, not
+        finite, masked or too few is NaN, with one ``DrawsWarning``.
+    """
+    check_choice("method", method, RHAT)
+    draws = read(data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis)
+    if method == "identity" and (ensemble or draws.chains == 1):
+        raise ValueError("method='identity' needs two or more independent chains; use 'split'.")
+
+    def calculate(block: Block) -> list[Floats]:
+        return [np.where(block.problems, np.nan, RHAT[method](block))]
+
+    return labelled_results(Job(calculate, ["r_hat"], as_estimator("auto"), ensemble), draws)[0]
+
+
+def _checked_prob(method: str, prob: Any) -> Any:
+    if method == "quantile":
+        check_between("prob", prob, 0, 1)
+        return float(prob)
+    if method not in ("tail", "local"):
+        if prob is not None:
+            raise ValueError(f"prob={prob!r} has no use with method={method!r}.")
+        return None
+    if method == "tail" and np.ndim(prob) == 0:
+        if prob is None:
+            return TAIL_PROBS
+        check_between("prob", prob, 0, 1)
+        return min(prob, 1 - prob), max(prob, 1 - prob)
+    if np.shape(prob) != (2,) or not 0 <= prob[0] < prob[1] <= 1:
+        raise ValueError(
+            f"prob={prob!r} is not valid for method={method!r}; give two rising probabilities."
+        )
+    return float(prob[0]), float(prob[1])

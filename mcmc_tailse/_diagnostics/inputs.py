@@ -1,0 +1,236 @@
+"""Read every kind of input that users may pass."""
+
+import sys
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.draws import Draws, Variable
+from mcmc_tailse._diagnostics.problems import warn
+from mcmc_tailse._diagnostics.selection import VarNames, select_coords, select_names
+
+SampleDims = str | Sequence[Hashable] | None
+Coords = Mapping[Any, Any] | None
+
+
+def read(
+    data: Any,
+    sample_dims: SampleDims = None,
+    group: str = "posterior",
+    var_names: VarNames = None,
+    filter_vars: str | None = None,
+    coords: Coords = None,
+    chain_axis: int | None = 0,
+    draw_axis: int = 1,
+) -> Draws:
+    """Select and check draws. The result may share memory with ``data``; never write to it."""
+    draws = read_block(
+        data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis
+    )
+    if not draws.chains * draws.length * sum(variable.size for variable in draws.variables):
+        shapes = [variable.values.shape for variable in draws.variables]
+        raise ValueError(f"The draws are empty: their (chain, draw, ...) shapes are {shapes}.")
+    if draws.container == "array":
+        warn_if_transposed(draws)
+    return draws
+
+
+def read_block(
+    data: Any,
+    sample_dims: SampleDims = None,
+    group: str = "posterior",
+    var_names: VarNames = None,
+    filter_vars: str | None = None,
+    coords: Coords = None,
+    chain_axis: int | None = 0,
+    draw_axis: int = 1,
+) -> Draws:
+    """As ``read``, for a piece of a run: it may be short, or hold no draws."""
+    if _is(data, "xarray", "DataTree") or _is(data, "arviz.data.inference_data", "InferenceData"):
+        data = _group(data, group)
+    elif _is(data, "pandas", "DataFrame"):
+        data, chain_axis, draw_axis = _frame_columns(data, var_names, filter_vars), 0, 1
+        var_names = None
+
+    if _is(data, "xarray", "DataArray"):
+        dataset = data.to_dataset(name="__values__")
+        draws = _labelled(dataset, sample_dims, ["__values__"], coords, data.name or "x")
+        return Draws((replace(draws.variables[0], name=data.name),), draws.coords, "dataarray")
+    if _is(data, "xarray", "Dataset"):
+        return _labelled(data, sample_dims, select_names(data, var_names, filter_vars), coords)
+
+    if isinstance(data, Mapping):
+        names = select_names(data, var_names, filter_vars)
+        draws = _unlabelled({name: data[name] for name in names}, chain_axis, draw_axis)
+        if coords or sample_dims is not None:
+            return _labelled(draws.to_dataset(), sample_dims, names, coords)
+        return draws
+    for name, value in (("var_names", var_names), ("coords", coords), ("sample_dims", sample_dims)):
+        if value is not None:
+            raise ValueError(f"{name}={value!r} needs labelled data, not a bare array.")
+    return replace(_unlabelled({"x": data}, chain_axis, draw_axis), container="array")
+
+
+def select(draws: Draws, var_names: VarNames, filter_vars: str | None, coords: Coords) -> Draws:
+    """Narrow draws that have been read already."""
+    by_name = {variable.name: variable for variable in draws.variables}
+    names = select_names(by_name, var_names, filter_vars)
+    if coords:
+        return _labelled(draws.to_dataset(), None, names, coords)
+    return replace(draws, variables=tuple(by_name[name] for name in names))
+
+
+def warn_if_transposed(draws: Draws) -> None:
+    """Warn when a bare array looks as if its first axis were the draws."""
+    if draws.chains > 4 * draws.length:
+        warn(
+            f"The array was read as {draws.chains} chains of {draws.length} draws. The axis order "
+            "is (chain, draw, ...); for one chain, pass chain_axis=None and draw_axis=0."
+        )
+
+
+def _is(data: Any, module: str, name: str) -> bool:
+    """Test a type without importing its library: data cannot come from one not yet loaded."""
+    return isinstance(data, getattr(sys.modules.get(module), name, ()))
+
+
+def _group(data: Any, group: str) -> Any:
+    if _is(data, "xarray", "DataTree"):
+        if group in data.children:
+            return data[group].to_dataset()
+        if data.has_data and (data.name == group or (group == "posterior" and data.is_leaf)):
+            return data.to_dataset()
+        groups = list(data.children)
+    else:
+        groups = data.groups()
+        if group in groups:
+            return data[group]
+    raise ValueError(f"group={group!r} is not in the data; choose from {groups}.")
+
+
+def _labelled(
+    dataset: Any,
+    sample_dims: SampleDims,
+    names: list[Hashable],
+    coords: Coords,
+    shown_name: Hashable = None,
+) -> Draws:
+    if sample_dims is None:
+        sample_dims = ("chain", "draw") if "chain" in dataset.dims else "draw"
+    dims = [sample_dims] if isinstance(sample_dims, str) else list(sample_dims)
+    if dims == ["draw", "chain"]:
+        dims.reverse()
+    if len(dims) not in (1, 2):
+        raise ValueError(f"sample_dims={sample_dims!r} is not valid; give draw or (chain, draw).")
+    if coords:
+        dataset = select_coords(dataset, coords, dims)
+
+    variables = []
+    for name in names:
+        variable, shown = dataset.variables[name], shown_name or name
+        if not set(dims) <= set(variable.dims):
+            raise ValueError(
+                f"{shown!r} has dimensions {variable.dims}, without the sample dimensions "
+                f"{tuple(dims)}. Set sample_dims, or leave it out with var_names."
+            )
+        variable = variable.transpose(*dims, ...)
+        values = _numeric(shown, variable.data)
+        trailing = variable.dims[len(dims) :]
+        variables.append(Variable(name, values if len(dims) == 2 else values[None], trailing))
+    kept = {dim for variable in variables for dim in variable.dims}
+    labels = {name: coord for name, coord in dataset.coords.items() if set(coord.dims) <= kept}
+    return Draws(_consistent(variables), labels)
+
+
+def _unlabelled(arrays: dict[Hashable, Any], chain_axis: int | None, draw_axis: int) -> Draws:
+    arrays = {name: _numeric(name, values) for name, values in arrays.items()}
+    # Beside a 1-D variable, which is one chain, a matrix of equal length is that chain too.
+    lengths = {values.shape[:1] for values in arrays.values()}
+    has_vector = any(values.ndim == 1 for values in arrays.values())
+    if has_vector and len(lengths) == 1 and (chain_axis, draw_axis) == (0, 1):
+        chain_axis, draw_axis = None, 0
+
+    variables = []
+    for name, values in arrays.items():
+        if values.ndim == 0:
+            raise ValueError(f"{name!r} is a single number, not an array of draws.")
+        axes = [0] if values.ndim == 1 else [a for a in (chain_axis, draw_axis) if a is not None]
+        try:
+            values = np.moveaxis(values, axes, range(len(axes)))
+        except (ValueError, TypeError):
+            raise ValueError(
+                f"chain_axis={chain_axis!r} and draw_axis={draw_axis!r} must be two different "
+                f"axes of {name!r}, whose shape is {values.shape}."
+            ) from None
+        values = values if len(axes) == 2 else values[None]
+        dims = tuple(f"{name}_dim_{axis}" for axis in range(values.ndim - 2))
+        variables.append(Variable(name, values, dims))
+    return Draws(_consistent(variables))
+
+
+def _consistent(variables: list[Variable]) -> tuple[Variable, ...]:
+    if not variables:
+        raise ValueError("The draws are empty: there are no variables.")
+    if len({variable.values.shape[:2] for variable in variables}) > 1:
+        shapes = {variable.name: variable.values.shape[:2] for variable in variables}
+        raise ValueError(f"The variables are ragged: their (chain, draw) shapes are {shapes}.")
+    return tuple(variables)
+
+
+def _numeric(name: Hashable, values: Any) -> Any:
+    """Return a NumPy or Dask array of real numbers, with NaN for masked values."""
+    if isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values[:64])):
+        values = np.ma.array(values)
+    masked = np.ma.getmask(values) if np.ma.is_masked(values) else None
+    if not _is(values, "dask.array", "Array"):
+        try:
+            values = np.asarray(values)
+        except ValueError:
+            raise ValueError(f"{name!r} is ragged: its chains or draws differ in size.") from None
+    if values.dtype.kind == "O":
+        values = _from_objects(name, np.asarray(values))
+    if values.dtype.kind not in "biuf":
+        what = {"c": "complex numbers", "U": "text", "S": "text", "T": "text"}
+        raise TypeError(
+            f"{name!r} holds {what.get(values.dtype.kind, values.dtype)}; draws must be real."
+        )
+    return values if masked is None else np.where(masked, np.nan, values)
+
+
+def _from_objects(name: Hashable, values: Any) -> Any:
+    import pandas as pd
+
+    if any(np.ndim(item) for item in values.flat):
+        raise ValueError(f"{name!r} is ragged: its elements are themselves arrays.")
+    inferred = np.array(np.where(pd.isna(values), np.nan, values).tolist())
+    if inferred.dtype.kind != "O":
+        return inferred
+    try:
+        return inferred.astype(float)
+    except (TypeError, ValueError):
+        kind = type(values.flat[0]).__name__
+        raise TypeError(f"{name!r} holds objects of type {kind}; draws must be real.") from None
+
+
+def _frame_columns(frame: Any, var_names: VarNames, filter_vars: str | None) -> dict[Any, Any]:
+    """Turn a row per draw into (chain, draw) arrays."""
+    keys = ("chain", "draw")
+    levels = [key for key in keys if key in frame.index.names and key not in frame.columns]
+    frame = frame.reset_index(levels) if levels else frame
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()].tolist()
+        raise ValueError(f"The DataFrame has repeated columns: {repeated}.")
+    present = [key for key in keys if key in frame.columns]
+    if frame[present].isna().any(axis=None):
+        raise ValueError(f"The DataFrame has missing values in {present}.")
+    if "draw" in present and frame.duplicated(present).any():
+        raise ValueError(f"The DataFrame has several rows with the same {' and '.join(present)}.")
+    frame = frame.rename_axis([None] * frame.index.nlevels).sort_values(present, kind="stable")
+    lengths = frame.groupby("chain", observed=True).size().to_dict() if "chain" in present else {}
+    if len(set(lengths.values())) > 1:
+        raise ValueError(f"The chains are ragged: their lengths are {lengths}.")
+    names = select_names(frame.columns.drop(present), var_names, filter_vars)
+    chains = len(lengths) or 1
+    return {name: frame[name].to_numpy().reshape(chains, len(frame) // chains) for name in names}

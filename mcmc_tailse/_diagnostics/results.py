@@ -1,0 +1,77 @@
+"""Run a job on a user's draws, and hand the results back in the user's kind of container."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.draws import Draws, Variable
+from mcmc_tailse._diagnostics.engine import Job, evaluate
+from mcmc_tailse._diagnostics.problems import warn_problems
+
+_CHUNK_BYTES = 2**25
+
+
+def records(job: Job, draws: Draws) -> np.ndarray:
+    """Compute a record per parameter, now and without a warning."""
+    if not any(variable.lazy for variable in draws.variables):
+        return evaluate(job, [variable.values for variable in draws.variables])
+    import dask
+
+    parts = dask.compute(*(_lazy_records(job, v, warn=False) for v in draws.variables))
+    return np.concatenate([part.ravel() for part in parts])
+
+
+def checked_records(job: Job, draws: Draws) -> np.ndarray:
+    """Compute a record per parameter, with one warning about all those that are NaN."""
+    found = records(job, draws)
+    if found["problem"].any():
+        warn_problems(found["problem"], draws.labels())
+    return found
+
+
+def labelled_results(job: Job, draws: Draws) -> list[Any]:
+    """Return each output of the job in the input's container. Dask input stays lazy."""
+    if any(variable.lazy for variable in draws.variables):
+        parts = [_lazy_records(job, variable, warn=True) for variable in draws.variables]
+    else:
+        found = checked_records(job, draws)
+        parts = [found[span].reshape(variable.shape) for variable, span in draws.spans()]
+    return [_contain(draws, [part[name].copy() for part in parts]) for name in job.outputs]
+
+
+def _contain(draws: Draws, arrays: Sequence[Any]) -> Any:
+    first = draws.variables[0]
+    if draws.container == "array":
+        return arrays[0] if first.lazy else arrays[0][()]
+    import xarray as xr
+
+    if draws.container == "dataarray":
+        return xr.DataArray(arrays[0], draws.coords, first.dims, first.name)
+    named = {v.name: (v.dims, array) for v, array in zip(draws.variables, arrays, strict=True)}
+    used = {dim for variable in draws.variables for dim in variable.dims}
+    return xr.Dataset(named, {k: c for k, c in draws.coords.items() if set(c.dims) <= used})
+
+
+def _lazy_records(job: Job, variable: Variable, warn: bool) -> Any:
+    import dask.array
+
+    values = dask.array.asarray(variable.values)
+    if values.numblocks[:2] != (1, 1):
+        # Every parameter needs all its draws at once, so take fewer parameters in exchange.
+        whole_chains = (-1, -1, *["auto"] * len(variable.shape))
+        values = values.rechunk(whole_chains, block_size_limit=_CHUNK_BYTES)
+    return values.map_blocks(
+        partial(_chunk_records, job, f"some of {variable.name}" if warn else None),
+        drop_axis=(0, 1),
+        meta=np.empty((0,) * len(variable.shape), job.dtype),
+    )
+
+
+def _chunk_records(job: Job, label: str | None, chunk: np.ndarray) -> np.ndarray:
+    found = evaluate(job, [np.ma.filled(chunk, np.nan)], threads=1)  # Dask has the threads.
+    if label and found["problem"].any():
+        problems = np.unique(found["problem"])
+        warn_problems(problems, [label] * len(problems))
+    return found.reshape(chunk.shape[2:])

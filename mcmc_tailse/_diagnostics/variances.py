@@ -1,0 +1,159 @@
+"""``long_run_variance`` and ``spectral_density``."""
+
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._arguments import check_between
+from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.engine import Job
+from mcmc_tailse._diagnostics.inputs import Coords, SampleDims, read
+from mcmc_tailse._diagnostics.results import labelled_results
+from mcmc_tailse._diagnostics.selection import VarNames
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.estimate import Estimator, LongRun
+from mcmc_tailse._variance.names import as_estimator
+from mcmc_tailse._variance.postcolor import TailPostcolored
+
+
+@dataclass(frozen=True)
+class VarianceDetails:
+    """What a long-run variance was made of. Each field has the shape of the plain result.
+
+    Attributes
+    ----------
+    value
+        The estimate: ``eta * unadjusted``.
+    unadjusted
+        The kernel or batch estimate before any correction.
+    eta
+        The factor that the correction came to.
+    bandwidth
+        In lags, or the batch size. For a list of models it is their weighted mean.
+    model
+        The fitted coloring model, with ``name``, ``ar``, ``ma``, ``weight`` and
+        ``autocorrelations(lags)``. ``"auto"`` shows its heaviest model, a list of models
+        gives a tuple, and an estimator without a model gives None.
+    """
+
+    value: Any
+    unadjusted: Any
+    eta: Any
+    bandwidth: Any
+    model: Any
+
+
+def long_run_variance(
+    data: Any,
+    estimator: str | Estimator = "auto",
+    *,
+    details: bool = False,
+    sample_dims: SampleDims = None,
+    group: str = "posterior",
+    var_names: VarNames = None,
+    filter_vars: str | None = None,
+    coords: Coords = None,
+    chain_axis: int | None = 0,
+    draw_axis: int = 1,
+    ensemble: bool = False,
+) -> Any:
+    """Estimate the sum of all autocovariances: N times the variance of the mean of N draws.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        A 1-D array is one chain, and any other is (chain, draw, ...). Chains are centred on
+        their grand mean, so that any disagreement between them raises the estimate.
+    estimator : str, TailPostcolored or BatchMeans
+    details : bool
+        Return an object with ``value``, ``unadjusted``, ``eta``, ``bandwidth`` and ``model``.
+    sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis, ensemble
+        As for `mcse`.
+
+    Returns
+    -------
+    array, DataArray, Dataset or VarianceDetails
+        The input without its chain and draw axes. Constant, non-finite or too few draws, and
+        a failed estimate, give NaN for that parameter, with one ``DrawsWarning``.
+    """
+    outputs = [field.name for field in fields(VarianceDetails)] if details else ["value"]
+    job = Job(_details if details else _value, outputs, as_estimator(estimator), ensemble)
+    draws = read(data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis)
+    results = labelled_results(job, draws)
+    return VarianceDetails(*results) if details else results[0]
+
+
+def _value(block: Block) -> list[Floats]:
+    return [block.of_mean.variance * block.scale * block.scale]
+
+
+def _details(block: Block) -> list[Any]:
+    estimate, (value,) = block.of_mean.estimate, _value(block)
+    models = np.full(len(value), None)
+    if estimate.models:
+        models = np.fromiter(estimate.models(), object)
+        models[np.isnan(value)] = None
+    defined = np.where(block.problems, np.nan, 1.0)
+    return [
+        value,
+        estimate.unadjusted * block.batch.variance * block.scale * block.scale,
+        estimate.value / estimate.unadjusted * defined,
+        estimate.bandwidth * defined,
+        models,
+    ]
+
+
+def spectral_density(
+    data: Any,
+    frequency: Any,
+    estimator: str | TailPostcolored = TailPostcolored("ar"),
+    **selection: Any,
+) -> Any:
+    """Estimate the spectral density. At zero it is the long-run variance over 2 pi.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        A 1-D array is one chain, and any other is (chain, draw, ...).
+    frequency : float or 1-D array_like
+        In radians per draw. A plug-in bandwidth is chosen anew at each frequency.
+    estimator : TailPostcolored, "paper" or "unadjusted"
+    **selection
+        ``sample_dims``, ``group``, ``var_names``, ``filter_vars``, ``coords``, ``chain_axis``
+        and ``draw_axis``, as for `mcse`.
+
+    Returns
+    -------
+    array, DataArray or Dataset
+        The input without its chain and draw axes, after a leading ``frequency`` axis if
+        several were given. Degenerate draws give NaN, with one ``DrawsWarning``.
+    """
+    chosen = as_estimator(estimator)
+    if not isinstance(chosen, TailPostcolored):
+        raise ValueError(
+            f"estimator={estimator!r} works at frequency zero only; "
+            "choose from 'paper', 'unadjusted' or a TailPostcolored."
+        )
+    frequencies = np.atleast_1d(frequency).tolist()
+    for value in frequencies or [frequency]:
+        check_between("frequency", value, -math.inf)
+
+    def calculate(block: Block) -> list[Floats]:
+        batch, unit = block.batch, block.scale * block.scale / (2 * math.pi)
+        return [
+            LongRun(batch, chosen._estimate(batch, w), batch).variance * unit for w in frequencies
+        ]
+
+    draws = read(data, **selection)
+    results = labelled_results(
+        Job(calculate, list(map(str, range(len(frequencies)))), chosen), draws
+    )
+    if np.ndim(frequency) == 0:
+        return results[0]
+    if draws.container == "array":
+        return np.stack(results)
+    import xarray as xr
+
+    return xr.concat(results, "frequency").assign_coords(frequency=frequencies)
