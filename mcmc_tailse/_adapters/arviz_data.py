@@ -1,0 +1,31 @@
+"""Build and annotate ArviZ objects, on both of its major versions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mcmc_tailse._stopping.report import Report
+
+
+def from_groups(groups: Mapping[str, Any]) -> Any:
+    """Wrap Datasets in an InferenceData (ArviZ 0.x) or a DataTree (ArviZ 1)."""
+    import arviz as az
+    import xarray as xr
+
+    if az.__version__.startswith("0."):
+        return az.InferenceData(**groups)
+    return xr.DataTree.from_dict(dict(groups))
+
+
+def record_outcome(idata: Any, report: Report, rule: object) -> None:
+    """Put the outcome in the attrs, in types that NetCDF can store."""
+    outcome = {
+        "tailse_met": int(report.met),
+        "tailse_reason": report.reason,
+        "tailse_draws": report.draws,
+        "tailse_rule": repr(rule),
+    }
+    if report.divergences is not None:
+        outcome["tailse_divergences"] = report.divergences
+    idata.attrs.update(outcome)
+    if hasattr(idata, "posterior"):
+        idata.posterior.attrs.update(outcome)

@@ -1,0 +1,124 @@
+"""The loop that runs any sampler under a rule and a budget."""
+
+import time
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mcmc_tailse._adapters.arviz_data import record_outcome
+from mcmc_tailse._adapters.progress import ProgressBar
+from mcmc_tailse._arguments import check_between, check_count
+from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.report import Report
+
+# How long a sampler may run before the driver looks at the clock and redraws the bar.
+SLICE_SECONDS = 0.25
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most that a run may take: draws in each chain, and seconds with tuning included."""
+
+    max_draws: int
+    max_seconds: float | None
+
+    def __post_init__(self) -> None:
+        check_count("max_draws", self.max_draws)
+        if self.max_seconds is not None:
+            check_between("max_seconds", self.max_seconds)
+
+
+class Run(ABC):
+    """A sampler, and the draws that it has made."""
+
+    chains: int
+
+    @property
+    @abstractmethod
+    def length(self) -> int:
+        """The number of usable draws that every chain has."""
+
+    @abstractmethod
+    def advance(self, goal: int) -> None:
+        """Sample towards a chain length of ``goal``, for about ``SLICE_SECONDS`` at most."""
+
+    @abstractmethod
+    def draws(self) -> Draws | None:
+        """Return the usable draws of everything that a rule may judge."""
+
+    @abstractmethod
+    def to_arviz(self) -> Any:
+        """Return the usable draws as an ArviZ object."""
+
+    def status(self) -> str:
+        """Say what the sampler is doing, if it is not yet making usable draws."""
+        return ""
+
+    def divergences(self) -> int | None:
+        """Count divergent transitions among the usable draws, if the sampler has any notion."""
+        return None
+
+    def close(self) -> None:  # noqa: B027
+        """Stop sampling and release resources. The draws stay readable."""
+
+
+def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[Any, Report]:
+    """Run until the rule is met, the budget is spent, or the user interrupts.
+
+    An exception is raised again with the draws so far in its ``idata`` attribute.
+    """
+    try:
+        try:
+            with ProgressBar(progressbar) as bar:
+                ending = _sample(run, judge, budget, bar)
+        finally:
+            run.close()
+    except KeyboardInterrupt:
+        return _finish(run, judge, "interrupted", cut_short=True)
+    except Exception as error:
+        _attach_draws(error, run, judge)
+        raise
+    return _finish(run, judge, ending, cut_short=False)
+
+
+def _sample(run: Run, judge: Judge, budget: Budget, bar: ProgressBar) -> str:
+    deadline = time.monotonic() + (budget.max_seconds or float("inf"))
+    while True:
+        due = judge.due(run.chains)
+        if run.length < min(due, budget.max_draws):
+            run.advance(min(due, budget.max_draws))
+        if run.length >= due and (draws := run.draws()):
+            judge.check(draws)
+        bar.show(run.length, judge.checks[-1] if judge.checks else None, run.status())
+        if judge.met:
+            return ""
+        if run.length >= budget.max_draws:
+            return f"the budget of max_draws={budget.max_draws} is spent"
+        if time.monotonic() >= deadline:
+            return f"the budget of max_seconds={budget.max_seconds:g} is spent"
+
+
+def _finish(run: Run, judge: Judge, ending: str, cut_short: bool) -> tuple[Any, Report]:
+    idata = run.to_arviz()
+    try:
+        report = judge.report(run.draws(), ending, cut_short)
+    except Exception as error:
+        _attach(error, idata, None)
+        raise
+    report = replace(report, divergences=run.divergences())
+    record_outcome(idata, report, judge.rule)
+    return idata, report
+
+
+def _attach_draws(error: Exception, run: Run, judge: Judge) -> None:
+    try:
+        _attach(error, *_finish(run, judge, f"{type(error).__name__} was raised", cut_short=True))
+    except Exception as second:  # Often the same fault again; the first is the one to show.
+        _attach(error, getattr(second, "idata", None), None)
+
+
+def _attach(error: Exception, idata: Any, report: Report | None) -> None:
+    vars(error).update(idata=idata, report=report)
+    if idata is not None:
+        error.add_note("The draws so far are in this exception's `idata` attribute.")

@@ -1,0 +1,60 @@
+"""The progress bar that every driver shows."""
+
+import math
+from types import TracebackType
+from typing import Self
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.table import Column
+
+from mcmc_tailse._stopping.report import Check
+
+
+class ProgressBar:
+    """Draws against the projected length, and the worst target against its goal."""
+
+    def __init__(self, enabled: bool) -> None:
+        # No refresh thread, since samplers fork. No markup, since labels are users' text.
+        self._progress = Progress(
+            BarColumn(bar_width=10),
+            TimeElapsedColumn(),
+            TextColumn("{task.description}", markup=False, table_column=Column(overflow="fold")),
+            console=Console(stderr=True),
+            auto_refresh=False,
+            redirect_stdout=False,
+            redirect_stderr=False,
+            disable=not enabled,
+        )
+        self._task = self._progress.add_task("starting", total=None)
+
+    def __enter__(self) -> Self:
+        self._progress.start()
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        if not self._progress.disable:
+            self._progress.stop()
+
+    def show(self, draws: int, check: Check | None, status: str = "") -> None:
+        """Redraw the bar."""
+        text, total = status or f"{draws:,} draws", None
+        if check is not None:
+            if math.isfinite(check.projected_draws):
+                total = max(int(check.projected_draws), draws)
+                text += "" if check.met else f" of about {total:,}"
+            text += f" | {check.worst} ±{check.half_width:.3g}"
+            text += f", goal ±{check.target:.3g}" if math.isfinite(check.target) else ""
+        # The projection moves, so the bar must not latch as finished when it is reached.
+        self._progress.update(
+            self._task,
+            completed=draws,
+            total=total and total + 1e-3,
+            description=text,
+            refresh=True,
+        )

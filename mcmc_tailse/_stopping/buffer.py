@@ -1,0 +1,74 @@
+"""Storage for a run of unknown length."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.draws import Draws
+
+
+class Buffer:
+    """Copies of blocks of draws. It doubles as it fills, so appending costs linear time in all."""
+
+    def __init__(self) -> None:
+        self.length = 0
+        self._store: Draws | None = None
+
+    @property
+    def draws(self) -> Draws | None:
+        """A view of everything held, or None before the first block."""
+        return self._store.head(self.length) if self._store else None
+
+    def append(self, block: Draws) -> None:
+        """Add a block. If it is refused or interrupted, what is held stays as it was."""
+        store = self._store or block.head(0)
+        _check_alike(store, block)
+        arrivals = {variable.name: variable.values for variable in block.variables}
+        end = self.length + block.length
+        capacity = store.length if end <= store.length else max(end, 2 * store.length)
+        if self._store is None or capacity > store.length or _needs_wider_type(store, arrivals):
+            grown = [
+                replace(v, values=_regrown(v.values[:, : self.length], arrivals[v.name], capacity))
+                for v in store.variables
+            ]
+            store = replace(store, variables=tuple(grown))
+        for variable in store.variables:
+            variable.values[:, self.length : end] = arrivals[variable.name]
+        self._store = store
+        self.length = end
+
+
+def _needs_wider_type(store: Draws, arrivals: dict[Any, Any]) -> bool:
+    return not all(np.can_cast(arrivals[v.name].dtype, v.values.dtype) for v in store.variables)
+
+
+def _regrown(held: Any, arriving: Any, capacity: int) -> Any:
+    shape = (held.shape[0], capacity, *held.shape[2:])
+    grown = np.empty(shape, np.result_type(held.dtype, arriving.dtype))
+    grown[:, : held.shape[1]] = held
+    return grown
+
+
+def _check_alike(store: Draws, block: Draws) -> None:
+    held, given = ({v.name: v for v in draws.variables} for draws in (store, block))
+    if held.keys() != given.keys():
+        raise _refusal("variables", list(held), list(given))
+    if store.chains != block.chains:
+        raise _refusal("number of chains (the first axis of its shape)", store.chains, block.chains)
+    for name, variable in held.items():
+        if variable.shape != given[name].shape:
+            raise _refusal(f"shape of a draw of {name!r}", variable.shape, given[name].shape)
+        if store.coords and block.coords and variable.dims != given[name].dims:
+            raise _refusal(f"dimensions of {name!r}", variable.dims, given[name].dims)
+    for dim in store.coords.keys() & block.coords.keys():
+        old, new = store.coords[dim], block.coords[dim]
+        if old.ndim and not old.variable.equals(new.variable):
+            raise _refusal(f"labels of {dim!r}", old.values.tolist(), new.values.tolist())
+
+
+def _refusal(what: str, old: Any, new: Any) -> ValueError:
+    return ValueError(
+        f"This block changes the {what} from {old} to {new}. It was not added; the earlier "
+        "draws are intact."
+    )

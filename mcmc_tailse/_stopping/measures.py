@@ -1,0 +1,96 @@
+"""What a rule measures on each block of parameters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._diagnostics.estimands import (
+    MCSE,
+    RHAT,
+    of_quantile,
+    quantile_limits,
+    quantile_mcse,
+)
+from mcmc_tailse._diagnostics.ranks import quantile
+from mcmc_tailse._types import Flags, Floats
+from mcmc_tailse._variance.estimate import LongRun
+
+SHARED = ("sd", "r_hat", "frozen", "lowest", "highest")
+PER_TARGET = ("estimate", "mcse", "ess", "half_width")
+
+# A computed constant, such as the diagonal of a correlation matrix, wobbles in its last bits.
+_ROUNDING_STEPS = 8
+
+
+def measure(
+    block: Block, targets: Sequence[float | None], confidence: float, student: bool
+) -> list[Any]:
+    """Give the ``SHARED`` measures, then ``PER_TARGET`` for each. None targets the mean."""
+    # An ensemble's R-hat only compares two pooled halves, which does not repay a sort.
+    r_hat = RHAT["split" if block.ensemble else "rank"](block)
+    extremes = block.values.min(axis=(1, 2)), block.values.max(axis=(1, 2))
+    measures = [block.sd, np.where(block.problems, np.nan, r_hat), _frozen(block.values)]
+    measures += [extreme * block.scale for extreme in extremes]
+    for prob in targets:
+        if prob is None:
+            mcse = MCSE["mean"](block, None)
+            half_width = _critical_value(block.of_mean, confidence, student) * mcse
+            measures += [block.mean, mcse, block.of_mean.ess, half_width]
+        else:
+            measures += _measure_quantile(block, prob, confidence, student)
+    return measures
+
+
+def _measure_quantile(block: Block, prob: float, confidence: float, student: bool) -> list[Floats]:
+    from scipy.special import ndtr
+
+    indicator, estimate = of_quantile(block, prob), quantile(block.ordered, prob)
+    tail = ndtr(-_critical_value(indicator, confidence, student))
+    # A multiple of the MCSE would be too short on the long side of a tail, or across a tie.
+    low, high = quantile_limits(block, prob, indicator.ess, tail)
+    half_width = np.maximum(estimate - low, high - estimate) * block.scale
+    mcse = quantile_mcse(block, prob, indicator.ess)
+    return [estimate * block.scale, mcse, indicator.ess, half_width]
+
+
+def _critical_value(result: LongRun, confidence: float, student: bool) -> Any:
+    from scipy.special import ndtri, stdtrit
+
+    if not student:
+        return ndtri((1 + confidence) / 2)
+    # Heavy tails and rare events make the variance itself noisy, and lowest just when the
+    # estimate is too low. That costs degrees of freedom, as a long correlogram does.
+    batch = result.batch
+    squares = np.square(batch.centred).reshape(batch.parameters, -1)
+    kurtosis = np.einsum("pn,pn->p", squares, squares) / batch.total / batch.variance**2
+    noise = result.log_noise + np.maximum(kurtosis - 3, 0) / result.ess
+    return stdtrit(np.maximum(2 / noise, 1), (1 + confidence) / 2)
+
+
+def _frozen(values: Floats) -> Flags:
+    """Flag parameters with a chain that has not moved in the later half of its draws.
+
+    A discrete parameter may rightly sit on one value for long, so a chain is excused if the
+    moving chains spend most of their draws on its value too.
+    """
+    late = values[..., values.shape[2] // 2 :]
+    stuck = (late == late[..., -1:]).all(axis=2)
+    rows = np.flatnonzero(stuck.any(axis=1) & ~stuck.all(axis=1))
+    frozen = stuck.all(axis=1)
+    if rows.size:
+        moving = np.where(stuck[rows, :, None], np.nan, late[rows])
+        usual = np.nanmedian(moving, axis=(1, 2))[:, None]
+        frozen[rows] = (stuck[rows] & (late[rows, :, -1] != usual)).any(axis=1)
+    return np.asarray(frozen)
+
+
+def is_constant(draws: Draws, lowest: Floats, highest: Floats) -> Flags:
+    """Flag parameters that are one value in every chain, up to the rounding of their type."""
+    steps = np.zeros(len(lowest))
+    for variable, span in draws.spans():
+        if variable.values.dtype.kind == "f":
+            steps[span] = _ROUNDING_STEPS * np.finfo(variable.values.dtype).eps
+    return np.asarray(highest / 2 - lowest / 2 <= steps * np.abs(highest) / 2)

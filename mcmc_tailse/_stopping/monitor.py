@@ -1,0 +1,91 @@
+"""A rule attached to any sampler."""
+
+from typing import TYPE_CHECKING, Any
+
+from mcmc_tailse._diagnostics.inputs import read_block, warn_if_transposed
+from mcmc_tailse._stopping.buffer import Buffer
+from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.rule import Rule
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Monitor:
+    """Collect a sampler's draws, and say when they meet a rule.
+
+    Checks grow further apart as the run lengthens, so feeding small blocks is cheap.
+    A monitor has no budget: bound your own loop.
+
+    Parameters
+    ----------
+    rule : FixedWidth or FixedVolume
+    ensemble : bool
+        Treat the chains as the dependent walkers of an ensemble sampler.
+    chain_axis, draw_axis : int
+        The axes of array blocks, (chain, draw, ...) by default. For one chain whose blocks
+        are (draw, parameter), pass ``chain_axis=None, draw_axis=0``.
+    """
+
+    def __init__(
+        self,
+        rule: Rule,
+        *,
+        ensemble: bool = False,
+        chain_axis: int | None = 0,
+        draw_axis: int = 1,
+    ) -> None:
+        self._judge, self._buffer = Judge(rule, ensemble), Buffer()
+        self._chain_axis, self._draw_axis = chain_axis, draw_axis
+        self._report: Report | None = None
+
+    def update(self, block: Any) -> bool:
+        """Copy in the new draws, and check the run if a check is due.
+
+        Parameters
+        ----------
+        block : array_like, dict, DataFrame, DataArray or Dataset
+            The new draws only, any number of them. A 1-D array is one chain.
+
+        Returns
+        -------
+        bool
+            Whether the latest check met the rule; True means stop. Constant or non-finite
+            draws never do.
+
+        Raises
+        ------
+        ValueError
+            If the block's variables, chains or shapes differ from the first one's. The block
+            is refused, and the monitor keeps what it holds.
+        """
+        new = read_block(block, chain_axis=self._chain_axis, draw_axis=self._draw_axis)
+        if not new.chains * sum(variable.size for variable in new.variables):
+            raise ValueError("The block is empty: it has no chains or no parameters.")
+        if not new.length:
+            return self._judge.met
+        first = not self._buffer.length
+        self._buffer.append(new)
+        self._report = None
+        if first:
+            self._judge.rule._select(new)  # A misspelt name should not wait for a check.
+        if self._buffer.length >= self._judge.due(new.chains) and (draws := self._buffer.draws):
+            if draws.container == "array" and not (self._judge.checks or self._judge.ensemble):
+                warn_if_transposed(draws)
+            self._judge.check(draws)
+        return self._judge.met
+
+    @property
+    def report(self) -> Report:
+        """The rule's outcome on all the draws held. Between checks, reading it costs a check."""
+        if self._report is None:
+            self._report = self._judge.report(self._buffer.draws)
+        return self._report
+
+    def to_dataset(self) -> "xr.Dataset":
+        """Copy out all the draws held, as (chain, draw, ...). A bare array is named ``x``."""
+        import xarray as xr
+
+        draws = self._buffer.draws
+        return draws.to_dataset().copy(deep=True) if draws else xr.Dataset()

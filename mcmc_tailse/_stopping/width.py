@@ -1,0 +1,201 @@
+"""The fixed-width rule."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from mcmc_tailse._arguments import check_between
+from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._diagnostics.inputs import select
+from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.rule import Rule, Shortfall, conclude
+from mcmc_tailse._types import Floats
+
+Widths = float | Mapping[Any, Any] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixedWidth(Rule):
+    """Stop when every target's confidence interval is narrow enough, and can be trusted.
+
+    Give at least one of ``half_width``, ``rel_half_width`` and ``min_ess``; all that are given
+    must hold. A guard is turned off by None or False.
+
+    Parameters
+    ----------
+    half_width : float or dict, optional
+        In the parameter's units. A dict maps a variable, or an element such as
+        ``"beta[age]"``, to a number or an array; what it leaves out has no such target.
+    rel_half_width : float or dict, optional
+        The same, in posterior standard deviations.
+    min_ess : float, optional
+        The least effective sample size of each target.
+    confidence : float
+        For each target on its own.
+    mean : bool
+        Whether means are targets.
+    quantiles : sequence of float
+        Quantiles that are targets, such as ``(0.05, 0.95)``.
+    var_names, filter_vars, coords
+        The parameters to judge, as for `mcse`. If none are named, elements that never vary
+        are left out and listed in the report.
+    estimator : str, TailPostcolored or BatchMeans
+    min_draws : int or None
+        Guard: the least number of draws, over all chains.
+    min_correlation_times : float or None
+        Guard: the least length of the run in autocorrelation times. Independent chains add
+        up; the walkers of an ensemble do not.
+    max_r_hat : float or None
+        Guard: the largest split R-hat.
+    refuse_frozen : bool
+        Guard: no chain may stand still for the later half of its draws.
+    min_tail_events : float or None
+        Guard: the least effective number of draws beyond a quantile.
+    student : bool
+        Guard: widen each interval by a Student quantile for the noise in its variance.
+    check_every : int, optional
+        Check at multiples of this many draws a chain, instead of at growing intervals.
+    """
+
+    half_width: Widths = None
+    rel_half_width: Widths = None
+    min_ess: float | None = None
+    mean: bool = True
+    quantiles: Sequence[float] = ()
+    min_tail_events: float | None = 20
+    student: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self._widths and self.min_ess is None:
+            raise ValueError("FixedWidth needs a goal: half_width, rel_half_width or min_ess.")
+        for argument, widths in self._widths.items():
+            _check_widths(argument, widths)
+        if self.min_ess is not None:
+            check_between("min_ess", self.min_ess)
+        if self.min_tail_events:
+            check_between("min_tail_events", self.min_tail_events)
+        object.__setattr__(self, "quantiles", tuple(np.ravel(self.quantiles).tolist()))
+        for prob in self.quantiles:
+            check_between("quantiles", prob, 0, 1)
+        if not self.mean and not self.quantiles:
+            raise ValueError("mean=False leaves no target; give quantiles.")
+
+    @classmethod
+    def paper(cls, half_width: Widths, **changes: Any) -> Self:
+        """Build the rule of Liu and Chan, which has none of the guards.
+
+        It is met when there are more than 100 draws and a 99% normal interval, from the
+        ``"paper"`` estimator, is narrower than ``half_width``. It checks every 500 draws.
+
+        Parameters
+        ----------
+        half_width : float or dict
+        **changes
+            Any other argument of `FixedWidth`, such as ``var_names`` or ``estimator``.
+        """
+        recipe: dict[str, Any] = {
+            "confidence": 0.99,
+            "estimator": "paper",
+            "min_draws": 101,
+            "check_every": 500,
+            "min_correlation_times": None,
+            "max_r_hat": None,
+            "refuse_frozen": False,
+            "min_tail_events": None,
+            "student": False,
+        }
+        return cls(half_width=half_width, **recipe | changes)
+
+    @property
+    def _widths(self) -> dict[str, Any]:
+        given = {"half_width": self.half_width, "rel_half_width": self.rel_half_width}
+        return {argument: widths for argument, widths in given.items() if widths is not None}
+
+    @property
+    def _only_listed(self) -> bool:
+        """Whether every goal is a dict, so that other parameters have nothing to meet."""
+        return self.min_ess is None and all(isinstance(w, Mapping) for w in self._widths.values())
+
+    def _select(self, draws: Draws) -> Draws:
+        draws = super()._select(draws)
+        listed = np.isfinite(self._goals(draws)).any(axis=0)
+        if not self._only_listed:
+            return draws
+        names = [variable.name for variable, span in draws.spans() if listed[span].any()]
+        if self.var_names is not None and len(names) < len(draws.variables):
+            missing = [variable.name for variable in draws.variables if variable.name not in names]
+            raise ValueError(f"var_names selects {missing}, for which no width is given.")
+        return select(draws, names, None, None)
+
+    def _goals(self, draws: Draws) -> Floats:
+        """Return (absolute or relative, parameter); infinity where there is no goal."""
+        names = ("half_width", "rel_half_width")
+        return np.array([_spread_out(name, getattr(self, name), draws) for name in names])
+
+    def _assess(self, draws: Draws, ensemble: bool) -> Report:
+        draws = self._select(draws)
+        goals = self._goals(draws)
+        by_name = [isinstance(widths, Mapping) for widths in (self.half_width, self.rel_half_width)]
+        named = np.isfinite(goals[by_name]).any(axis=0)
+        targets = [None] * bool(self.mean) + list(self.quantiles)
+        wanted = named if self._only_listed else True
+        found = self._measure(draws, ensemble, targets, self.student, wanted, named)
+
+        columns = found.columns
+        absolute, relative = goals[:, columns["parameter"]]
+        with np.errstate(all="ignore"):
+            target = np.fmin(absolute, relative * columns["sd"])
+            excess = columns["half_width"] / target
+            shortfalls = list(self._guards(draws, ensemble, found))
+            if self.min_tail_events:
+                events = columns["ess"] * np.minimum(columns["prob"], 1 - columns["prob"])
+                growth = self.min_tail_events / events
+                shortfalls.append(Shortfall("too few tail events for {}", growth > 1, growth))
+            if self.min_ess:
+                growth = self.min_ess / columns["ess"]
+                shortfalls.append(
+                    Shortfall(f"ESS below {self.min_ess:g} for {{}}", growth > 1, growth)
+                )
+            shortfalls.append(
+                Shortfall("half-width above its target for {}", excess >= 1, excess**2)
+            )
+        return conclude(draws, replace(found, columns=columns | {"target": target}), shortfalls)
+
+
+def _check_widths(argument: str, widths: Any) -> None:
+    if not isinstance(widths, Mapping):
+        check_between(argument, widths)
+        return
+    if not widths:
+        raise ValueError(f"{argument}={{}} is not valid; name at least one variable.")
+    for key, width in widths.items():
+        for value in np.ravel(width).tolist():
+            check_between(f"{argument}[{key!r}]", value)
+
+
+def _spread_out(argument: str, widths: Widths, draws: Draws) -> Floats:
+    """Give each parameter its width. An element's own entry overrides its variable's."""
+    size = sum(variable.size for variable in draws.variables)
+    if not isinstance(widths, Mapping):
+        return np.full(size, np.inf if widths is None else widths, dtype=float)
+    goals, left = np.full(size, np.inf), dict(widths)
+    for variable, span in draws.spans():
+        if variable.name in left:
+            width = left.pop(variable.name)
+            try:
+                goals[span] = np.broadcast_to(width, variable.shape).ravel()
+            except ValueError:
+                raise ValueError(
+                    f"{argument}[{variable.name!r}] has shape {np.shape(width)}, "
+                    f"but the variable has shape {variable.shape}."
+                ) from None
+    places: dict[Hashable, int] = {n: i for i, n in enumerate(draws.labels())} if left else {}
+    for key, width in left.items():
+        if key not in places:
+            names = [variable.name for variable in draws.variables]
+            raise KeyError(f"{argument} has {key!r}, which is not in the judged variables {names}.")
+        goals[places[key]] = width
+    return goals
