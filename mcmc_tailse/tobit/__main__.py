@@ -1,0 +1,35 @@
+"""Fit the Mroz study, and stop when the estimates are precise enough."""
+
+import argparse
+
+import mcmc_tailse as mt
+from mcmc_tailse.tobit import TobitQuantileGibbs, load_mroz
+
+
+def main() -> int:
+    """Run the example. The exit status is 0 if the rule was met."""
+    parser = argparse.ArgumentParser("python -m mcmc_tailse.tobit", description=__doc__)
+    parser.add_argument("--quantile", type=float, default=0.5, help="default: the median")
+    parser.add_argument(
+        "--rel-half-width", type=float, default=0.02, help="in posterior sds (default: 0.02)"
+    )
+    parser.add_argument("--seed", type=int, default=1)
+    arguments = parser.parse_args()
+    try:
+        rule = mt.FixedWidth(rel_half_width=arguments.rel_half_width)
+        gibbs = TobitQuantileGibbs(*load_mroz(), quantile=arguments.quantile, seed=arguments.seed)
+    except ValueError as error:
+        parser.error(str(error))
+
+    print(f"Hours worked by 753 married women (Mroz 1987), quantile {arguments.quantile:g}")
+    idata, report = gibbs.sample_until(rule)
+    if report.draws:
+        decimals = {"ess_bulk": 0, "ess_tail": 0, "r_hat": 3, "mcse_mean": 3, "mcse_sd": 3}
+        table = mt.summary(idata)
+        print(f"\n{table.round(dict.fromkeys(table, 2) | decimals).to_string()}")
+    print(f"\n{report}")
+    return 0 if report.met else 1
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,195 @@
+"""The sampler that users hold."""
+
+import copy
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mcmc_tailse._arguments import check_between, check_choice, check_count
+from mcmc_tailse._types import Floats
+from mcmc_tailse.tobit._model import check_proper, finite_array, normal_prior, regression_data
+from mcmc_tailse.tobit._sweep import Model, State, run_sweeps
+
+if TYPE_CHECKING:
+    from mcmc_tailse import Report
+    from mcmc_tailse._stopping.rule import Rule
+
+# Compiled code ignores Ctrl-C, so one call covers about this many observations.
+_OBSERVATIONS_PER_CALL = 500_000
+
+
+class TobitQuantileGibbs:
+    """Gibbs sampler for Bayesian quantile regression with a left-censored response.
+
+    The latent response is ``X @ beta`` plus asymmetric Laplace noise of scale ``sigma``,
+    and ``y`` is the larger of that and ``censor_at`` (Kozumi and Kobayashi 2011).
+
+    Parameters
+    ----------
+    X : array_like or pandas.DataFrame
+        Shape (observation, coefficient). No intercept is added. Column names are kept.
+    y : array_like
+        Shape (observation,). Values equal to ``censor_at`` are censored.
+    quantile : float
+        The conditional quantile to fit, in (0, 1).
+    prior : {"lasso", "normal"}
+        The Bayesian lasso shrinks every coefficient, the intercept too.
+    seed : int or numpy.random.Generator, optional
+    censor_at : float
+        The censoring point; ``-numpy.inf`` for none.
+    prior_mean, prior_cov : array_like, optional
+        For the normal prior: one number, one per coefficient, or a covariance matrix.
+        Without ``prior_cov`` the prior is flat, since no default variance suits all units.
+    sigma_prior : (float, float)
+        Shape and scale of the inverse-gamma prior on ``sigma``. (0, 0) is ``1 / sigma``.
+
+    Attributes
+    ----------
+    names : list
+        The coefficients' names: the columns of a DataFrame, or else ``x0``, ``x1``, ...
+
+    Raises
+    ------
+    ValueError
+        For non-finite data, mismatched lengths, ``y`` below ``censor_at``, or an
+        improper posterior.
+    """
+
+    def __init__(
+        self,
+        X: Any,
+        y: Any,
+        quantile: float = 0.5,
+        prior: str = "lasso",
+        seed: int | np.random.Generator | None = None,
+        *,
+        censor_at: float = 0.0,
+        prior_mean: Any = None,
+        prior_cov: Any = None,
+        sigma_prior: tuple[float, float] = (0.0, 0.0),
+    ) -> None:
+        check_between("quantile", quantile, 0, 1)
+        check_choice("prior", prior, ("lasso", "normal"))
+        if censor_at != -np.inf:
+            check_between("censor_at", censor_at, -np.inf)
+        if prior == "lasso" and not (prior_mean is None and prior_cov is None):
+            raise ValueError("prior_mean and prior_cov need prior='normal', not 'lasso'.")
+        sigma_terms = finite_array("sigma_prior", sigma_prior)
+        if sigma_terms.shape != (2,) or (sigma_terms.any() and sigma_terms.min() <= 0):
+            raise ValueError(
+                f"sigma_prior={sigma_prior!r} is not valid; give two positive numbers, or (0, 0)."
+            )
+        design, self._y = regression_data(X, y)
+        if self._y.min() < censor_at:
+            raise ValueError(
+                f"y goes down to {self._y.min():g}, below censor_at={censor_at!r}. "
+                "Record a censored value as the censoring point itself."
+            )
+
+        size = design.shape[1]
+        self.names = list(getattr(X, "columns", (f"x{j}" for j in range(size))))
+        self._model = Model(
+            np.ascontiguousarray(design.T),
+            np.flatnonzero(self._y == censor_at),
+            float(censor_at),
+            float(quantile),
+            prior == "lasso",
+            *normal_prior(prior_mean, prior_cov, size),
+            float(sigma_terms[0]),
+            float(sigma_terms[1]),
+        )
+        check_proper(self._model, self._y)
+        self._start(np.random.default_rng(seed))
+
+    def _start(self, rng: np.random.Generator) -> None:
+        """Start near the least-squares fit, scattered so that R-hat means something."""
+        X, y = self._model.columns.T, self._y
+        spread = float(y.std() or np.abs(y).max() or 1.0)
+        beta = np.linalg.lstsq(X, y + 3.0 * spread * rng.standard_normal(y.size))[0]
+        sigma = spread * rng.uniform(0.25, 1.0)
+        shrinkage = (beta**2 + np.mean(beta**2)) / sigma + 1.0
+        scalars = np.array([sigma, 2.0 / shrinkage.mean()])
+        self._rng = rng
+        self._state = State(beta, y.copy(), np.full(y.size, spread), shrinkage, scalars)
+
+    def _spawn(self, chains: int) -> list["TobitQuantileGibbs"]:
+        samplers = [copy.copy(self) for _ in range(chains)]
+        for sampler, rng in zip(samplers, self._rng.spawn(chains), strict=True):
+            sampler._start(rng)
+        return samplers
+
+    def sample(self, draws: int) -> dict[str, Floats]:
+        """Continue the chain. Two calls of 500 give the draws of one call of 1,000.
+
+        Nothing is discarded: the first draws of a new sampler are burn-in.
+
+        Parameters
+        ----------
+        draws : int
+
+        Returns
+        -------
+        dict
+            ``"beta"`` with shape (draw, coefficient) and ``"sigma"`` with shape (draw,).
+
+        Raises
+        ------
+        FloatingPointError
+            If the data are so ill-conditioned that a draw is not finite.
+        """
+        check_count("draws", draws, 0)
+        out = np.empty((draws, len(self.names) + 1))
+        stride = max(1, _OBSERVATIONS_PER_CALL // self._y.size)
+        for start in range(0, draws, stride):
+            run_sweeps(self._rng, self._model, self._state, out[start : start + stride])
+        if not np.isfinite(out).all():
+            raise FloatingPointError(
+                "The Gibbs sampler broke down numerically. Rescale X and y, drop nearly "
+                "collinear columns, or give a firmer prior."
+            )
+        return {"beta": out[:, :-1].copy(), "sigma": out[:, -1].copy()}
+
+    def sample_until(
+        self,
+        rule: "Rule",
+        *,
+        chains: int = 4,
+        burn_in: int = 1000,
+        max_draws: int = 1_000_000,
+        max_seconds: float | None = None,
+        progressbar: bool = True,
+    ) -> tuple[Any, "Report"]:
+        """Run new chains from scattered starts until they meet a rule.
+
+        The chains are seeded from this sampler, whose own chain does not move.
+
+        Parameters
+        ----------
+        rule : FixedWidth or FixedVolume
+        chains : int
+        burn_in : int
+            Sweeps to discard from each chain.
+        max_draws : int
+            The budget for each chain.
+        max_seconds : float, optional
+        progressbar : bool
+
+        Returns
+        -------
+        idata : InferenceData or DataTree
+            ``beta`` as (chain, draw, coefficient) and ``sigma`` as (chain, draw).
+        report : Report
+            ``met`` is False after Ctrl-C, or if the budget ran out first.
+        """
+        from mcmc_tailse._adapters.driver import Budget, drive
+        from mcmc_tailse._stopping.judge import Judge
+        from mcmc_tailse.tobit._run import GibbsRun
+
+        check_count("chains", chains)
+        check_count("burn_in", burn_in, 0)
+        judge, budget = Judge(rule), Budget(max_draws, max_seconds)
+        run = GibbsRun(
+            [chain.sample for chain in self._spawn(chains)], self.names, self._y, burn_in
+        )
+        rule._select(run.draws())
+        return drive(run, judge, budget, progressbar)

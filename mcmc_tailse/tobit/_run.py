@@ -1,0 +1,64 @@
+"""Several Gibbs chains under a stopping rule."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mcmc_tailse._adapters.arviz_data import from_groups
+from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
+from mcmc_tailse._diagnostics.draws import Draws, Variable
+from mcmc_tailse._stopping.buffer import Buffer
+from mcmc_tailse._types import Floats
+
+_OBSERVATIONS_PER_ROUND = 100_000
+
+
+class GibbsRun(Run):
+    """Chains that take turns in this process; a sweep is too quick to repay workers."""
+
+    def __init__(
+        self,
+        samplers: Sequence[Callable[[int], dict[str, Floats]]],
+        names: list[Any],
+        y: Floats,
+        burn_in: int,
+    ) -> None:
+        self.chains = len(samplers)
+        self._samplers, self._y, self._burn_in = samplers, y, burn_in
+        self._coords = {"coefficient": xr.DataArray(names, dims="coefficient")}
+        self._buffer = Buffer()
+        self._buffer.append(self._sample(0))
+
+    def _sample(self, count: int) -> Draws:
+        blocks = [sample(count) for sample in self._samplers]
+        beta, sigma = (np.stack([block[name] for block in blocks]) for name in ("beta", "sigma"))
+        variables = Variable("beta", beta, ("coefficient",)), Variable("sigma", sigma, ())
+        return Draws(variables, self._coords)
+
+    @property
+    def length(self) -> int:
+        return self._buffer.length
+
+    def advance(self, goal: int) -> None:
+        stride = max(_OBSERVATIONS_PER_ROUND // self._y.size, 1)
+        deadline = time.monotonic() + SLICE_SECONDS
+        while self.length < goal and time.monotonic() < deadline:
+            if self._burn_in:
+                self._burn_in -= self._sample(min(stride, self._burn_in)).length
+            else:
+                self._buffer.append(self._sample(min(stride, goal - self.length)))
+
+    def status(self) -> str:
+        return f"burn-in, {self._burn_in:,} sweeps left" if self._burn_in else ""
+
+    def draws(self) -> Draws:
+        assert self._buffer.draws is not None
+        return self._buffer.draws
+
+    def to_arviz(self) -> Any:
+        posterior = self.draws().to_dataset().copy(deep=True)
+        observed = xr.Dataset({"y": ("observation", self._y.copy())})
+        return from_groups({"posterior": posterior, "observed_data": observed})
