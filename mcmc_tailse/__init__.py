@@ -4,6 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from mcmc_tailse._adapters.emcee.callback import EmceeCallback
+    from mcmc_tailse._adapters.emcee.sample import sample_emcee
+    from mcmc_tailse._adapters.pymc.callback import PyMCCallback
+    from mcmc_tailse._adapters.pymc.sample import sample_pymc
     from mcmc_tailse._diagnostics.functions import ess, mcse, rhat
     from mcmc_tailse._diagnostics.problems import DrawsWarning
     from mcmc_tailse._diagnostics.summary import summary
@@ -21,15 +25,19 @@ __version__ = "0.1.0"
 _HOMES = {
     "BatchMeans": "_variance.baselines",
     "DrawsWarning": "_diagnostics.problems",
+    "EmceeCallback": "_adapters.emcee.callback",
     "FixedWidth": "_stopping.width",
     "Kernel": "_variance.kernels",
     "Monitor": "_stopping.monitor",
+    "PyMCCallback": "_adapters.pymc.callback",
     "Report": "_stopping.report",
     "TailPostcolored": "_variance.postcolor",
     "ess": "_diagnostics.functions",
     "long_run_variance": "_diagnostics.variances",
     "mcse": "_diagnostics.functions",
     "rhat": "_diagnostics.functions",
+    "sample_emcee": "_adapters.emcee.sample",
+    "sample_pymc": "_adapters.pymc.sample",
     "spectral_density": "_diagnostics.variances",
     "summary": "_diagnostics.summary",
 }
@@ -37,15 +45,19 @@ _HOMES = {
 __all__ = [
     "BatchMeans",
     "DrawsWarning",
+    "EmceeCallback",
     "FixedWidth",
     "Kernel",
     "Monitor",
+    "PyMCCallback",
     "Report",
     "TailPostcolored",
     "ess",
     "long_run_variance",
     "mcse",
     "rhat",
+    "sample_emcee",
+    "sample_pymc",
     "spectral_density",
     "summary",
 ]

@@ -16,6 +16,13 @@ def from_groups(groups: Mapping[str, Any]) -> Any:
     return xr.DataTree.from_dict(dict(groups))
 
 
+def to_groups(idata: Any) -> dict[str, Any]:
+    """Take an InferenceData or a DataTree apart into Datasets."""
+    if hasattr(idata, "children"):
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
 def record_outcome(idata: Any, report: Report, rule: object) -> None:
     """Put the outcome in the attrs, in types that NetCDF can store."""
     outcome = {

@@ -2,10 +2,12 @@
 
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 from mcmc_tailse._adapters.arviz_data import record_outcome
+from mcmc_tailse._adapters.interrupts import watch_interrupts
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._diagnostics.draws import Draws
@@ -33,6 +35,8 @@ class Run(ABC):
     """A sampler, and the draws that it has made."""
 
     chains: int
+    # Modules that Ctrl-C must not cut into.
+    fragile: tuple[str, ...] = ()
 
     @property
     @abstractmethod
@@ -70,8 +74,8 @@ def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[An
     """
     try:
         try:
-            with ProgressBar(progressbar) as bar:
-                ending = _sample(run, judge, budget, bar)
+            with ProgressBar(progressbar) as bar, watch_interrupts(run.fragile) as raise_if_pressed:
+                ending = _sample(run, judge, budget, bar, raise_if_pressed)
         finally:
             run.close()
     except KeyboardInterrupt:
@@ -82,12 +86,19 @@ def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[An
     return _finish(run, judge, ending, cut_short=False)
 
 
-def _sample(run: Run, judge: Judge, budget: Budget, bar: ProgressBar) -> str:
+def _sample(
+    run: Run, judge: Judge, budget: Budget, bar: ProgressBar, raise_if_pressed: Callable[[], None]
+) -> str:
     deadline = time.monotonic() + (budget.max_seconds or float("inf"))
+    rule_fits = False
     while True:
+        raise_if_pressed()
         due = judge.due(run.chains)
         if run.length < min(due, budget.max_draws):
             run.advance(min(due, budget.max_draws))
+        if not rule_fits and (draws := run.draws()):
+            judge.rule._select(draws)  # A misspelt name should not wait for the first check.
+            rule_fits = True
         if run.length >= due and (draws := run.draws()):
             judge.check(draws)
         bar.show(run.length, judge.checks[-1] if judge.checks else None, run.status())

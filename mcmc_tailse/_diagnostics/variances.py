@@ -142,9 +142,7 @@ def spectral_density(
 
     def calculate(block: Block) -> list[Floats]:
         batch, unit = block.batch, block.scale * block.scale / (2 * math.pi)
-        return [
-            LongRun(batch, chosen._estimate(batch, w), batch).variance * unit for w in frequencies
-        ]
+        return [LongRun(batch, chosen._estimate(batch, w)).variance * unit for w in frequencies]
 
     draws = read(data, **selection)
     results = labelled_results(

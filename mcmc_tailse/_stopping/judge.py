@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._stopping.report import NOT_REACHED, Check, Report, history_frame
-from mcmc_tailse._stopping.rule import Rule, as_check
+from mcmc_tailse._stopping.report import NOT_REACHED, Check, Report
+from mcmc_tailse._stopping.rule import Rule
 
 
 class Judge:
@@ -32,7 +32,7 @@ class Judge:
         """Judge the whole run so far, and record the check."""
         report = self.rule._assess(draws, self.ensemble)
         self._latest = report
-        self.checks.append(as_check(report))
+        self.checks.append(report._as_check())
         return report.met
 
     def report(self, draws: Draws | None, ending: str = "", cut_short: bool = False) -> Report:
@@ -54,4 +54,4 @@ class Judge:
             reason = f"{ending} before the next check, which these draws would have passed"
             report = replace(report, met=False, reason=reason)
         earlier = [check for check in self.checks if check.draws < draws.length]
-        return replace(report, history=history_frame([*earlier, as_check(report)]))
+        return replace(report, _earlier=earlier)

@@ -24,6 +24,12 @@ PER_TARGET = ("estimate", "mcse", "ess", "half_width")
 # A computed constant, such as the diagonal of a correlation matrix, wobbles in its last bits.
 _ROUNDING_STEPS = 8
 
+# Calibrated on the development chains of benchmarks/chains.py; see docs/method.md.
+_STOPPING_NOISE = 2.5
+_NOISE_PER_SKEW = 3.0
+_MOST_SKEW = 1.5
+_MOST_STOPPING_NOISE = 0.25
+
 
 def measure(
     block: Block, targets: Sequence[float | None], confidence: float, student: bool
@@ -61,13 +67,20 @@ def _critical_value(result: LongRun, confidence: float, student: bool) -> Any:
 
     if not student:
         return ndtri((1 + confidence) / 2)
-    # Heavy tails and rare events make the variance itself noisy, and lowest just when the
-    # estimate is too low. That costs degrees of freedom, as a long correlogram does.
+    return stdtrit(_degrees_of_freedom(result), (1 + confidence) / 2)
+
+
+def _degrees_of_freedom(result: LongRun) -> Floats:
+    """Two over the variance of the estimate's logarithm, as it is when a run stops on it."""
     batch = result.batch
-    squares = np.square(batch.centred).reshape(batch.parameters, -1)
-    kurtosis = np.einsum("pn,pn->p", squares, squares) / batch.total / batch.variance**2
-    noise = result.log_noise + np.maximum(kurtosis - 3, 0) / result.ess
-    return stdtrit(np.maximum(2 / noise, 1), (1 + confidence) / 2)
+    third, fourth = batch.higher_moments()
+    # Rare events make the variance itself noisy, and lowest just when the mean is too low.
+    tails = np.maximum(fourth - 3, 0) / result.ess
+    # A run stops on a low estimate, which is most often one that has missed a slow part of the
+    # chain; skewed targets hide such parts in their long tail.
+    factor = _STOPPING_NOISE + _NOISE_PER_SKEW * np.minimum(np.abs(third), _MOST_SKEW)
+    stopping = np.minimum(factor * 4 * batch.reach / batch.total, _MOST_STOPPING_NOISE)
+    return np.maximum(2 / (result.log_noise + tails + stopping), 1)
 
 
 def _frozen(values: Floats) -> Flags:

@@ -3,6 +3,7 @@
 import html
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,11 +26,6 @@ class Check(NamedTuple):
     target: float
     projected_draws: float
     met: bool
-
-
-def history_frame(checks: Sequence[Check]) -> pd.DataFrame:
-    """Tabulate checks, a row each."""
-    return pd.DataFrame(checks, columns=Check._fields)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,10 +59,33 @@ class Report:
     draws: int
     chains: int
     projected_draws: int | None = None
-    table: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=COLUMNS))
-    history: pd.DataFrame = field(default_factory=lambda: history_frame([]))
     constants: tuple[str, ...] = ()
     divergences: int | None = None
+    # Most checks are never looked at, and a DataFrame costs more to build than they do.
+    _columns: dict[str, Any] = field(default_factory=dict)
+    _labels: Sequence[str] = ()
+    _earlier: Sequence[Check] = ()
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self._columns, index=list(self._labels), columns=COLUMNS)
+
+    @cached_property
+    def history(self) -> pd.DataFrame:
+        checks = [*self._earlier, self._as_check()] if self._labels else []
+        return pd.DataFrame(checks, columns=Check._fields)
+
+    def _worst_first(self) -> Any:
+        """Order the rows: undefined targets, then by half-width over target."""
+        with np.errstate(all="ignore"):
+            excess = self._columns["half_width"] / self._columns["target"]
+        return np.lexsort((self._columns["ess"], -np.nan_to_num(excess, nan=np.inf)))
+
+    def _as_check(self) -> Check:
+        row = self._worst_first()[0]
+        half_width, target = (float(self._columns[name][row]) for name in ("half_width", "target"))
+        projected = float(self.projected_draws or np.nan)
+        return Check(self.draws, self._labels[row], half_width, target, projected, self.met)
 
     def _lines(self) -> list[str]:
         chains = "1 chain" if self.chains == 1 else f"{self.chains:,} chains"
@@ -87,7 +106,7 @@ class Report:
     def _shown(self) -> pd.DataFrame:
         if len(self.table) <= _MOST_ROWS_SHOWN:
             return self.table
-        return self.table.iloc[worst_first(self.table)[:_MOST_ROWS_SHOWN]]
+        return self.table.iloc[self._worst_first()[:_MOST_ROWS_SHOWN]]
 
     def __repr__(self) -> str:
         table = [self._shown().to_string(**_FORMAT)] if len(self.table) else []
@@ -96,13 +115,6 @@ class Report:
     def _repr_html_(self) -> str:
         text = "<br>".join(html.escape(line) for line in self._lines())
         return f"<p>{text}</p>" + (self._shown().to_html(**_FORMAT) if len(self.table) else "")
-
-
-def worst_first(table: pd.DataFrame) -> Any:
-    """Order the rows: undefined targets, then by half-width over target."""
-    with np.errstate(all="ignore"):
-        excess = table["half_width"].to_numpy() / table["target"].to_numpy()
-    return np.lexsort((table["ess"].to_numpy(), -np.nan_to_num(excess, nan=np.inf)))
 
 
 def _number(value: float) -> str:

@@ -3,12 +3,11 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_choice, check_count
 from mcmc_tailse._diagnostics.draws import Draws
@@ -22,17 +21,14 @@ from mcmc_tailse._stopping.report import (
     COLUMNS,
     NOT_REACHED,
     REACHED,
-    Check,
     Report,
-    history_frame,
-    worst_first,
 )
 from mcmc_tailse._types import Flags, Floats
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
 
 # The least and the most by which a run grows between checks.
-_GROWTH = (1.08, 2.0)
+_GROWTH = (1.05, 2.0)
 
 
 class Shortfall(NamedTuple):
@@ -191,21 +187,13 @@ def conclude(draws: Draws, found: Measured, shortfalls: Sequence[Shortfall]) -> 
     projected = draws.length * np.max(growths)
 
     columns = {name: found.columns[name] for name in COLUMNS[:-1]} | {"met": met}
-    report = Report(
+    return Report(
         met=not failed,
         reason=NOT_REACHED + "; ".join(causes) if failed else REACHED,
         draws=draws.length,
         chains=draws.chains,
         projected_draws=math.ceil(projected) if np.isfinite(projected) else None,
-        table=pd.DataFrame(columns, index=found.labels),
         constants=found.constants,
+        _columns=columns,
+        _labels=found.labels,
     )
-    return replace(report, history=history_frame([as_check(report)]))
-
-
-def as_check(report: Report) -> Check:
-    """Reduce a report to a row of history."""
-    row = worst_first(report.table)[0]
-    half_width, target = (float(report.table[name].iloc[row]) for name in ("half_width", "target"))
-    projected = report.projected_draws or math.nan
-    return Check(report.draws, report.table.index[row], half_width, target, projected, report.met)

@@ -51,6 +51,12 @@ class Batch:
         """Return the draws with mean 0 and variance 1."""
         return self.centred / np.sqrt(self._spread)[:, None, None]
 
+    def higher_moments(self) -> tuple[Floats, Floats]:
+        """Return the skewness and the kurtosis."""
+        third, fourth = np.empty((2, self.parameters))
+        _sum_powers(self.centred.reshape(self.parameters, -1), third, fourth)
+        return third / self.total / self.variance**1.5, fourth / self.total / self.variance**2
+
     def autocorrelations(self, lags: int | Ints) -> Floats:
         """Return (parameter, lag) from lag 0, averaged over chains, with divisor n.
 
@@ -134,6 +140,16 @@ def _centre(values: Floats, centred: Floats, mean: Floats, variance: Floats) -> 
             centred[row, i] -= shift
             squares += centred[row, i] ** 2
         mean[row], variance[row] = origin + shift, squares / size
+
+
+@compiled
+def _sum_powers(centred: Floats, third: Floats, fourth: Floats) -> None:
+    for row in range(centred.shape[0]):
+        cubes, fourths = 0.0, 0.0
+        for i in range(centred.shape[1]):
+            cubes += centred[row, i] ** 3
+            fourths += centred[row, i] ** 4
+        third[row], fourth[row] = cubes, fourths
 
 
 @compiled

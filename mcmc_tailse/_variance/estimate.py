@@ -47,8 +47,9 @@ class LongRun:
 
     batch: Batch
     estimate: Estimate
-    # The series whose autocorrelation governs the noise: the batch, or its walkers' mean.
-    series: Batch
+    # For an ensemble: the walkers' mean, and the share of the estimate that rests on it alone.
+    walker_mean: Batch | None = None
+    share: Floats | float = 1.0
 
     @property
     def variance(self) -> Floats:
@@ -64,15 +65,22 @@ class LongRun:
     @property
     def log_noise(self) -> Floats:
         """Roughly the variance of the estimate's logarithm, for Gaussian draws."""
-        return np.fmax(4.0 * self.series.reach, 2.0 * self.estimate.bandwidth) / self.series.total
+        series = self.walker_mean or self.batch
+        lags = np.fmax(4.0 * series.reach, 2.0 * self.estimate.bandwidth)
+        return self.share * lags / series.total
+
+
+def walker_mean(batch: Batch) -> Batch:
+    """Average an ensemble over its walkers, which leaves one chain."""
+    return Batch(batch.centred.mean(axis=1, keepdims=True))
 
 
 def long_run(batch: Batch, estimator: Estimator, ensemble: bool = False) -> LongRun:
     """Apply an estimator to independent chains, or to the walkers of an ensemble."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         if not ensemble or batch.chains == 1:
-            return LongRun(batch, estimator._estimate(batch), batch)
-        means = Batch(batch.centred.mean(axis=1, keepdims=True))
+            return LongRun(batch, estimator._estimate(batch))
+        means = walker_mean(batch)
         estimate = estimator._estimate(means).times(batch.chains * means.variance / batch.variance)
         result = LongRun(batch, estimate, means)
         if not estimator._pools_walkers:
@@ -80,5 +88,7 @@ def long_run(batch: Batch, estimator: Estimator, ensemble: bool = False) -> Long
         # Walkers are usually close to independent, so a mean that looks more precise than
         # independence allows is more likely a low draw of a noisy estimate than the truth.
         ceiling = estimate.value * np.exp(_ENSEMBLE_LIFT * np.sqrt(result.log_noise))
-        lifted = np.clip(estimator._estimate(batch).value, estimate.value, ceiling)
-        return replace(result, estimate=replace(estimate, value=lifted))
+        pooled = estimator._estimate(batch).value
+        lifted = np.clip(pooled, estimate.value, ceiling)
+        share = np.minimum(np.abs(1 - pooled / lifted), 1)
+        return LongRun(batch, replace(estimate, value=lifted), means, share)

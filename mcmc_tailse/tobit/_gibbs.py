@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcmc_tailse._arguments import check_between, check_choice, check_count
+from mcmc_tailse._regression_data import finite_array, regression_data
 from mcmc_tailse._types import Floats
-from mcmc_tailse.tobit._model import check_proper, finite_array, normal_prior, regression_data
+from mcmc_tailse.tobit._model import check_proper, normal_prior
 from mcmc_tailse.tobit._sweep import Model, State, run_sweeps
 
 if TYPE_CHECKING:
@@ -191,5 +192,4 @@ class TobitQuantileGibbs:
         run = GibbsRun(
             [chain.sample for chain in self._spawn(chains)], self.names, self._y, burn_in
         )
-        rule._select(run.draws())
         return drive(run, judge, budget, progressbar)

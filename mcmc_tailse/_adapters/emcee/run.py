@@ -1,0 +1,90 @@
+"""A run of a user's own ``EnsembleSampler``. Its backend holds the only copy of the draws."""
+
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._adapters.arviz_data import from_groups
+from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
+from mcmc_tailse._adapters.emcee.naming import Naming
+from mcmc_tailse._adapters.emcee.pool import watched
+from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._diagnostics.inputs import read_block
+
+
+class EmceeRun(Run):
+    """Walkers count as chains, and stored steps after ``discard`` as draws."""
+
+    fragile = ("emcee.backends",)
+
+    def __init__(
+        self, sampler: Any, start: Any, naming: Naming, discard: int, **options: Any
+    ) -> None:
+        self.chains = sampler.nwalkers
+        self._sampler, self._naming, self._discard = sampler, naming, discard
+        self._stored = int(sampler.iteration)
+        self._state = sampler.get_last_sample() if self._stored else start
+        self._options, self._pool = options, sampler.pool
+        self._steps: Iterator[Any] = iter(())
+
+    @property
+    def length(self) -> int:
+        return max(self._stored - self._discard, 0)
+
+    def advance(self, goal: int) -> None:
+        deadline = time.monotonic() + SLICE_SECONDS
+        while self.length < goal and time.monotonic() < deadline:
+            if (state := next(self._steps, None)) is None:
+                self._begin_round(self._discard + goal - self._stored)
+            else:
+                self._state, self._stored = state, self._stored + 1
+
+    def _begin_round(self, steps: int) -> None:
+        # One request per round: the memory backend copies everything each time it grows.
+        self._drop_spare_rows()
+        if self._sampler.pool is self._pool:
+            self._sampler.pool = watched(self._pool)
+        options = self._options | ({"skip_initial_state_check": True} if self._stored else {})
+        self._steps = self._sampler.sample(self._state, iterations=steps, **options)
+
+    def _drop_spare_rows(self) -> None:
+        """Rows left by an unfinished request would make a later, shorter one fail."""
+        backend = self._sampler.backend
+        for name in ("chain", "log_prob", "blobs"):
+            if isinstance(rows := vars(backend).get(name), np.ndarray):
+                setattr(backend, name, rows[: backend.iteration])
+
+    def status(self) -> str:
+        left = self._discard - self._stored
+        return f"burn-in, {left:,} steps left" if left > 0 else ""
+
+    def _read(self, name: str) -> Any:
+        return self._sampler.get_value(name, discard=self._discard)
+
+    def draws(self) -> Draws | None:
+        if not self._stored:
+            return None
+        # Before there is a usable draw, name the latest step, so that mistakes show early.
+        first = min(self._discard, self._stored - 1)
+        blobs = self._sampler.get_blobs(discard=first) if self._naming.blob_names else None
+        return self._naming.draws(self._sampler.get_chain(discard=first), blobs).head(self.length)
+
+    def to_arviz(self) -> Any:
+        import xarray as xr
+
+        draws = self.draws()
+        if draws is None:
+            return from_groups({"posterior": xr.Dataset()})
+        stats = {"lp": self._read("log_prob").T} | self._naming.other_blobs(self._read("blobs"))
+        groups = {"posterior": draws, "sample_stats": read_block(stats)}
+        return from_groups({k: group.to_dataset().copy(deep=True) for k, group in groups.items()})
+
+    def close(self) -> None:
+        self._steps, self._sampler.pool = iter(()), self._pool
+        self._drop_spare_rows()
+        self._stored = int(self._sampler.iteration)
+        if self._stored:
+            # sample() leaves this stale, and run_mcmc(None, n) would replay old draws from it.
+            self._sampler._previous_state = self._sampler.get_last_sample()

@@ -1,0 +1,39 @@
+import numpy as np
+import pymc as pm
+import pytest
+from numpy.testing import assert_array_equal
+
+import mcmc_tailse as mt
+from tests.adapters.helpers import NEVER, assert_describes, assert_survives_netcdf
+from tests.helpers import SIGMAS
+
+OPTIONS = {"nuts_sampler": "nutpie", "tune": 300, "random_seed": 1, "progressbar": False}
+
+
+def test_it_stops_with_every_chain_and_no_padding(model, tmp_path):
+    rule = mt.FixedWidth(rel_half_width=0.03)
+    idata, report = mt.sample_pymc(rule, model=model, chains=5, cores=2, **OPTIONS)
+    assert report.met
+    assert report.divergences == idata.sample_stats["diverging"].sum()
+    assert list(report.table.index) == ["rate[north]", "rate[south]", "total"]
+    assert np.all(abs(report.table["estimate"] - [2.5, 4.5, 7]) < SIGMAS * report.table["mcse"])
+    assert_describes(report, rule, idata)
+    assert idata.observed_data["y"].sel(site="north") == 3
+    assert_survives_netcdf(idata, tmp_path / "trace.nc")
+
+    # A budget that nutpie reaches by itself, and the same seed: the same draws.
+    again, spent = mt.sample_pymc(NEVER, model=model, chains=5, max_draws=report.draws, **OPTIONS)
+    assert "max_draws" in spent.reason
+    assert_array_equal(again.posterior["rate"], idata.posterior["rate"])
+
+
+def test_a_time_budget_that_ends_during_tuning(model):
+    options = OPTIONS | {"tune": 10**6, "chains": 2}
+    _, report = mt.sample_pymc(NEVER, model=model, max_seconds=0.1, **options)
+    assert (report.met, report.draws) == (False, 0)
+
+
+def test_discrete_variables_are_refused():
+    with pm.Model(), pytest.raises(ValueError, match="discrete"):  # noqa: PT012
+        pm.Poisson("count", 3)
+        mt.sample_pymc(NEVER, **OPTIONS)

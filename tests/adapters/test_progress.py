@@ -1,0 +1,14 @@
+from mcmc_tailse._adapters.progress import ProgressBar
+from mcmc_tailse._stopping.report import Check
+
+
+def test_the_bar_shows_the_worst_target_and_its_label_stays_text(capsys):
+    with ProgressBar(True) as bar:
+        bar.show(1200, Check(1000, "a[red][/b]", 0.25, 0.1, 6250, False))
+    assert "1,200 draws of about 6,250 | a[red][/b] ±0.25, goal ±0.1" in capsys.readouterr().err
+
+
+def test_a_disabled_bar_prints_nothing(capsys):
+    with ProgressBar(False) as bar:
+        bar.show(10, None)
+    assert capsys.readouterr() == ("", "")
