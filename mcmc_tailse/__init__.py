@@ -9,11 +9,13 @@ if TYPE_CHECKING:
     from mcmc_tailse._adapters.pymc.callback import PyMCCallback
     from mcmc_tailse._adapters.pymc.sample import sample_pymc
     from mcmc_tailse._diagnostics.functions import ess, mcse, rhat
+    from mcmc_tailse._diagnostics.multivariate import long_run_covariance, min_ess, multi_ess
     from mcmc_tailse._diagnostics.problems import DrawsWarning
     from mcmc_tailse._diagnostics.summary import summary
     from mcmc_tailse._diagnostics.variances import long_run_variance, spectral_density
     from mcmc_tailse._stopping.monitor import Monitor
     from mcmc_tailse._stopping.report import Report
+    from mcmc_tailse._stopping.volume import FixedVolume
     from mcmc_tailse._stopping.width import FixedWidth
     from mcmc_tailse._variance.baselines import BatchMeans
     from mcmc_tailse._variance.kernels import Kernel
@@ -26,6 +28,7 @@ _HOMES = {
     "BatchMeans": "_variance.baselines",
     "DrawsWarning": "_diagnostics.problems",
     "EmceeCallback": "_adapters.emcee.callback",
+    "FixedVolume": "_stopping.volume",
     "FixedWidth": "_stopping.width",
     "Kernel": "_variance.kernels",
     "Monitor": "_stopping.monitor",
@@ -33,8 +36,11 @@ _HOMES = {
     "Report": "_stopping.report",
     "TailPostcolored": "_variance.postcolor",
     "ess": "_diagnostics.functions",
+    "long_run_covariance": "_diagnostics.multivariate",
     "long_run_variance": "_diagnostics.variances",
     "mcse": "_diagnostics.functions",
+    "min_ess": "_diagnostics.multivariate",
+    "multi_ess": "_diagnostics.multivariate",
     "rhat": "_diagnostics.functions",
     "sample_emcee": "_adapters.emcee.sample",
     "sample_pymc": "_adapters.pymc.sample",
@@ -46,6 +52,7 @@ __all__ = [
     "BatchMeans",
     "DrawsWarning",
     "EmceeCallback",
+    "FixedVolume",
     "FixedWidth",
     "Kernel",
     "Monitor",
@@ -53,8 +60,11 @@ __all__ = [
     "Report",
     "TailPostcolored",
     "ess",
+    "long_run_covariance",
     "long_run_variance",
     "mcse",
+    "min_ess",
+    "multi_ess",
     "rhat",
     "sample_emcee",
     "sample_pymc",

@@ -66,3 +66,11 @@ def assert_mean(samples, truth, bias=0.0):
     """Two-sided: independent samples average to the truth, give or take a stated bias."""
     gap, error = np.abs(np.mean(samples, axis=0) - truth), stats.sem(samples, axis=0)
     assert np.all(gap < SIGMAS * error + bias), f"off by {gap}, with standard error {error}"
+
+
+def vector_ar(seed, layout, phi):
+    """Stationary VAR(1) draws with unit innovations, (chain, draw, parameter)."""
+    x = np.random.default_rng(seed).standard_normal((layout[0], layout[1] + 200, len(phi)))
+    for t in range(1, x.shape[1]):
+        x[:, t] += x[:, t - 1] @ phi.T
+    return x[:, 200:]

@@ -46,9 +46,7 @@ class Auto(Estimator):
 
     def _estimate(self, batch: Batch) -> Estimate:
         order = min(_MOST_LAGS, batch.draws // 2)
-        reach = batch.reach
-        # Close to the reach when it is long; shorter when it is short and mostly noise.
-        bandwidth = -(-(reach**2) // (reach + 20))
+        bandwidth = auto_bandwidth(batch)
         rho = np.ascontiguousarray(batch.autocorrelations(np.maximum(bandwidth, order + 1)))
         unadjusted, eta = np.empty((2, batch.parameters))
         best = np.zeros((batch.parameters, _AR + order))
@@ -57,7 +55,7 @@ class Auto(Estimator):
         _blend(rho, sums, fits, errors, batch.total, bandwidth, unadjusted, eta, best)
 
         # Centring on the sample mean lowers every autocovariance a little.
-        value = unadjusted * eta * (1 + reach / batch.total)
+        value = unadjusted * eta * (1 + batch.reach / batch.total)
         ess_cap = batch.total / (batch.total - 1) / math.log10(batch.total)
         return Estimate(
             np.maximum(value, ess_cap),
@@ -65,6 +63,11 @@ class Auto(Estimator):
             bandwidth.astype(float),
             lambda: [_describe(*row) for row in zip(best, rho, strict=True)],
         )
+
+
+def auto_bandwidth(batch: Batch) -> Ints:
+    """Stay close to the reach when it is long, and below it when it is short and mostly noise."""
+    return -(-(batch.reach**2) // (batch.reach + 20))
 
 
 def _describe(model: Floats, rho: Floats) -> FittedModel:

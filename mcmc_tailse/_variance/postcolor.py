@@ -92,6 +92,15 @@ class TailPostcolored(Estimator):
         kernel = as_kernel(self.kernel)
         return kernel, as_kernel(self.model_kernel or kernel, "model_kernel")
 
+    @property
+    def _cancelled_share(self) -> float:
+        """How much of the model's own bias is removed: none if the kernels differ in order."""
+        kernel, model_kernel = self._kernels
+        if model_kernel is kernel:
+            return 1.0
+        alike = model_kernel.order == kernel.order < math.inf
+        return model_kernel.curvature / kernel.curvature if alike else 0.0
+
     def _estimate(self, batch: Batch, frequency: float = 0.0) -> Estimate:
         fits = [as_model(model)(batch) for model in self._models]
         if isinstance(self.bandwidth, str):
@@ -121,16 +130,11 @@ class TailPostcolored(Estimator):
         self, batch: Batch, fits: list[Correlogram], pilot: str, frequency: float
     ) -> Floats:
         """The paper's xi, (model, parameter): the part of the leading bias that is left."""
-        kernel, model_kernel = self._kernels
+        kernel = self._kernels[0]
         power = int(kernel.order) if kernel.order < math.inf else 1
         above, below = PILOTS[pilot](batch, power, frequency)
-        # With H != K, the model cancels bias only if the two kernels have one order.
-        share = 1.0
-        if model_kernel is not kernel:
-            alike = model_kernel.order == kernel.order < math.inf
-            share = model_kernel.curvature / kernel.curvature if alike else 0.0
         modelled = [fit.moment(power, frequency) / fit.moment(0, frequency) for fit in fits]
-        return above / below - share * np.array(modelled)
+        return above / below - self._cancelled_share * np.array(modelled)
 
     def _single(
         self, batch: Batch, fit: Correlogram, bandwidth: Floats, frequency: float

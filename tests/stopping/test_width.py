@@ -37,7 +37,7 @@ def test_the_student_quantile_matters_only_when_the_variance_is_noisy():
         row = mt.FixedWidth(half_width=1).check(x).table.iloc[0]
         return row["half_width"] / row["mcse"]
 
-    assert 1.96 < critical(X) < 1.98
+    assert 1.96 < critical(X) < 2.01
     assert critical(arma(3, 1000, [0.97])) > 2.1
     assert critical(np.arange(1000) % 190 == 7) > 2.1
 

@@ -147,7 +147,7 @@ SCRIPT = (
 import pymc as pm
 with pm.Model():
     pm.Normal("x")
-    idata, report = mt.sample_pymc(rule, chains=3, tune=50, max_draws=10**6, max_seconds=100, {options})
+    idata, report = mt.sample_pymc(rule, chains=3, tune=50, max_seconds=100, {options})
 assert idata.posterior["x"].shape == (3, report.draws) and report.draws > 60
 assert not idata.posterior["x"].isnull().any()
 print(report.met, report.reason)

@@ -1,0 +1,79 @@
+"""The long-run covariance of several parameters, and the reasons that it may not exist."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._diagnostics.memory import check_fits
+from mcmc_tailse._diagnostics.problems import list_names
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.batch import Batch
+from mcmc_tailse._variance.estimate import walker_mean
+from mcmc_tailse._variance.matrix import covariance_matrix
+from mcmc_tailse._variance.vector_ar import cross_products
+
+# The most copies alive at once, of the matrix and of the draws.
+_MATRIX_COPIES = 12
+_DRAWS_COPIES = 8
+# An eigenvalue of the correlation matrix below this is rounding error, even from float32.
+_COLLINEAR = 1e-10
+
+
+class NoJointEstimate(ValueError):
+    """The draws do not span every dimension."""
+
+
+@dataclass(frozen=True)
+class Joint:
+    """Matrices for the standardised draws."""
+
+    correlation: Floats
+    long_run: Floats
+    repaired: bool  # whether eigenvalues were raised to make ``long_run`` positive definite
+    total: int
+
+    @property
+    def ess(self) -> float:
+        """The multivariate effective sample size of Vats, Flegal and Jones (2019)."""
+        if not np.isfinite(self.long_run).all():
+            return np.nan
+        gap = np.linalg.slogdet(self.correlation)[1] - np.linalg.slogdet(self.long_run)[1]
+        return float(self.total**2 / (self.total - 1) * np.exp(gap / len(self.long_run)))
+
+
+def check_room(draws: Draws) -> None:
+    """Refuse a matrix that cannot fit in memory."""
+    size = sum(variable.size for variable in draws.variables)
+    floats = _MATRIX_COPIES * size**2 + _DRAWS_COPIES * size * draws.chains * draws.length
+    check_fits(f"The long-run covariance of {size:,} parameters", floats)
+
+
+def joint_estimate(block: Block, labels: Sequence[str]) -> Joint:
+    """Estimate the matrix for a block whose parameters all have usable draws."""
+    correlation = _full_rank_correlation(block.batch, labels)
+    if block.ensemble:
+        _full_rank_correlation(walker_mean(block.batch), labels)
+    with np.errstate(all="ignore"):
+        matrix, repaired = covariance_matrix(block.batch, block.estimator, block.sd, block.ensemble)
+    return Joint(correlation, matrix, repaired, block.batch.total)
+
+
+def _full_rank_correlation(batch: Batch, labels: Sequence[str]) -> Floats:
+    if batch.parameters >= batch.total - batch.chains:
+        raise NoJointEstimate(
+            f"{batch.total:,} draws are too few for the covariance of {batch.parameters:,} "
+            "parameters: it needs more draws than parameters"
+        )
+    draws = batch.standardised()
+    correlation = cross_products(draws, draws) / batch.total
+    eigenvalues, vectors = np.linalg.eigh(correlation)
+    if (flat := eigenvalues < _COLLINEAR).any():
+        involved = np.flatnonzero(np.abs(vectors[:, flat]).max(axis=1) > 1e-4).tolist()
+        raise NoJointEstimate(
+            f"the parameters {list_names([labels[i] for i in involved])} are collinear, as the "
+            f"parts of a simplex are: leave out {flat.sum()} of them with var_names or coords"
+        )
+    return correlation

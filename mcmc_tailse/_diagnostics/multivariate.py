@@ -1,0 +1,145 @@
+"""``long_run_covariance``, ``multi_ess`` and ``min_ess``."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._arguments import check_between, check_count
+from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._diagnostics.inputs import read
+from mcmc_tailse._diagnostics.joint import Joint, check_room, joint_estimate
+from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem, warn, warn_problems
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.estimate import Estimator
+from mcmc_tailse._variance.matrix import check_matrix_form
+from mcmc_tailse._variance.names import as_estimator
+
+
+def long_run_covariance(
+    data: Any, estimator: str | Estimator = "auto", *, ensemble: bool = False, **selection: Any
+) -> Any:
+    """Estimate N times the covariance matrix of the means of N draws.
+
+    ``"auto"`` takes its diagonal from `long_run_variance` and its correlations from VAR(1)
+    postcoloring, so it does not depend on the parameters' units.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        An array is (chain, draw, parameter). For (draw, parameter), pass ``chain_axis=None,
+        draw_axis=0``.
+    estimator : str, TailPostcolored or BatchMeans
+        Here the model ``"ar1"`` means VAR(1).
+    ensemble : bool
+    **selection
+        ``sample_dims``, ``group``, ``var_names``, ``filter_vars``, ``coords``, ``chain_axis``
+        and ``draw_axis``, as for `mcse`.
+
+    Returns
+    -------
+    numpy.ndarray or pandas.DataFrame
+        Positive definite, (parameter, parameter), labelled if the input was. A parameter with
+        constant, non-finite or too few draws has NaN in its row and column, with a warning.
+
+    Raises
+    ------
+    ValueError
+        If parameters are collinear, or outnumber the draws.
+    MemoryError
+        If the matrix cannot fit in memory.
+    """
+    draws = read(data, **selection)
+    joint, sds = _usable_part(draws, as_estimator(estimator), ensemble)
+    matrix = np.full((sds.size, sds.size), np.nan)
+    if joint is not None:
+        usable = np.flatnonzero(np.isfinite(sds))
+        matrix[np.ix_(usable, usable)] = joint.long_run * np.outer(sds[usable], sds[usable])
+    if draws.container == "array":
+        return matrix
+    import pandas as pd
+
+    return pd.DataFrame(matrix, index=draws.labels(), columns=draws.labels())
+
+
+def multi_ess(
+    data: Any, estimator: str | Estimator = "auto", *, ensemble: bool = False, **selection: Any
+) -> float:
+    """Estimate the multivariate effective sample size of Vats, Flegal and Jones (2019).
+
+    It is ``N * (det(covariance) / det(long-run covariance)) ** (1 / parameters)``.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        An array is (chain, draw, parameter).
+    estimator, ensemble, **selection
+        As for `long_run_covariance`, whose errors it shares.
+
+    Returns
+    -------
+    float
+        NaN, with a warning, if any parameter's draws are constant, non-finite or too few, or if
+        the estimator's matrix was not positive definite.
+    """
+    joint, sds = _usable_part(read(data, **selection), as_estimator(estimator), ensemble)
+    return math.nan if joint is None or joint.repaired or np.isnan(sds).any() else joint.ess
+
+
+def min_ess(parameters: int, confidence: float = 0.95, epsilon: float = 0.05) -> int:
+    """Give the multivariate ESS at which a confidence region is small enough.
+
+    Parameters
+    ----------
+    parameters : int
+        The dimension p.
+    confidence : float
+    epsilon : float
+        The region's volume, to the power 1/p, as a share of the posterior's generalised sd.
+        For one parameter this is the interval's full width, in sds.
+
+    Returns
+    -------
+    int
+        Rounded to the nearest, as in R's mcmcse.
+    """
+    check_count("parameters", parameters)
+    check_between("confidence", confidence, 0, 1)
+    check_between("epsilon", epsilon)
+    return round(region_constant(parameters, confidence) / epsilon**2)
+
+
+def region_constant(parameters: int, confidence: float) -> float:
+    """The ESS times the squared relative size of the confidence ellipsoid."""
+    from scipy.special import chdtri
+
+    log_ball = parameters / 2 * math.log(math.pi) - math.lgamma(parameters / 2 + 1)
+    return float(math.exp(2 * log_ball / parameters) * chdtri(parameters, 1 - confidence))
+
+
+def _usable_part(draws: Draws, estimator: Estimator, ensemble: bool) -> tuple[Joint | None, Floats]:
+    """Estimate the matrix of the parameters with usable draws; the others' sds are NaN."""
+    check_matrix_form(estimator)
+    check_room(draws)
+    labels = draws.labels()
+    if draws.length < MIN_DRAWS:
+        warn_problems(np.full(len(labels), Problem.TOO_FEW), labels)
+        return None, np.full(len(labels), np.nan)
+    block = Block(draws.stacked(), estimator, ensemble)
+    problems, sds = block.problems, np.sqrt(block.batch.variance) * block.scale
+    usable = np.flatnonzero(problems == Problem.NONE)
+    joint = None
+    if usable.size:
+        if usable.size < len(labels):
+            block = Block(draws.stacked()[usable], estimator, ensemble)
+        joint = joint_estimate(block, [labels[i] for i in usable])
+        problems[usable[np.isnan(joint.long_run.diagonal())]] = Problem.UNDEFINED
+        if joint.repaired:
+            warn(
+                "The estimate was not positive definite, so its smallest eigenvalues were raised "
+                "to 1/N. Its determinant and inverse are unreliable; estimator='auto' avoids this."
+            )
+    if problems.any():
+        warn_problems(problems, labels)
+    return joint, sds

@@ -1,0 +1,145 @@
+"""Long-run covariance matrices. Results are for the standardised draws."""
+
+import numpy as np
+
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.auto import auto_bandwidth
+from mcmc_tailse._variance.bandwidths import PILOTS, optimal_bandwidth
+from mcmc_tailse._variance.baselines import UNADJUSTED, BatchMeans, Parametric, Prewhitened
+from mcmc_tailse._variance.batch import Batch
+from mcmc_tailse._variance.estimate import Estimator, long_run, walker_mean
+from mcmc_tailse._variance.kernels import KERNELS
+from mcmc_tailse._variance.postcolor import TailPostcolored, model_lags
+from mcmc_tailse._variance.vector_ar import VectorAR, cross_products, fit_vector_ar, window_sum
+
+# The default's bandwidth is at most this many times the draws per parameter. Noise in the
+# off-diagonal entries shrinks the determinant, by about 5% a dimension at this limit.
+_MOST_BANDWIDTH_SHARE = 0.15
+
+
+def check_matrix_form(estimator: Estimator) -> None:
+    """Refuse a coloring model that has no multivariate version."""
+    if isinstance(estimator, TailPostcolored) and estimator.model not in ("ar1", None):
+        raise ValueError(
+            f"model={estimator.model!r} has no matrix form; choose from 'ar1', which means "
+            "VAR(1), and None."
+        )
+
+
+def covariance_matrix(
+    batch: Batch, estimator: Estimator, sds: Floats, ensemble: bool
+) -> tuple[Floats, bool]:
+    """Return a positive definite estimate, and whether its eigenvalues had to be raised.
+
+    ``sds`` are the parameters' sizes in the user's units, by which the paper's plug-in
+    bandwidths weight them.
+    """
+    series = walker_mean(batch) if ensemble else batch
+    shrink = np.sqrt(series.variance / batch.variance * batch.chains / series.chains)
+    matrix = _own_matrix_form(series, estimator, sds * shrink / sds.max())
+    if matrix is None:
+        diagonal = long_run(batch, estimator, ensemble).variance / batch.variance
+        matrix = _postcolored_correlation(series) * np.sqrt(np.outer(diagonal, diagonal))
+    else:
+        matrix = matrix * np.outer(shrink, shrink)
+    return _positive_definite((matrix + matrix.T) / 2, batch.total)
+
+
+def _own_matrix_form(batch: Batch, estimator: Estimator, sds: Floats) -> Floats | None:
+    if isinstance(estimator, TailPostcolored):
+        return _postcolored(batch, estimator, sds)
+    draws = batch.standardised()
+    if isinstance(estimator, BatchMeans):
+        return _batch_means(batch, estimator)
+    if not isinstance(estimator, Prewhitened | Parametric):
+        return None
+    model = fit_vector_ar(draws)
+    residuals = Batch(model.residuals(draws))
+    if isinstance(estimator, Parametric):
+        inner = cross_products(residuals.centred, residuals.centred) / (residuals.total - 1)
+    else:
+        spread = np.sqrt(residuals.variance)
+        inner = _postcolored(residuals, UNADJUSTED, sds * spread) * np.outer(spread, spread)
+    return model.recolor(inner)
+
+
+def _postcolored(batch: Batch, estimator: TailPostcolored, sds: Floats) -> Floats:
+    draws, (kernel, model_kernel) = batch.standardised(), estimator._kernels
+    model = fit_vector_ar(draws) if estimator.model else None
+    width = _bandwidth(batch, estimator, model, sds**2)
+    unadjusted = window_sum(draws, kernel.weights(width, int(kernel._lags(width, batch.draws))))
+    if model is None:
+        return unadjusted
+    lags = int(model_lags(model_kernel, width, batch.draws))
+    seen, whole = model.window_sum(model_kernel.weights(width, lags)), model.moment(0)
+    if estimator.finite_sample:
+        whole = model.window_sum(KERNELS["bartlett"].weights(np.array(batch.draws), batch.draws))
+    if estimator.form == "additive":
+        return unadjusted + whole - seen
+    return np.asarray(whole @ np.linalg.solve(seen, unadjusted))
+
+
+def _bandwidth(
+    batch: Batch, estimator: TailPostcolored, model: VectorAR | None, weights: Floats
+) -> Floats:
+    """Pool the diagonal entries' dependence ratios into one bandwidth, as the paper does."""
+    if not isinstance(estimator.bandwidth, str):
+        return np.array(float(estimator.bandwidth))
+    kernel = estimator._kernels[0]
+    power = int(kernel.order)
+    above, below = PILOTS[estimator.bandwidth](batch, power, 0.0)
+    if model is None and estimator.bandwidth == "andrews":
+        misfit = float(np.linalg.norm(weights * above) / np.linalg.norm(weights * below))
+    else:
+        misfit = float(np.nansum(weights * above) / np.nansum(weights * below))
+    if model is not None:
+        modelled = (weights @ model.moment(power).diagonal()) / (
+            weights @ model.moment(0).diagonal()
+        )
+        misfit -= estimator._cancelled_share * float(modelled)
+    return optimal_bandwidth(kernel, np.array(np.nan_to_num(misfit)), batch.total, batch.draws)
+
+
+def _batch_means(batch: Batch, estimator: BatchMeans) -> Floats:
+    # An optimal size goes as the cube root of the squared bias, which is what to average.
+    size = int(np.cbrt(np.mean(estimator._sizes(batch).astype(float) ** 3)) + 1e-9)
+    draws, sizes = batch.standardised(), np.full(batch.parameters, size)
+    terms = estimator._terms(draws, sizes)
+    plain = terms @ terms.T
+    if not estimator.lugsail:
+        return plain
+    terms = estimator._terms(draws, estimator._small_sizes(sizes))
+    corrected = 2 * plain - terms @ terms.T
+    return corrected if _is_positive_definite(corrected) else plain
+
+
+def _postcolored_correlation(batch: Batch) -> Floats:
+    """VAR(1) postcoloring, with half of the factor on each side so that it stays definite."""
+    from scipy.linalg import eigh
+
+    most = _MOST_BANDWIDTH_SHARE * batch.total / batch.parameters
+    width = max(min(int(auto_bandwidth(batch).max()), int(most)), 1)
+    draws, weights = batch.standardised(), KERNELS["bartlett"].weights(np.array(width), width)
+    model = fit_vector_ar(draws)
+    seen = model.window_sum(weights)
+    factors, directions = eigh(model.moment(0), seen)
+    root = seen @ (directions * np.sqrt(factors)) @ directions.T
+    matrix = root @ window_sum(draws, weights) @ root.T
+    return np.asarray(matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal())))
+
+
+def _is_positive_definite(matrix: Floats) -> bool:
+    if not np.isfinite(matrix).all():
+        return False
+    eigenvalues = np.linalg.eigvalsh(matrix)
+    return bool(eigenvalues[0] > len(matrix) * np.finfo(float).eps * eigenvalues[-1])
+
+
+def _positive_definite(matrix: Floats, total: int) -> tuple[Floats, bool]:
+    """Floor the eigenvalues at 1/N, on the correlation scale so that units do not matter."""
+    if not np.isfinite(matrix).all() or _is_positive_definite(matrix):
+        return matrix, False
+    spread = np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), 1.0))
+    eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(spread, spread))
+    raised = (vectors * np.maximum(eigenvalues, 1 / total)) @ vectors.T
+    return (raised + raised.T) / 2 * np.outer(spread, spread), True

@@ -1,0 +1,120 @@
+"""Least squares with errors that may be autocorrelated and heteroskedastic (HAC)."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtrc
+
+import mcmc_tailse as mt
+from mcmc_tailse._regression_data import finite_array, regression_data
+
+__all__ = ["hac"]
+
+
+class WaldTest(NamedTuple):
+    """A Wald statistic and its p-value."""
+
+    statistic: float
+    p_value: float
+
+
+@dataclass(frozen=True, eq=False)
+class HACFit:
+    """Least-squares coefficients and their covariance, labelled if the design was.
+
+    Attributes
+    ----------
+    coefficients, standard_errors : array or pandas.Series
+    covariance : array or pandas.DataFrame
+    observations : int
+    """
+
+    coefficients: Any
+    standard_errors: Any
+    covariance: Any
+    observations: int
+
+    def wald_test(self, restrictions: Any = None, values: Any = 0.0) -> WaldTest:
+        """Test that ``restrictions @ coefficients`` equals ``values``.
+
+        With q restrictions the statistic is referred to ``q (n - 1) / (n - q)`` times
+        F(q, n - q), as in the paper.
+
+        Parameters
+        ----------
+        restrictions : array_like, optional
+            Shape (restriction, coefficient). By default every coefficient is tested.
+        values : float or array_like
+
+        Returns
+        -------
+        WaldTest
+            A named pair, ``statistic`` and ``p_value``.
+        """
+        size, n = len(self.coefficients), self.observations
+        given = np.eye(size) if restrictions is None else restrictions
+        matrix = np.atleast_2d(finite_array("restrictions", given))
+        q, target = len(matrix), finite_array("values", values)
+        if matrix.shape != (q, size) or np.linalg.matrix_rank(matrix) < q:
+            raise ValueError(
+                f"restrictions has shape {matrix.shape}; give independent rows of {size} numbers."
+            )
+        if target.shape not in ((), (q,)):
+            raise ValueError(f"values has shape {target.shape}; give one number or {q}.")
+        gap = matrix @ np.asarray(self.coefficients) - target
+        spread = matrix @ np.asarray(self.covariance) @ matrix.T
+        statistic = float(gap @ np.linalg.solve(spread, gap))
+        return WaldTest(statistic, float(fdtrc(q, n - q, statistic * (n - q) / (q * (n - 1)))))
+
+
+def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
+    """Fit least squares, with a postcolored sandwich covariance.
+
+    Parameters
+    ----------
+    X : array_like, pandas.DataFrame, or a fitted statsmodels OLS result
+        Shape (observation, coefficient), in time order. No intercept is added.
+    y : array_like, optional
+        Shape (observation,). Leave it out with a statsmodels result.
+    estimator : str, TailPostcolored or BatchMeans
+        For the long-run covariance of the scores. ``"paper"`` is the paper's VAR(1) recipe.
+
+    Returns
+    -------
+    HACFit
+        With ``coefficients``, ``standard_errors``, ``covariance`` and ``wald_test``.
+
+    Raises
+    ------
+    ValueError
+        For non-finite data, mismatched lengths, collinear columns or an exact fit.
+    """
+    names = getattr(X, "columns", None)
+    if y is None:
+        model: Any = getattr(X, "model", None)
+        if not hasattr(model, "wexog"):
+            raise TypeError("Give X and y, or a fitted statsmodels OLS result alone.")
+        names, X, y = getattr(X.params, "index", None), model.wexog, model.wendog
+    design, response = regression_data(X, y)
+    n, size = design.shape
+
+    lengths = np.linalg.norm(design, axis=0)
+    if not lengths.all() or np.linalg.matrix_rank(design / lengths) < size:
+        raise ValueError("The columns of X are collinear, or outnumber its rows; drop some.")
+    inverse = np.linalg.pinv(design / lengths) / lengths[:, None]
+    coefficients = inverse @ response
+    residuals = response - design @ coefficients
+    if np.abs(residuals).max() <= 1e-13 * np.abs(response).max():
+        raise ValueError("X fits y exactly, so there are no errors to estimate a covariance from.")
+
+    scores = design * residuals[:, None]
+    moving = scores.any(axis=0)  # A dummy for one observation has no score.
+    bread = (inverse @ inverse.T)[:, moving]
+    covariance = n * bread @ mt.long_run_covariance(scores[None, :, moving], estimator) @ bread.T
+    errors = np.sqrt(covariance.diagonal())
+    if names is None:
+        return HACFit(coefficients, errors, covariance, n)
+    labelled = pd.DataFrame(covariance, names, names)
+    return HACFit(pd.Series(coefficients, names), pd.Series(errors, names), labelled, n)

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcmc_tailse as mt
+from tests.helpers import arma, assert_covers, vector_ar
+
+X = arma(1, (4, 1000, 3), [0.5])
+
+
+def test_it_is_met_when_the_multivariate_ess_reaches_the_minimum():
+    edge = 0.01 * np.sqrt(mt.min_ess(3, epsilon=0.01) / mt.multi_ess(X))
+    assert mt.FixedVolume(epsilon=1.001 * edge).check(X).met
+    report = mt.FixedVolume(epsilon=edge / 2).check(X)
+    assert "joint region is larger" in report.reason
+    assert report.projected_draws == pytest.approx(4000, abs=1)
+    assert report.table["ess"].iloc[-1] == pytest.approx(mt.multi_ess(X))
+    assert report.history["worst"].item() == "(joint region)"
+
+
+def test_guards_constants_and_collinear_parameters():
+    rule = mt.FixedVolume(epsilon=10)
+    assert "R-hat" in rule.check(X + np.arange(4)[:, None, None]).reason
+    assert rule.check(X * [1, 0, 1]).met
+    assert not rule.check(0 * X).met
+    assert "collinear" in rule.check({"x": X, "sum": X.sum(axis=2)}).reason
+    assert "more draws than parameters" in rule.check(arma(2, (1, 10, 20))).reason
+
+
+def test_stopped_regions_cover():
+    runs = vector_ar(3, (600, 4000), np.array([[0.6, 0.3], [0, 0.4]])).reshape(300, 2, -1, 2)
+    distances = []
+    for x in runs:
+        monitor, used = mt.Monitor(mt.FixedVolume(epsilon=0.2)), 0
+        while not monitor.update(x[:, used : (used := used + 100)]):
+            assert used < 4000
+        mean, matrix = x[:, :used].mean(axis=(0, 1)), mt.long_run_covariance(x[:, :used])
+        distances.append(2 * used * mean @ np.linalg.solve(matrix, mean))
+    assert_covers(np.array(distances) < stats.chi2.ppf(0.95, 2))

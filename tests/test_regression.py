@@ -1,0 +1,55 @@
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import mcmc_tailse as mt
+from mcmc_tailse.regression import hac
+from tests.helpers import arma, assert_covers
+
+X = pd.DataFrame({"const": 1.0, "a": arma(1, 300, [0.7]), "b": 1e4 * arma(2, 300)})
+Y = 0.2 * X["a"] + arma(3, 300, [0.5])
+
+
+@pytest.mark.parametrize("design", [X, X.assign(outlier=1.0 * (X.index == 9))])
+def test_the_unadjusted_form_equals_statsmodels(design):
+    theirs = sm.OLS(Y, design).fit(cov_type="HAC", cov_kwds={"maxlags": 7, "use_correction": False})
+    ours = hac(design, Y, estimator=mt.TailPostcolored(None, bandwidth=8))
+    pd.testing.assert_frame_equal(ours.covariance, theirs.cov_params(), rtol=1e-8, atol=1e-20)
+    pd.testing.assert_series_equal(ours.coefficients, theirs.params)
+    pd.testing.assert_series_equal(ours.standard_errors, theirs.bse)
+    rows = np.eye(design.shape[1])[:2]
+    expected = theirs.wald_test((rows, [0, 0.1]), use_f=False, scalar=True).statistic
+    assert ours.wald_test(rows, [0, 0.1]).statistic == pytest.approx(expected)
+
+
+def test_a_fitted_result_equals_its_arrays():
+    fitted, plain = hac(sm.OLS(Y, X).fit()), hac(X.to_numpy(), Y.to_numpy())
+    assert list(fitted.covariance) == ["const", "a", "b"]
+    assert isinstance(plain.covariance, np.ndarray)
+    assert_allclose(fitted.covariance, plain.covariance)
+
+
+def test_the_p_value_is_the_papers():
+    statistic, p_value = hac(X, Y, estimator="paper").wald_test()
+    assert statistic == pytest.approx(3 * 299 / 297 * stats.f.isf(p_value, 3, 297))
+
+
+@pytest.mark.parametrize("estimator", ["auto", "paper"])
+def test_the_size_of_the_test(estimator):
+    x, y = arma(4, (500, 2000), [0.7]), arma(5, (500, 2000), [0.6])
+    fits = [hac(np.c_[np.ones(2000), x[i]], y[i], estimator=estimator) for i in range(500)]
+    assert_covers([fit.wald_test().p_value > 0.05 for fit in fits])
+
+
+def test_bad_input():
+    with pytest.raises(ValueError, match="collinear"):
+        hac(X.assign(c=X["a"] * 2), Y)
+    with pytest.raises(ValueError, match="exactly"):
+        hac(X, X["a"])
+    with pytest.raises(TypeError, match="statsmodels OLS"):
+        hac(sm.Logit(Y > 0, X).fit(disp=False))
+    with pytest.raises(ValueError, match="independent rows of 3"):
+        hac(X, Y).wald_test([[1, 0, 0], [2, 0, 0]])
