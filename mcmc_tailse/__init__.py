@@ -3,11 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from mcmc_tailse import _accessor  # noqa: F401
+
 if TYPE_CHECKING:
     from mcmc_tailse._adapters.emcee.callback import EmceeCallback
     from mcmc_tailse._adapters.emcee.sample import sample_emcee
     from mcmc_tailse._adapters.pymc.callback import PyMCCallback
     from mcmc_tailse._adapters.pymc.sample import sample_pymc
+    from mcmc_tailse._arviz_plugin import use_in_arviz
     from mcmc_tailse._diagnostics.functions import ess, mcse, rhat
     from mcmc_tailse._diagnostics.multivariate import long_run_covariance, min_ess, multi_ess
     from mcmc_tailse._diagnostics.problems import DrawsWarning
@@ -23,7 +26,8 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-# Each name loads its module on first use, so that importing the package is quick.
+# Each name loads its module on first use, which keeps Numba, ArviZ and the samplers out of
+# the import.
 _HOMES = {
     "BatchMeans": "_variance.baselines",
     "DrawsWarning": "_diagnostics.problems",
@@ -46,6 +50,7 @@ _HOMES = {
     "sample_pymc": "_adapters.pymc.sample",
     "spectral_density": "_diagnostics.variances",
     "summary": "_diagnostics.summary",
+    "use_in_arviz": "_arviz_plugin",
 }
 
 __all__ = [
@@ -70,10 +75,13 @@ __all__ = [
     "sample_pymc",
     "spectral_density",
     "summary",
+    "use_in_arviz",
 ]
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("plots", "regression", "tobit"):
+        return import_module(f"{__name__}.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -3,13 +3,14 @@
 from collections.abc import Mapping
 from typing import Any
 
+import xarray as xr
+
 from mcmc_tailse._stopping.report import Report
 
 
 def from_groups(groups: Mapping[str, Any]) -> Any:
     """Wrap Datasets in an InferenceData (ArviZ 0.x) or a DataTree (ArviZ 1)."""
     import arviz as az
-    import xarray as xr
 
     if az.__version__.startswith("0."):
         return az.InferenceData(**groups)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
+import xarray as xr
 
 from mcmc_tailse._types import Floats
 
@@ -89,7 +90,6 @@ class Draws:
 
     def to_dataset(self) -> Any:
         """Label the draws, without copying them."""
-        import xarray as xr
 
         return xr.Dataset(
             {v.name: (("chain", "draw", *v.dims), v.values) for v in self.variables},

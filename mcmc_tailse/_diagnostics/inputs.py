@@ -6,6 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from mcmc_tailse._diagnostics.draws import Draws, Variable
 from mcmc_tailse._diagnostics.problems import warn
@@ -48,17 +50,17 @@ def read_block(
     draw_axis: int = 1,
 ) -> Draws:
     """As ``read``, for a piece of a run: it may be short, or hold no draws."""
-    if _is(data, "xarray", "DataTree") or _is(data, "arviz.data.inference_data", "InferenceData"):
+    if isinstance(data, xr.DataTree) or _is(data, "arviz.data.inference_data", "InferenceData"):
         data = _group(data, group)
-    elif _is(data, "pandas", "DataFrame"):
+    elif isinstance(data, pd.DataFrame):
         data, chain_axis, draw_axis = _frame_columns(data, var_names, filter_vars), 0, 1
         var_names = None
 
-    if _is(data, "xarray", "DataArray"):
+    if isinstance(data, xr.DataArray):
         dataset = data.to_dataset(name="__values__")
         draws = _labelled(dataset, sample_dims, ["__values__"], coords, data.name or "x")
         return Draws((replace(draws.variables[0], name=data.name),), draws.coords, "dataarray")
-    if _is(data, "xarray", "Dataset"):
+    if isinstance(data, xr.Dataset):
         return _labelled(data, sample_dims, select_names(data, var_names, filter_vars), coords)
 
     if isinstance(data, Mapping):
@@ -97,7 +99,7 @@ def _is(data: Any, module: str, name: str) -> bool:
 
 
 def _group(data: Any, group: str) -> Any:
-    if _is(data, "xarray", "DataTree"):
+    if isinstance(data, xr.DataTree):
         if group in data.children:
             return data[group].to_dataset()
         if data.has_data and (data.name == group or (group == "posterior" and data.is_leaf)):
@@ -200,7 +202,6 @@ def _numeric(name: Hashable, values: Any) -> Any:
 
 
 def _from_objects(name: Hashable, values: Any) -> Any:
-    import pandas as pd
 
     if any(np.ndim(item) for item in values.flat):
         raise ValueError(f"{name!r} is ragged: its elements are themselves arrays.")

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._diagnostics.block import Block
@@ -58,7 +59,6 @@ def long_run_covariance(
         matrix[np.ix_(usable, usable)] = joint.long_run * np.outer(sds[usable], sds[usable])
     if draws.container == "array":
         return matrix
-    import pandas as pd
 
     return pd.DataFrame(matrix, index=draws.labels(), columns=draws.labels())
 

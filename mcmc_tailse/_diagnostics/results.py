@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mcmc_tailse._diagnostics.draws import Draws, Variable
 from mcmc_tailse._diagnostics.engine import Job, evaluate
@@ -45,7 +46,6 @@ def _contain(draws: Draws, arrays: Sequence[Any]) -> Any:
     first = draws.variables[0]
     if draws.container == "array":
         return arrays[0] if first.lazy else arrays[0][()]
-    import xarray as xr
 
     if draws.container == "dataarray":
         return xr.DataArray(arrays[0], draws.coords, first.dims, first.name)

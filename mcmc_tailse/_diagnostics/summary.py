@@ -1,8 +1,9 @@
 """The table of posterior summaries and their diagnostics."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_choice
 from mcmc_tailse._diagnostics.block import Block
@@ -16,9 +17,6 @@ from mcmc_tailse._diagnostics.selection import VarNames
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def summary(
@@ -35,7 +33,7 @@ def summary(
     draw_axis: int = 1,
     estimator: str | Estimator = "auto",
     ensemble: bool = False,
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Tabulate each parameter's posterior, and how precisely the draws pin it down.
 
     Parameters
@@ -57,7 +55,6 @@ def summary(
         ``mcse_sd``. A constant parameter has NaN diagnostics, and one with non-finite or too
         few draws is NaN throughout, with one ``DrawsWarning``.
     """
-    import pandas as pd
 
     check_between("ci_prob", ci_prob, 0, 1)
     check_choice("ci_kind", ci_kind, ("eti", "hdi"))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mcmc_tailse._arguments import check_between
 from mcmc_tailse._diagnostics.block import Block
@@ -152,6 +153,5 @@ def spectral_density(
         return results[0]
     if draws.container == "array":
         return np.stack(results)
-    import xarray as xr
 
     return xr.concat(results, "frequency").assign_coords(frequency=frequencies)

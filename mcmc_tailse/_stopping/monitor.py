@@ -1,15 +1,14 @@
 """A rule attached to any sampler."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import xarray as xr
 
 from mcmc_tailse._diagnostics.inputs import read_block, warn_if_transposed
 from mcmc_tailse._stopping.buffer import Buffer
 from mcmc_tailse._stopping.judge import Judge
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 
 class Monitor:
@@ -83,9 +82,8 @@ class Monitor:
             self._report = self._judge.report(self._buffer.draws)
         return self._report
 
-    def to_dataset(self) -> "xr.Dataset":
+    def to_dataset(self) -> xr.Dataset:
         """Copy out all the draws held, as (chain, draw, ...). A bare array is named ``x``."""
-        import xarray as xr
 
         draws = self._buffer.draws
         return draws.to_dataset().copy(deep=True) if draws else xr.Dataset()

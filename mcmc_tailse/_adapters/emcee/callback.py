@@ -1,18 +1,16 @@
 """A stopping rule inside a hand-written emcee loop."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._stopping.monitor import Monitor
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 # Steps are passed to the monitor in bunches, which costs far less than one at a time.
 _BUNCH = 100
@@ -81,7 +79,7 @@ class EmceeCallback:
         self._flush()
         return self._monitor.report
 
-    def to_dataset(self) -> "xr.Dataset":
+    def to_dataset(self) -> xr.Dataset:
         """Copy out the draws after ``discard``, as (chain, draw, ...) with a chain per walker."""
         self._flush()
         return self._monitor.to_dataset()

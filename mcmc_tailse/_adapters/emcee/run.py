@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import from_groups
 from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
@@ -72,7 +73,6 @@ class EmceeRun(Run):
         return self._naming.draws(self._sampler.get_chain(discard=first), blobs).head(self.length)
 
     def to_arviz(self) -> Any:
-        import xarray as xr
 
         draws = self.draws()
         if draws is None:

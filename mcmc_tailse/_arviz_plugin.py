@@ -1,0 +1,77 @@
+"""Our estimator inside ArviZ's own functions."""
+
+from types import SimpleNamespace, TracebackType
+from typing import Any
+
+import numpy as np
+
+import mcmc_tailse as mt
+from mcmc_tailse._variance.estimate import Estimator
+from mcmc_tailse._variance.names import as_estimator
+
+_SETTING = "stats.module"
+
+
+class use_in_arviz:
+    """Make ArviZ 1 compute its ESS and MCSE with one of our estimators.
+
+    It reaches ``az.summary``, ``az.ess``, ``az.mcse``, ``az.plot_ess`` and ``az.plot_mcse``. It
+    takes effect at once; in a ``with`` block, the earlier setting comes back on exit. ArviZ
+    keeps its own defaults, such as its tail probabilities. Degenerate draws give NaN, as in `mcse`.
+
+    Parameters
+    ----------
+    estimator : str, TailPostcolored or BatchMeans
+    ensemble : bool
+
+    Raises
+    ------
+    RuntimeError
+        On ArviZ 0.x, which has no such hook.
+    """
+
+    def __init__(self, estimator: str | Estimator = "auto", *, ensemble: bool = False) -> None:
+        import arviz as az
+
+        chosen = as_estimator(estimator)
+        if _SETTING not in az.rcParams:
+            raise RuntimeError(
+                f"ArviZ {az.__version__} has no hook for another estimator; ArviZ 1 has. "
+                "Call mt.summary, mt.ess or mt.mcse instead."
+            )
+        self._settings, self._before = az.rcParams, az.rcParams[_SETTING]
+        self._settings[_SETTING] = _stats_module(estimator=chosen, ensemble=ensemble)
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self._settings[_SETTING] = self._before
+
+
+def _stats_module(**ours: Any) -> Any:
+    from arviz_stats.base.array import BaseArray
+    from arviz_stats.base.dataarray import BaseDataArray
+
+    class TailseArray(BaseArray):
+        def ess(self, ary: Any, chain_axis: Any = -2, draw_axis: int = -1, **options: Any) -> Any:
+            axes: Any = {"chain_axis": chain_axis, "draw_axis": draw_axis}
+            return np.asarray(mt.ess(ary, **axes, **options, **ours))
+
+        def mcse(self, ary: Any, chain_axis: Any = -2, draw_axis: int = -1, **options: Any) -> Any:
+            if options.pop("circular", False):
+                raise ValueError("circular=True is not supported inside use_in_arviz.")
+            axes: Any = {"chain_axis": chain_axis, "draw_axis": draw_axis}
+            return np.asarray(mt.mcse(ary, **axes, **options, **ours))
+
+    arrays = TailseArray()
+    labelled = BaseDataArray(array_class=arrays)
+    # ArviZ accepts as a module anything that has these two functions.
+    return SimpleNamespace(
+        array_stats=arrays, dataarray_stats=labelled, eti=labelled.eti, rhat=labelled.rhat
+    )

@@ -1,0 +1,217 @@
+"""Matplotlib plots. Each takes an optional ``ax``, and returns the axes that it drew on."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+import mcmc_tailse as mt
+from mcmc_tailse._arguments import check_between, check_choice, check_count, import_extra
+from mcmc_tailse._diagnostics.inputs import read
+from mcmc_tailse._diagnostics.problems import list_names
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.batch import Batch
+from mcmc_tailse._variance.kernels import as_kernel
+from mcmc_tailse._variance.names import as_estimator
+
+__all__ = ["plot_comparison", "plot_correlogram", "plot_history", "plot_running_mean"]
+
+_MOST_PARAMETERS = 40
+
+
+def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
+    """Plot the worst target's half-width at each check, with its goal and the run's end.
+
+    Parameters
+    ----------
+    report : Report
+        If the rule is not met, the plot projects the half-width forward.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The worst target may change between checks, so half-widths are shown over their goals.
+        Checks with an undefined target leave a gap.
+    """
+    history = report.history
+    if history.empty:
+        raise ValueError(f"The report has no checks to plot: {report.reason}.")
+    ax = _axes(ax)
+    has_goal = np.isfinite(history["target"]).any()
+    widths = (history["half_width"] / (history["target"] if has_goal else 1)).to_numpy()
+    ax.plot(history["draws"], widths, "o-", ms=4, label="checks")
+    if has_goal:
+        ax.axhline(1, color="C3", lw=1, label="target")
+    ending = "stopped" if report.met else "so far"
+    ax.axvline(report.draws, color="0.3", lw=1, ls=":", label=f"{ending}: {report.draws:,}")
+    if not report.met and (end := report.projected_draws or 0) > report.draws:
+        ahead = np.geomspace(report.draws, float(end), 50)
+        shrinking = widths[-1] * np.sqrt(report.draws / ahead)
+        ax.plot(ahead, shrinking, "--", color="C0", label=f"projected: {end:,}")
+    ax.set(
+        xlabel="Draws per chain", ylabel="Half-width" + " / target" * bool(has_goal), ylim=(0, None)
+    )
+    return _finish(ax, f"Worst target: {history['worst'].iloc[-1]}")
+
+
+def plot_running_mean(
+    data: Any,
+    *,
+    confidence: float = 0.95,
+    estimator: Any = "auto",
+    ensemble: bool = False,
+    ax: Any = None,
+    **selection: Any,
+) -> Any:
+    """Plot one parameter's mean as draws accumulate, inside its Monte Carlo band.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        An array is (draw,) or (chain, draw).
+    confidence : float
+        Of the normal band at each length on its own, which uses only the draws up to there.
+    estimator, ensemble
+        As for `mcse`.
+    ax : matplotlib.axes.Axes, optional
+    **selection
+        ``var_names``, ``coords`` and the like, to pick one parameter.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Where the draws so far are constant or not finite, the band has a gap.
+    """
+    check_between("confidence", confidence, 0, 1)
+    x, label = _one_parameter(data, selection)
+    ax, n = _axes(ax), x.shape[1]
+    lengths = np.unique(np.linspace(min(max(n // 40, 10), n), n, 80).astype(int))
+    means = x.mean(axis=0).cumsum()[lengths - 1] / lengths
+    # A dict, since a short prefix of a bare array would look transposed.
+    errors = [
+        mt.mcse({label: x[:, :k]}, estimator=estimator, ensemble=ensemble)[label] for k in lengths
+    ]
+    margin = NormalDist().inv_cdf((1 + confidence) / 2) * np.array(errors)
+    ax.plot(lengths, means, label="mean so far")
+    band = f"{100 * confidence:g}% Monte Carlo band"
+    ax.fill_between(lengths, means - margin, means + margin, alpha=0.25, lw=0, label=band)
+    ax.axhline(means[-1], color="0.3", lw=1, ls=":", label="final mean")
+    ax.set(xlabel="Draws per chain", ylabel="Estimate")
+    return _finish(ax, label)
+
+
+def plot_correlogram(
+    data: Any, *, estimator: Any = "auto", lags: int | None = None, ax: Any = None, **selection: Any
+) -> Any:
+    """Plot one parameter's autocorrelations: what the kernel counts, and what the model adds.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        An array is (draw,) or (chain, draw).
+    estimator : "auto", "paper" or TailPostcolored
+        Of several models the heaviest is drawn; the title's factor blends them all.
+    lags : int, optional
+    ax : matplotlib.axes.Axes, optional
+    **selection
+        ``var_names``, ``coords`` and the like, to pick one parameter.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Raises
+    ------
+    ValueError
+        If there is no fitted model: for degenerate draws, or an estimator without one.
+    """
+    x, label = _one_parameter(data, selection)
+    found = mt.long_run_variance(x, estimator, details=True)
+    models = found.model if isinstance(found.model, tuple) else (found.model,)
+    if models[0] is None:
+        raise ValueError(f"estimator={estimator!r} fitted no coloring model to {label}.")
+    model = max(models, key=lambda each: each.weight)
+    batch = Batch((x / np.abs(x).max())[None])
+    if lags is None:
+        lags = min(int(1.5 * max(found.bandwidth, batch.reach[0], 10)), batch.draws)
+    check_count("lags", lags, 2)
+
+    ax, k = _axes(ax), np.arange(lags)
+    kernel = as_kernel(getattr(as_estimator(estimator), "kernel", "bartlett"))
+    window, rho = kernel.weights(found.bandwidth, lags), batch.autocorrelations(lags)[0]
+    modelled, counted = model.autocorrelations(lags), window * rho
+    ax.fill_between(k, counted, alpha=0.35, lw=0, color="C0", label="counted by the kernel")
+    tail = counted + (1 - window) * modelled
+    ax.fill_between(k, counted, tail, alpha=0.35, lw=0, color="C1", label="added by the model")
+    ax.plot(k, window, "--", color="C0", lw=1, label=f"window, bandwidth {found.bandwidth:.3g}")
+    ax.plot(k, modelled, color="C1", label=model.name)
+    ax.plot(k, rho, ".", color="0.15", ms=4, label="sample")
+    ax.axhline(0, color="0.6", lw=0.8)
+    ax.set(xlabel="Lag", ylabel="Autocorrelation")
+    return _finish(ax, f"{label}: postcoloring factor {found.eta:.2f}")
+
+
+def plot_comparison(
+    data: Any, statistic: str = "ess", *, estimator: Any = "auto", ax: Any = None, **options: Any
+) -> Any:
+    """Plot each parameter's ESS or MCSE, beside the number that ArviZ gives.
+
+    Parameters
+    ----------
+    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        An array is (draw,) or (chain, draw, ...).
+    statistic : {"ess", "mcse"}
+    estimator : str, TailPostcolored or BatchMeans
+        Ours. ArviZ's numbers come from ``"geyer"``, which treats chains as independent.
+    ax : matplotlib.axes.Axes, optional
+    **options
+        Other arguments of `ess` or `mcse`, such as ``method`` or ``var_names``.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        Of more than 40 parameters, the 40 worst are shown. Degenerate ones have no marker.
+    """
+    check_choice("statistic", statistic, ("ess", "mcse"))
+    own = {k: options.pop(k) for k in ("method", "prob", "relative", "ensemble") if k in options}
+    draws = read(data, **options)
+
+    def values(**choices: Any) -> Floats:
+        found = getattr(mt, statistic)(draws.to_dataset(), **own | choices)
+        return np.concatenate([np.ravel(variable) for variable in found.values()])
+
+    ours, theirs = values(estimator=estimator), values(estimator="geyer", ensemble=False)
+    shown = np.sort(np.argsort(ours if statistic == "ess" else -ours)[:_MOST_PARAMETERS])
+    ax, rows = _axes(ax, height=max(3.0, 1.2 + 0.22 * shown.size)), np.arange(shown.size)
+    ax.hlines(rows, ours[shown], theirs[shown], color="0.75", lw=1)
+    ax.plot(theirs[shown], rows, "s", color="C1", ms=5, label="ArviZ")
+    ax.plot(ours[shown], rows, "o", color="C0", ms=5, label="mcmc-tailse")
+    ax.set_yticks(rows, np.array(draws.labels())[shown], parse_math=False)
+    ax.set(xlabel=statistic.upper(), xlim=(0, None), ylim=(shown.size - 0.5, -0.5))
+    cut = f"The worst {shown.size} of {ours.size:,} parameters" if shown.size < ours.size else ""
+    return _finish(ax, cut)
+
+
+def _one_parameter(data: Any, selection: dict[str, Any]) -> tuple[Floats, str]:
+    draws = read(data, **selection)
+    labels = draws.labels()
+    if len(labels) != 1:
+        raise ValueError(
+            f"This plot shows one parameter; pick it from {list_names(labels)} with var_names "
+            "and coords."
+        )
+    return draws.stacked()[0], labels[0]
+
+
+def _axes(ax: Any, height: float = 3.8) -> Any:
+    if ax is not None:
+        return ax
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    return pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
+
+
+def _finish(ax: Any, title: str) -> Any:
+    ax.set_title(title, parse_math=False)  # A dollar sign in a user's name is not TeX.
+    ax.legend(fontsize="small")
+    return ax

@@ -1,0 +1,74 @@
+import arviz as az
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+
+import mcmc_tailse as mt
+from mcmc_tailse import plots
+from tests.helpers import arma, autocovariances
+
+X = arma(1, (4, 1000), [0.9])
+NAME = r"$\broken{$"
+DATA = {NAME: X}
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def drawn(ax):
+    """Render, which fails if a name is read as TeX, and return each line's points by label."""
+    ax.figure.canvas.draw()
+    return {line.get_label().partition(":")[0]: line.get_xydata() for line in ax.lines}
+
+
+@pytest.mark.parametrize("width", [0.3, 0.02])
+def test_history(width):
+    monitor = mt.Monitor(mt.FixedWidth(rel_half_width=width))
+    for block in np.split(X, 20, axis=1):
+        monitor.update({NAME: block})
+    report, given = monitor.report, plt.subplots()[1]
+    assert plots.plot_history(report, ax=given) is given
+    lines = drawn(given)
+    assert_allclose(lines["checks"][:, 0], report.history["draws"])
+    assert (lines["checks"][-1, 1] < 1) == ("stopped" in lines) == report.met
+    if not report.met:
+        assert_allclose(lines["projected"][-1], [report.projected_draws, 1], rtol=1e-3)
+
+
+def test_running_mean():
+    ax = plots.plot_running_mean(DATA)
+    for length, mean in drawn(ax)["mean so far"]:
+        assert mean == pytest.approx(X[:, : int(length)].mean())
+    band = ax.collections[0].get_paths()[0].vertices
+    assert np.ptp(band[band[:, 0] == 1000, 1]) == pytest.approx(2 * 1.959964 * mt.mcse(X))
+
+
+def test_correlogram():
+    lines = drawn(plots.plot_correlogram(DATA, estimator=mt.TailPostcolored(bandwidth=10), lags=30))
+    gamma, k = autocovariances(X, 30), np.arange(30)
+    assert_allclose(lines["sample"][:, 1], gamma / gamma[0])
+    assert_allclose(lines["AR(1)"][:, 1], (gamma[1] / gamma[0]) ** k)
+    assert_allclose(lines["window, bandwidth 10"][:, 1], np.maximum(1 - k / 10, 0))
+
+
+def test_comparison():
+    lines = drawn(plots.plot_comparison(DATA, method="mean"))
+    assert_allclose(lines["ArviZ"][0, 0], az.ess(X, method="mean"))
+    assert_allclose(lines["mcmc-tailse"][0, 0], mt.ess(X, method="mean"))
+    wide = xr.DataArray(arma(2, (2, 100, 90)), dims=("chain", "draw", "k"))
+    shown = drawn(plots.plot_comparison(wide, "mcse"))["mcmc-tailse"][:, 0]
+    assert_allclose(np.sort(shown), np.sort(mt.mcse(wide))[-40:])
+
+
+def test_what_cannot_be_plotted():
+    with pytest.raises(ValueError, match="one parameter; pick it from a, b"):
+        plots.plot_running_mean({"a": X, "b": X})
+    with pytest.raises(ValueError, match="no coloring model"):
+        plots.plot_correlogram(X, estimator="geyer")
+    with pytest.raises(ValueError, match="no checks"):
+        plots.plot_history(mt.Monitor(mt.FixedWidth(min_ess=1)).report)
