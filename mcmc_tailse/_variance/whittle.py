@@ -8,54 +8,65 @@ from mcmc_tailse._variance.yule_walker import yule_walker
 
 _MOST_STEPS = 500
 _MOST_HALVINGS = 30
-# Stop when a step gains less than this in the log innovation variance.
+# Stop when a step lowers the deviance per draw by less than this.
 _TOLERANCE = 1e-10
 
 
 def fit_arma(batch: Batch, p: int, q: int) -> tuple[Floats, Floats, Flags]:
     """Return the AR and MA coefficients, (parameter, coefficient), and which fits settled.
 
-    Gauss-Newton steps start from the Yule-Walker fit, and are halved until they lower the
-    innovation variance and leave the model stationary and invertible.
+    Fisher scoring starts from the Yule-Walker fit. Each step is halved until it raises the
+    likelihood and leaves the model stationary and invertible.
     """
-    spectrum = np.fft.rfft(batch.standardised(), 2 * batch.draws)
-    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
-    power[:, [0, -1]] /= 2  # Every other frequency stands for its mirror image too.
+    power = _periodogram(batch)
+    share = np.full(batch.draws + 1, 1 / batch.draws)
+    share[[0, -1]] /= 2  # Every other frequency stands for its mirror image too.
     angles = np.outer(np.arange(1, max(p, q) + 1), np.linspace(0, np.pi, batch.draws + 1))
     waves = np.exp(1j * angles)
 
-    def filters(terms: Floats) -> tuple[Floats, Floats]:
-        return 1 - terms[:, :p] @ waves[:p], 1 + terms[:, p:] @ waves[:q]
+    def filters(terms: Floats) -> tuple[Floats, Floats, Floats]:
+        below, above = 1 - terms[:, :p] @ waves[:p], 1 + terms[:, p:] @ waves[:q]
+        return below, above, (above.real**2 + above.imag**2) / (below.real**2 + below.imag**2)
 
-    def residual_power(terms: Floats, power: Floats) -> Floats:
-        below, above = filters(terms)
-        return power * (below.real**2 + below.imag**2) / (above.real**2 + above.imag**2)
+    def deviance(terms: Floats, power: Floats) -> Floats:
+        # The second term vanishes except near a unit root, where it stops a pole from
+        # swallowing one frequency for free.
+        spectrum = filters(terms)[2]
+        return np.log((power / spectrum) @ share) + np.log(spectrum) @ share
 
     terms = np.zeros((batch.parameters, p + q))
     terms[:, :p] = yule_walker(batch.autocorrelations(p + 1))[0][:, p]
-    active = np.arange(batch.parameters)
+    active, best = np.arange(batch.parameters), deviance(terms, power)
     for _ in range(_MOST_STEPS):
-        now, residual = terms[active], residual_power(terms[active], power[active])
-        error = residual.sum(axis=1)
-        below, above = filters(now)
-        slopes = np.concatenate([waves[:p] / below[:, None], waves[:q] / above[:, None]], axis=1)
-        weighted = slopes * (residual / error[:, None])[:, None]
-        information = (weighted @ slopes.conj().mT).real + 1e-6 * np.eye(p + q)
-        step = np.linalg.solve(information, weighted.real.sum(axis=2, keepdims=True))[..., 0]
+        below, above, spectrum = filters(terms[active])
+        excess = power[active] / spectrum
+        excess = excess / (excess @ share)[:, None] - 1
+        slopes = np.hstack([(waves[:p] / below[:, None]).real, (waves[:q] / above[:, None]).real])
+        information = 2 * (slopes * share) @ slopes.mT + 1e-6 * np.eye(p + q)
+        step = np.linalg.solve(information, slopes @ (excess * share)[..., None])[..., 0]
 
-        gain, trying = np.zeros(active.size), np.arange(active.size)
+        before, trying = best.copy(), active
         for _ in range(_MOST_HALVINGS):
-            trial = now[trying] + step[trying]
-            better = np.log(error[trying] / residual_power(trial, power[active[trying]]).sum(1))
-            taken = (better > 0) & _is_stable(trial[:, :p]) & _is_stable(-trial[:, p:])
-            terms[active[trying[taken]]], gain[trying[taken]] = trial[taken], better[taken]
-            trying, step = trying[~taken], step / 2
+            trial = terms[trying] + step
+            found = deviance(trial, power[trying])
+            taken = (found < best[trying]) & _is_stable(trial[:, :p]) & _is_stable(-trial[:, p:])
+            terms[trying[taken]], best[trying[taken]] = trial[taken], found[taken]
+            trying, step = trying[~taken], step[~taken] / 2
             if not trying.size:
                 break
-        active = active[gain > _TOLERANCE]
+        active = np.flatnonzero(before - best > _TOLERANCE)
         if not active.size:
             break
     return terms[:, :p], terms[:, p:], ~np.isin(np.arange(batch.parameters), active)
+
+
+def _periodogram(batch: Batch) -> Floats:
+    """Average over chains, at n + 1 frequencies from 0 to pi."""
+    spectrum = np.fft.rfft(batch.standardised(), 2 * batch.draws)
+    power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
+    # Centring cuts a notch at frequency zero, which a moving-average root would chase to 1.
+    notch = np.abs(np.fft.rfft(np.ones(batch.draws), 2 * batch.draws) / batch.draws) ** 2
+    return np.asarray(power + power[:, 2:5].mean(axis=1, keepdims=True) * notch / batch.chains)
 
 
 def _is_stable(ar: Floats) -> Flags:

@@ -61,3 +61,17 @@ def test_a_fit_that_fails_or_is_not_stationary_is_nan_and_says_so(model):
     among_others = mt.long_run_variance(x, mt.TailPostcolored([model, "ar1"]), details=True)
     assert [each.weight for each in among_others.model] == [0, 1]
     assert among_others.value == pytest.approx(mt.long_run_variance(x, "paper"))
+
+
+def test_an_arma_fit_does_not_chase_the_notch_that_centring_cuts():
+    # On white noise, a root drawn to 1 would model a long-run variance near zero.
+    roots = np.array([model.ma[0] for model in fitted(arma(6, (1, 200, 400)), "arma(1,1)")])
+    near_one, near_minus_one = np.sum(roots < -0.97), np.sum(roots > 0.97)
+    assert abs(near_one - near_minus_one) < 4 * np.sqrt(near_one + near_minus_one + 1)
+
+
+def test_a_model_with_terms_to_spare_does_not_put_a_pole_at_zero():
+    x = arma(7, (1, 200, 300), ma=[0.6, 0, 0, 0.3, -0.3])
+    ratios = mt.long_run_variance(x, mt.TailPostcolored("arma(1,5)")) / 1.6**2
+    assert 0.5 < np.median(ratios) < 2
+    assert ratios.max() < 20
