@@ -6,6 +6,7 @@ import numpy as np
 
 from mcmc_tailse._diagnostics import ranks
 from mcmc_tailse._diagnostics.problems import Problem
+from mcmc_tailse._diagnostics.sorting import sort_with_order
 from mcmc_tailse._types import Floats, Ints
 from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.estimate import Estimator, LongRun, long_run
@@ -81,7 +82,7 @@ class Block:
     @cached_property
     def sorting(self) -> tuple[Floats, Ints]:
         """The sorted draws, (parameter, rank), and where each came from."""
-        return ranks.sort_with_order(self.values.reshape(len(self.values), -1))
+        return sort_with_order(self.values.reshape(len(self.values), -1))
 
     @cached_property
     def ordered(self) -> Floats:

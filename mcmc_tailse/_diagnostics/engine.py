@@ -16,6 +16,7 @@ from mcmc_tailse._variance.estimate import Estimator
 
 _VALUES_PER_BLOCK = 2**18
 _MOST_PARAMETERS_PER_BLOCK = 512
+_VALUES_PER_TILE = 2**14
 _MOST_THREADS = 8  # Each holds a block and its temporaries; more would only add memory.
 _THREADS_VARIABLE = "MCMC_TAILSE_THREADS"
 
@@ -53,6 +54,9 @@ def evaluate(job: Job, arrays: Sequence[np.ndarray], threads: int | None = None)
 
     width = min(max(_VALUES_PER_BLOCK // (chains * draws), 1), _MOST_PARAMETERS_PER_BLOCK)
     tasks = list(_plan(arrays, width))
+    # Once it has freed an array this large, glibc keeps the blocks' memory for reuse instead of
+    # returning it to the system and faulting it in again, which took a quarter of the time.
+    np.empty(15 * _VALUES_PER_BLOCK)
     workers = min(threads or thread_limit(), len(tasks))
     if workers <= 1:
         for task in tasks:
@@ -113,9 +117,20 @@ def _gather(pieces: list[tuple[np.ndarray, int, int]]) -> Floats:
         else:  # Reshaping would copy the whole variable.
             index: Any = np.unravel_index(np.arange(low, high), array.shape[2:])
             columns = array[(..., *index)]
-        values[row : row + high - low] = columns.transpose(2, 0, 1)
+        _copy_in_tiles(columns.transpose(2, 0, 1), values[row : row + high - low])
         row += high - low
     return values
+
+
+def _copy_in_tiles(source: np.ndarray, target: Floats) -> None:
+    """Transposing a whole block at once would miss the cache at nearly every value."""
+    width, chains, draws = source.shape
+    draw_step = max(_VALUES_PER_TILE // width, 1)
+    chain_step = max(draw_step // draws, 1)
+    for chain in range(0, chains, chain_step):
+        for draw in range(0, draws, draw_step):
+            tile = np.s_[:, chain : chain + chain_step, draw : draw + draw_step]
+            target[tile] = source[tile]
 
 
 def _fill(job: Job, values: Floats, records: np.ndarray) -> None:

@@ -1,4 +1,4 @@
-"""One sort of each parameter, shared by quantiles and by both kinds of normal scores."""
+"""Quantiles and both kinds of normal scores, all from one sort of each parameter."""
 
 from functools import lru_cache
 
@@ -6,14 +6,6 @@ import numpy as np
 
 from mcmc_tailse._jit import compiled
 from mcmc_tailse._types import Floats, Ints
-
-
-def sort_with_order(values: Floats) -> tuple[Floats, Ints]:
-    """Sort each row of (parameter, draw), and give the position that each value came from."""
-    order = np.argsort(values, axis=1)
-    ordered = np.empty(values.shape)
-    _take(values, order, ordered)
-    return ordered, order
 
 
 def quantile(ordered: Floats, prob: float) -> Floats:
@@ -51,13 +43,6 @@ def _score_table(size: int) -> Floats:
 
     lower = ndtri((np.arange(2, size + 2) / 2 - 3 / 8) / (size + 1 / 4))
     return np.concatenate([lower, -lower[-2::-1]])
-
-
-@compiled
-def _take(values: Floats, order: Ints, out: Floats) -> None:
-    for row in range(values.shape[0]):
-        for i in range(values.shape[1]):
-            out[row, i] = values[row, order[row, i]]
 
 
 @compiled

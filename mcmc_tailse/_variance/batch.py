@@ -107,8 +107,8 @@ class Batch:
 
     def discounted_sums(self, discounts: Floats) -> Floats:
         """Return (parameter, discount): the sum over all k >= 1 of discount^(k-1) rho[k]."""
-        sums = np.zeros((self.parameters, discounts.size))
-        _add_discounted_products(self.centred, discounts, sums)
+        sums = np.empty((self.parameters, discounts.size))
+        _sum_discounted_products(self.centred, discounts, sums)
         return sums / (self._spread * self.total)[:, None]
 
 
@@ -193,32 +193,34 @@ def _add_eight_lags(now: Floats, later: Floats, weight: float, out: Floats) -> N
 
 
 @compiled
-def _add_discounted_products(centred: Floats, discounts: Floats, sums: Floats) -> None:
-    pasts = np.empty(discounts.size)
+def _sum_discounted_products(centred: Floats, discounts: Floats, sums: Floats) -> None:
+    # Local arrays cannot overlap the arguments, which saves a check in the inner loop.
+    rates, pasts, totals = discounts.copy(), np.empty(discounts.size), np.empty(discounts.size)
     for row in range(centred.shape[0]):
-        totals = sums[row]
+        totals[:] = 0.0
         for chain in range(centred.shape[1]):
             series = centred[row, chain]
             pasts[:] = 0.0
             # The recursion in time is serial, so the loop over discounts is the one that
             # vectorises. Taking eight draws in each pass keeps its work in registers.
-            whole = series.size - series.size % 8
-            for i in range(0, whole, 8):
+            for octet in range(series.size // 8):
+                i = 8 * octet
                 x0, x1, x2, x3 = series[i], series[i + 1], series[i + 2], series[i + 3]
                 x4, x5, x6, x7 = series[i + 4], series[i + 5], series[i + 6], series[i + 7]
-                for j in range(discounts.size):
-                    d, p0 = discounts[j], pasts[j]
-                    p1 = d * p0 + x0
-                    p2 = d * p1 + x1
-                    p3 = d * p2 + x2
-                    p4 = d * p3 + x3
-                    p5 = d * p4 + x4
-                    p6 = d * p5 + x5
-                    p7 = d * p6 + x6
-                    pasts[j] = d * p7 + x7
-                    totals[j] += x0 * p0 + x1 * p1 + x2 * p2 + x3 * p3
-                    totals[j] += x4 * p4 + x5 * p5 + x6 * p6 + x7 * p7
-            for i in range(whole, series.size):
-                for j in range(discounts.size):
-                    totals[j] += series[i] * pasts[j]
-                    pasts[j] = discounts[j] * pasts[j] + series[i]
+                for j in range(rates.size):
+                    rate, past, total = rates[j], pasts[j], totals[j]
+                    total, past = total + x0 * past, rate * past + x0
+                    total, past = total + x1 * past, rate * past + x1
+                    total, past = total + x2 * past, rate * past + x2
+                    total, past = total + x3 * past, rate * past + x3
+                    total, past = total + x4 * past, rate * past + x4
+                    total, past = total + x5 * past, rate * past + x5
+                    total, past = total + x6 * past, rate * past + x6
+                    total, past = total + x7 * past, rate * past + x7
+                    pasts[j], totals[j] = past, total
+            for x in series[series.size // 8 * 8 :]:
+                for j in range(rates.size):
+                    totals[j] += x * pasts[j]
+                    pasts[j] = rates[j] * pasts[j] + x
+        for j in range(rates.size):
+            sums[row, j] = totals[j]
