@@ -4,6 +4,7 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 import mcmc_tailse as mt
 from mcmc_tailse._arguments import check_between, check_choice, check_count, import_extra
@@ -88,10 +89,8 @@ def plot_running_mean(
     ax, n = _axes(ax), x.shape[1]
     lengths = np.unique(np.linspace(min(max(n // 40, 10), n), n, 80).astype(int))
     means = x.mean(axis=0).cumsum()[lengths - 1] / lengths
-    # A dict, since a short prefix of a bare array would look transposed.
-    errors = [
-        mt.mcse({label: x[:, :k]}, estimator=estimator, ensemble=ensemble)[label] for k in lengths
-    ]
+    series = xr.DataArray(x, dims=("chain", "draw"), name=label)
+    errors = [mt.mcse(series[:, :k], estimator=estimator, ensemble=ensemble) for k in lengths]
     margin = NormalDist().inv_cdf((1 + confidence) / 2) * np.array(errors)
     ax.plot(lengths, means, label="mean so far")
     band = f"{100 * confidence:g}% Monte Carlo band"

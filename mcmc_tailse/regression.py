@@ -94,7 +94,7 @@ def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
     names = getattr(X, "columns", None)
     if y is None:
         model: Any = getattr(X, "model", None)
-        if not hasattr(model, "wexog"):
+        if type(model).__name__ not in ("OLS", "WLS", "GLS") or not hasattr(X, "cov_params"):
             raise TypeError("Give X and y, or a fitted statsmodels OLS result alone.")
         names, X, y = getattr(X.params, "index", None), model.wexog, model.wendog
     design, response = regression_data(X, y)

@@ -49,7 +49,8 @@ def test_bad_input():
         hac(X.assign(c=X["a"] * 2), Y)
     with pytest.raises(ValueError, match="exactly"):
         hac(X, X["a"])
-    with pytest.raises(TypeError, match="statsmodels OLS"):
-        hac(sm.Logit(Y > 0, X).fit(disp=False))
+    for other in (sm.Logit(Y > 0, X).fit(disp=False), sm.QuantReg(Y, X).fit(q=0.9)):
+        with pytest.raises(TypeError, match="statsmodels OLS"):
+            hac(other)
     with pytest.raises(ValueError, match="independent rows of 3"):
         hac(X, Y).wald_test([[1, 0, 0], [2, 0, 0]])

@@ -63,8 +63,8 @@ class Run(ABC):
         """Count divergent transitions among the usable draws, if the sampler has any notion."""
         return None
 
-    def close(self) -> None:  # noqa: B027
-        """Stop sampling and release resources. The draws stay readable."""
+    def close(self, met: bool) -> None:  # noqa: B027
+        """Stop sampling and release resources. If the rule was ``met``, ``length`` must stay."""
 
 
 def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[Any, Report]:
@@ -77,7 +77,7 @@ def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[An
             with ProgressBar(progressbar) as bar, watch_interrupts(run.fragile) as raise_if_pressed:
                 ending = _sample(run, judge, budget, bar, raise_if_pressed)
         finally:
-            run.close()
+            run.close(judge.met)
     except KeyboardInterrupt:
         return _finish(run, judge, "interrupted", cut_short=True)
     except Exception as error:

@@ -43,6 +43,7 @@ class Draws:
     variables: tuple[Variable, ...]
     coords: Mapping[Any, Any] = field(default_factory=dict)
     container: Literal["array", "dataarray", "dataset"] = "dataset"
+    by_position: bool = False  # whether only their order told the chain axis from the draw axis
 
     @property
     def chains(self) -> int:

@@ -34,8 +34,7 @@ def read(
     if not draws.chains * draws.length * sum(variable.size for variable in draws.variables):
         shapes = [variable.values.shape for variable in draws.variables]
         raise ValueError(f"The draws are empty: their (chain, draw, ...) shapes are {shapes}.")
-    if draws.container == "array":
-        warn_if_transposed(draws)
+    warn_if_transposed(draws)
     return draws
 
 
@@ -53,7 +52,7 @@ def read_block(
     if isinstance(data, xr.DataTree) or _is(data, "arviz.data.inference_data", "InferenceData"):
         data = _group(data, group)
     elif isinstance(data, pd.DataFrame):
-        data, chain_axis, draw_axis = _frame_columns(data, var_names, filter_vars), 0, 1
+        data = _unlabelled(_frame_columns(data, var_names, filter_vars), 0, 1).to_dataset()
         var_names = None
 
     if isinstance(data, xr.DataArray):
@@ -64,6 +63,8 @@ def read_block(
         return _labelled(data, sample_dims, select_names(data, var_names, filter_vars), coords)
 
     if isinstance(data, Mapping):
+        if (chain_axis, draw_axis) == (0, 1) and _is_one_chain(data):
+            chain_axis, draw_axis = None, 0
         names = select_names(data, var_names, filter_vars)
         draws = _unlabelled({name: data[name] for name in names}, chain_axis, draw_axis)
         if coords or sample_dims is not None:
@@ -85,10 +86,10 @@ def select(draws: Draws, var_names: VarNames, filter_vars: str | None, coords: C
 
 
 def warn_if_transposed(draws: Draws) -> None:
-    """Warn when a bare array looks as if its first axis were the draws."""
-    if draws.chains > 4 * draws.length:
+    """Warn when unlabelled arrays look as if their first axis were the draws."""
+    if draws.by_position and draws.chains > 4 * draws.length:
         warn(
-            f"The array was read as {draws.chains} chains of {draws.length} draws. The axis order "
+            f"The data was read as {draws.chains} chains of {draws.length} draws. The axis order "
             "is (chain, draw, ...); for one chain, pass chain_axis=None and draw_axis=0."
         )
 
@@ -146,14 +147,17 @@ def _labelled(
     return Draws(_consistent(variables), labels)
 
 
+def _is_one_chain(arrays: Mapping[Any, Any]) -> bool:
+    """Beside a 1-D variable, which is one chain, arrays of equal length are that chain too."""
+    try:
+        shapes = [shape for values in arrays.values() if (shape := np.shape(values))]
+    except ValueError:  # Ragged, which is reported later if it matters.
+        return False
+    return len({shape[0] for shape in shapes}) == 1 and min(map(len, shapes)) == 1
+
+
 def _unlabelled(arrays: dict[Hashable, Any], chain_axis: int | None, draw_axis: int) -> Draws:
     arrays = {name: _numeric(name, values) for name, values in arrays.items()}
-    # Beside a 1-D variable, which is one chain, a matrix of equal length is that chain too.
-    lengths = {values.shape[:1] for values in arrays.values()}
-    has_vector = any(values.ndim == 1 for values in arrays.values())
-    if has_vector and len(lengths) == 1 and (chain_axis, draw_axis) == (0, 1):
-        chain_axis, draw_axis = None, 0
-
     variables = []
     for name, values in arrays.items():
         if values.ndim == 0:
@@ -169,7 +173,7 @@ def _unlabelled(arrays: dict[Hashable, Any], chain_axis: int | None, draw_axis: 
         values = values if len(axes) == 2 else values[None]
         dims = tuple(f"{name}_dim_{axis}" for axis in range(values.ndim - 2))
         variables.append(Variable(name, values, dims))
-    return Draws(_consistent(variables))
+    return Draws(_consistent(variables), by_position=True)
 
 
 def _consistent(variables: list[Variable]) -> tuple[Variable, ...]:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.draws import Draws
 from mcmc_tailse._diagnostics.estimands import (
     MCSE,
     RHAT,
@@ -16,13 +15,14 @@ from mcmc_tailse._diagnostics.estimands import (
 )
 from mcmc_tailse._diagnostics.ranks import quantile
 from mcmc_tailse._types import Flags, Floats
-from mcmc_tailse._variance.estimate import LongRun
+from mcmc_tailse._variance.auto import Auto
+from mcmc_tailse._variance.estimate import LongRun, long_run
 
-SHARED = ("sd", "r_hat", "frozen", "lowest", "highest")
+SHARED = ("sd", "r_hat", "frozen", "walker_ess", "lowest", "highest")
 PER_TARGET = ("estimate", "mcse", "ess", "half_width")
 
 # A computed constant, such as the diagonal of a correlation matrix, wobbles in its last bits.
-_ROUNDING_STEPS = 8
+_ROUNDING = 8 * np.finfo(float).eps
 
 # Calibrated on the development chains of benchmarks/chains.py; see docs/method.md.
 _STOPPING_NOISE = 2.5
@@ -39,6 +39,7 @@ def measure(
     r_hat = RHAT["split" if block.ensemble else "rank"](block)
     extremes = block.values.min(axis=(1, 2)), block.values.max(axis=(1, 2))
     measures = [block.sd, np.where(block.problems, np.nan, r_hat), _frozen(block.values)]
+    measures.append(_walker_ess(block))
     measures += [extreme * block.scale for extreme in extremes]
     for prob in targets:
         if prob is None:
@@ -83,6 +84,13 @@ def _degrees_of_freedom(result: LongRun) -> Floats:
     return np.maximum(2 / (result.log_noise + tails + stopping), 1)
 
 
+def _walker_ess(block: Block) -> Floats:
+    """The ESS as if walkers were independent, where the estimator has not allowed for it."""
+    if block.ensemble and not block.estimator._pools_walkers:
+        return long_run(block.batch, Auto()).ess
+    return np.full(len(block.values), np.inf)
+
+
 def _frozen(values: Floats) -> Flags:
     """Flag parameters with a chain that has not moved in the later half of its draws.
 
@@ -100,10 +108,6 @@ def _frozen(values: Floats) -> Flags:
     return np.asarray(frozen)
 
 
-def is_constant(draws: Draws, lowest: Floats, highest: Floats) -> Flags:
-    """Flag parameters that are one value in every chain, up to the rounding of their type."""
-    steps = np.zeros(len(lowest))
-    for variable, span in draws.spans():
-        if variable.values.dtype.kind == "f":
-            steps[span] = _ROUNDING_STEPS * np.finfo(variable.values.dtype).eps
-    return np.asarray(highest / 2 - lowest / 2 <= steps * np.abs(highest) / 2)
+def is_constant(lowest: Floats, highest: Floats) -> Flags:
+    """Flag parameters that are one value in every chain, up to rounding."""
+    return np.asarray(highest / 2 - lowest / 2 <= _ROUNDING * np.abs(highest) / 2)

@@ -70,7 +70,7 @@ class Monitor:
         if first:
             self._judge.rule._select(new)  # A misspelt name should not wait for a check.
         if self._buffer.length >= self._judge.due(new.chains) and (draws := self._buffer.draws):
-            if draws.container == "array" and not (self._judge.checks or self._judge.ensemble):
+            if not (self._judge.checks or self._judge.ensemble):
                 warn_if_transposed(draws)
             self._judge.check(draws)
         return self._judge.met

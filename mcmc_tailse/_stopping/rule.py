@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -67,11 +67,16 @@ class Rule(ABC):
         check_between("confidence", self.confidence, 0, 1)
         check_choice("filter_vars", self.filter_vars, (None, "like", "regex"))
         as_estimator(self.estimator)
+        if {"chain", "draw"} & set(self.coords or ()):
+            raise ValueError(
+                f"coords={self.coords!r} is not valid: a rule judges every chain and draw. "
+                "Discard burn-in in the sampler, or select from the data before check()."
+            )
         if self.min_draws:
             check_count("min_draws", self.min_draws)
         if self.min_correlation_times:
             check_between("min_correlation_times", self.min_correlation_times)
-        if self.max_r_hat is not None:
+        if self.max_r_hat:
             check_between("max_r_hat", self.max_r_hat, 1)
         if self.check_every is not None:
             check_count("check_every", self.check_every)
@@ -100,8 +105,17 @@ class Rule(ABC):
         Report
             Constant, non-finite or too few draws never meet a rule; ``reason`` names them.
         """
-        draws = read(data, sample_dims, group, chain_axis=chain_axis, draw_axis=draw_axis)
-        return self._assess(draws, ensemble)
+        # Selecting as we read lets the rest of the data be anything, such as text.
+        selection = self.var_names, self.filter_vars
+        draws = read(data, sample_dims, group, *selection, None, chain_axis, draw_axis)
+        names = [variable.name for variable in draws.variables] if self._names_variables else None
+        return replace(self, var_names=names, filter_vars=None)._assess(draws, ensemble)
+
+    @property
+    def _names_variables(self) -> bool:
+        """Whether the user asked for variables, rather than only leaving some out."""
+        patterns = [self.var_names] if isinstance(self.var_names, str) else self.var_names or ()
+        return bool(patterns) and not any(str(pattern).startswith("~") for pattern in patterns)
 
     @abstractmethod
     def _assess(self, draws: Draws, ensemble: bool) -> Report: ...
@@ -135,9 +149,9 @@ class Rule(ABC):
         calculate = partial(measure, targets=targets, confidence=self.confidence, student=student)
         found = records(Job(calculate, outputs, as_estimator(self.estimator), ensemble), draws)
 
-        constant = is_constant(draws, found["lowest"], found["highest"])
+        constant = is_constant(found["lowest"], found["highest"])
         found["problem"][constant] = Problem.CONSTANT
-        left_out = constant & wanted & ~(named | np.bool_(self.var_names is not None))
+        left_out = constant & wanted & ~(named | np.bool_(self._names_variables))
         left_out &= (wanted & ~constant).any()
         kept = np.flatnonzero(wanted & ~left_out)
 
@@ -167,7 +181,8 @@ class Rule(ABC):
             yield Shortfall(f"a frozen {what} in {{}}", defined & (columns["frozen"] > 0), np.nan)
         if self.min_correlation_times:
             # An ensemble is one chain, however many walkers it has.
-            times = columns["ess"] / (draws.chains if ensemble else 1)
+            ess = np.minimum(columns["ess"], columns["walker_ess"])
+            times = ess / (draws.chains if ensemble else 1)
             growth = self.min_correlation_times / times
             yield Shortfall("too few draws for the autocorrelation time of {}", growth > 1, growth)
         if self.max_r_hat:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from mcmc_tailse._arguments import check_between
-from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._diagnostics.draws import Draws, Variable
 from mcmc_tailse._diagnostics.inputs import select
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule, Shortfall, conclude
@@ -125,7 +127,7 @@ class FixedWidth(Rule):
         if not self._only_listed:
             return draws
         names = [variable.name for variable, span in draws.spans() if listed[span].any()]
-        if self.var_names is not None and len(names) < len(draws.variables):
+        if self._names_variables and len(names) < len(draws.variables):
             missing = [variable.name for variable in draws.variables if variable.name not in names]
             raise ValueError(f"var_names selects {missing}, for which no width is given.")
         return select(draws, names, None, None)
@@ -184,13 +186,12 @@ def _spread_out(argument: str, widths: Widths, draws: Draws) -> Floats:
     goals, left = np.full(size, np.inf), dict(widths)
     for variable, span in draws.spans():
         if variable.name in left:
-            width = left.pop(variable.name)
             try:
-                goals[span] = np.broadcast_to(width, variable.shape).ravel()
-            except ValueError:
+                goals[span] = _per_element(left.pop(variable.name), variable, draws).ravel()
+            except (KeyError, ValueError) as error:
                 raise ValueError(
-                    f"{argument}[{variable.name!r}] has shape {np.shape(width)}, "
-                    f"but the variable has shape {variable.shape}."
+                    f"{argument}[{variable.name!r}] does not fit the shape {variable.shape} and "
+                    f"the labels of that variable: {error}"
                 ) from None
     places: dict[Hashable, int] = {n: i for i, n in enumerate(draws.labels())} if left else {}
     for key, width in left.items():
@@ -199,3 +200,14 @@ def _spread_out(argument: str, widths: Widths, draws: Draws) -> Floats:
             raise KeyError(f"{argument} has {key!r}, which is not in the judged variables {names}.")
         goals[places[key]] = width
     return goals
+
+
+def _per_element(width: Any, variable: Variable, draws: Draws) -> Floats:
+    """Broadcast a width over a variable, by label if the width has labels."""
+    if isinstance(width, pd.Series) and len(variable.dims) == 1:
+        width = xr.DataArray(width.to_numpy(), {variable.dims[0]: width.index}, variable.dims)
+    if isinstance(width, xr.DataArray):
+        labels = {dim: draws.coords[dim].values for dim in width.indexes if dim in draws.coords}
+        sizes = dict(zip(variable.dims, variable.shape, strict=True))
+        width = width.sel(labels).variable.set_dims(sizes).values
+    return np.broadcast_to(width, variable.shape)

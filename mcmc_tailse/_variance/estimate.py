@@ -12,6 +12,8 @@ from mcmc_tailse._variance.batch import Batch
 
 # How far, in its own standard errors, an ensemble's estimate may be lifted.
 _ENSEMBLE_LIFT = 2.0
+# Until the walkers have run for this many autocorrelation times, there is no limit.
+_MIXING_TIMES = 50
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,8 @@ def long_run(batch: Batch, estimator: Estimator, ensemble: bool = False) -> Long
         # independence allows is more likely a low draw of a noisy estimate than the truth.
         ceiling = estimate.value * np.exp(_ENSEMBLE_LIFT * np.sqrt(result.log_noise))
         pooled = estimator._estimate(batch).value
+        # Walkers that stay apart leave their mean steady, and wrong. Only pooling shows that.
+        ceiling[pooled * _MIXING_TIMES > batch.draws] = np.inf
         lifted = np.clip(pooled, estimate.value, ceiling)
         share = np.minimum(np.abs(1 - pooled / lifted), 1)
         return LongRun(batch, replace(estimate, value=lifted), means, share)

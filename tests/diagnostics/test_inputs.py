@@ -131,3 +131,10 @@ def test_the_callers_data_is_never_changed():
     x.flags.writeable = False
     mt.summary(x)
     assert_array_equal(x, before)
+
+
+def test_selecting_from_a_dict_does_not_change_its_axes():
+    one_chain = {"x": X[0], "s": X[0, :, 0]}
+    assert_allclose(mt.mcse(one_chain, var_names="x").x, mt.mcse(X[:1]))
+    with pytest.warns(mt.DrawsWarning, match="axis order"):
+        mt.mcse({"x": arma(3, (1000, 6))})

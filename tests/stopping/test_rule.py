@@ -84,3 +84,27 @@ def test_a_run_in_which_nothing_moves_never_stops(rule):
 def test_a_parameter_stuck_at_a_different_value_in_each_chain_is_no_constant():
     stuck = np.repeat(np.arange(4.0)[:, None], 1000, axis=1)
     assert "frozen chain in b" in mt.FixedWidth(half_width=1e6).check({"a": X, "b": stuck}).reason
+
+
+@pytest.mark.parametrize("estimator", ["auto", "paper", "geyer"])
+def test_walkers_that_stay_in_different_modes_never_stop(estimator):
+    x = arma(6, (32, 3000), [0.5])
+    rule = mt.FixedWidth(rel_half_width=0.1, estimator=estimator)
+    assert rule.check(x, ensemble=True).met
+    x[:3] += 20
+    assert "autocorrelation time" in rule.check(x, ensemble=True).reason
+    assert mt.ess(x, method="mean", ensemble=True) < 100
+
+
+def test_leaving_a_variable_out_names_no_other():
+    data = {"x": X, "one": 1 + 0 * X, "note": np.full(X.shape, "text")}
+    assert mt.FixedWidth(rel_half_width=0.1, var_names="~note").check(data).constants == ("one",)
+
+
+def test_a_narrow_float32_parameter_is_no_constant():
+    stuck = (1e6 + np.arange(4)[:, None] / 8 + (X > 0) / 16).astype(np.float32)
+    assert "R-hat above 1.05 for b" in mt.FixedWidth(min_ess=1).check({"a": X, "b": stuck}).reason
+
+
+def test_false_turns_any_guard_off():
+    assert mt.FixedWidth(half_width=9, **dict.fromkeys(NO_GUARDS, False)).check(X[0, :20]).met

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -47,6 +48,11 @@ def test_the_student_quantile_matters_only_when_the_variance_is_noisy():
     [
         ({"half_width": {"mu": 3}}, {"mu": 3}),
         ({"half_width": {"beta": [1, 2]}}, {"beta[a]": 1, "beta[b]": 2}),
+        ({"half_width": {"beta": pd.Series({"b": 2, "a": 1})}}, {"beta[a]": 1, "beta[b]": 2}),
+        (
+            {"half_width": {"beta": xr.DataArray([2, 1], {"k": ["b", "a"]})}},
+            {"beta[a]": 1, "beta[b]": 2},
+        ),
         ({"half_width": {"beta[b]": 2}}, {"beta[b]": 2}),
         ({"half_width": {"beta[b]": 2, "beta": 5}}, {"beta[a]": 5, "beta[b]": 2}),
         ({"half_width": 4, "var_names": "beta", "coords": {"k": ["b"]}}, {"beta[b]": 4}),
@@ -89,6 +95,7 @@ def test_a_quantile_on_the_edge_of_a_tie_is_not_called_exact():
         ({"half_width": {}}, "at least one"),
         ({"min_ess": 9, "confidence": 95}, "confidence=95"),
         ({"min_ess": 9, "quantiles": [1]}, "quantiles=1"),
+        ({"min_ess": 9, "coords": {"draw": slice(200, None)}}, "every chain and draw"),
         ({"min_ess": 9, "mean": False}, "no target"),
         ({"min_ess": 9, "max_r_hat": 0.5}, "max_r_hat=0.5"),
         ({"min_ess": 9, "estimator": "x"}, "estimator='x'"),

@@ -21,6 +21,11 @@ class Naming:
     blob_names: Sequence[str] | None
     derived: Derived
 
+    def __post_init__(self) -> None:
+        for field in ("parameter_names", "blob_names"):
+            if not isinstance(names := getattr(self, field), Mapping | None):
+                object.__setattr__(self, field, np.atleast_1d(names).tolist())
+
     def draws(self, coords: Any, blobs: Any) -> Draws:
         """Name emcee's arrays, whose axes are (step, walker, ...)."""
         coords = np.swapaxes(coords, 0, 1)

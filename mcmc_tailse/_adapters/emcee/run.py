@@ -81,7 +81,7 @@ class EmceeRun(Run):
         groups = {"posterior": draws, "sample_stats": read_block(stats)}
         return from_groups({k: group.to_dataset().copy(deep=True) for k, group in groups.items()})
 
-    def close(self) -> None:
+    def close(self, met: bool) -> None:
         self._steps, self._sampler.pool = iter(()), self._pool
         self._drop_spare_rows()
         self._stored = int(self._sampler.iteration)

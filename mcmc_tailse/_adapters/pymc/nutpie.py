@@ -102,7 +102,9 @@ class NutpieRun(ModelRun):
             if stat.ndim == 2 and stat.dtype.kind in "biuf"
         }
 
-    def close(self) -> None:
+    def close(self, met: bool) -> None:
+        if not met:
+            self._goal = self._options["draws"]
         if self._sampler is None or self._finished:
             return
         # After a failure nutpie may have no trace to give; the last snapshot then stands.

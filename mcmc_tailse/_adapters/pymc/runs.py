@@ -91,7 +91,7 @@ class SteppedRun(ModelRun):
         joined = [_join([chunk.stats for chunk in chain]) for chain in self._chunks]
         return common_draws(joined, self.length)
 
-    def close(self) -> None:
+    def close(self, met: bool) -> None:
         if self._workers:
             self._workers.close()
         self._recipe.step.sampling_state = self._fresh  # The step may be the user's own.

@@ -71,7 +71,9 @@ def test_plain_blobs():
     def log_prob(x):
         return gaussian(x), x[0], 2 * x[1]
 
-    idata, _ = run(make(log_prob), parameter_names=["a", "b"], blob_names=["c", "d"], max_draws=9)
+    idata, _ = run(
+        make(log_prob), parameter_names=np.array(["a", "b"]), blob_names=["c", "d"], max_draws=9
+    )
     assert_allclose(idata.posterior["d"], 2 * idata.posterior["b"])
     assert run(make(log_prob), max_draws=9)[0].sample_stats["blobs"].shape == (12, 9, 2)
 

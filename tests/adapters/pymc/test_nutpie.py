@@ -33,6 +33,13 @@ def test_a_time_budget_that_ends_during_tuning(model):
     assert (report.met, report.draws) == (False, 0)
 
 
+def test_a_spent_time_budget_returns_every_common_draw(model):
+    idata, report = mt.sample_pymc(NEVER, model=model, chains=1, max_seconds=1, **OPTIONS)
+    assert report.draws > 0
+    assert not hasattr(idata, "surplus_posterior")
+    assert_describes(report, NEVER, idata)
+
+
 def test_discrete_variables_are_refused():
     with pm.Model(), pytest.raises(ValueError, match="discrete"):  # noqa: PT012
         pm.Poisson("count", 3)
