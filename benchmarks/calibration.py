@@ -1,0 +1,133 @@
+"""Measure the estimators' accuracy and the stopping rule's coverage on chains with a known truth.
+
+Writes every figure, with its Monte Carlo error, to benchmarks/results/, prints the tables of
+docs/accuracy.md and redraws its figure.
+"""
+
+import argparse
+from functools import partial
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+from accuracy import fixed_lengths
+from chains import CHAINS, DEVELOPMENT
+from common import RESULTS, in_parallel, markdown
+from stopping import stopped_intervals
+
+STUDIES = {"accuracy": fixed_lengths, "stopping": stopped_intervals}
+NAMES = [chain.name for chain in CHAINS]
+
+
+def one_chain(study, seed, replications, index):
+    return STUDIES[study](CHAINS[index], seed, replications)
+
+
+def geometric_mean(values):
+    return np.exp(np.log(values).mean())
+
+
+def by_chain(accuracy, stopping):
+    def fixed(layout, estimator, column):
+        rows = accuracy.query("layout == @layout and estimator == @estimator")
+        return rows.set_index("chain")[column]
+
+    def stopped(rule, chains, column):
+        return stopping.query("rule == @rule and chains == @chains").set_index("chain")[column]
+
+    def pair(first, second, digits):
+        return first.map(f"{{:.{digits}f}}".format) + " / " + second.map(f"{{:.{digits}f}}".format)
+
+    layouts = ("1x4000", "4x1000")
+    table = {"Error ratio": pair(*(fixed(layout, "auto", "ratio") for layout in layouts), 2)}
+    for name, column, digits in (("Bias %", "bias", 0), ("Coverage %", "coverage", 1)):
+        table[name] = pair(*(fixed("4x1000", who, column) for who in ("auto", "arviz")), digits)
+    for name, column, digits in (("Stopped %", "coverage", 1), ("Draws", "draws_over_oracle", 2)):
+        rules = ("rel 0.1", "ArviZ ESS 400")
+        table[name] = pair(*(stopped(rule, 4, column) for rule in rules), digits)
+    held_out = {name: f"{name} †" for name in NAMES[len(DEVELOPMENT) :]}
+    return pd.DataFrame(table).loc[NAMES].rename(held_out).rename_axis("Chain")
+
+
+def by_estimator(accuracy):
+    groups = accuracy.groupby(["layout", "estimator"], sort=False)
+    table = groups["ratio"].agg([geometric_mean, "max"]).round(2)
+    coverages = groups[["coverage", "coverage_sd", "coverage_q5", "coverage_q50"]].mean()
+    return table.join(coverages.round(1)).join(groups["coverage"].min().round(1).rename("lowest"))
+
+
+def by_rule(stopping):
+    groups = stopping.groupby(["rule", "chains"], sort=False)
+    coverages = groups["coverage"].agg(["mean", "min"]).round(1)
+    return coverages.join(
+        groups["draws_over_oracle"].agg(["mean", "max"]).round(2), rsuffix=" draws"
+    )
+
+
+def print_targets(accuracy):
+    for layout in ("1x4000", "4x1000"):
+        ours, peer = (
+            accuracy.query(f"layout == {layout!r} and estimator == {name!r}").set_index("chain")
+            for name in ("auto", "arviz")
+        )
+        ratio, half = ours["ratio"], len(DEVELOPMENT)
+        shortfall = np.minimum(peer["coverage"], 95) - ours["coverage"]
+        print(
+            f"{layout}: error ratio {geometric_mean(ratio):.3f} "
+            f"(development {geometric_mean(ratio[:half]):.3f}, "
+            f"confirmation {geometric_mean(ratio[half:]):.3f}, "
+            f"without the AR(2) chains {geometric_mean(ratio.filter(regex='^(?!AR.2)')):.3f}); "
+            f"worst {ratio.max():.2f} ({ratio.idxmax()}); "
+            f"largest coverage shortfall {shortfall.max():.1f} ({shortfall.idxmax()})"
+        )
+
+
+def draw(accuracy, stopping, path):
+    figure, (left, right) = plt.subplots(1, 2, figsize=(10, 8), sharey=True, layout="constrained")
+    rows = accuracy.query("layout == '4x1000' and estimator == 'auto'").set_index("chain")
+    rows = rows.sort_values("ratio", ascending=False)
+    left.errorbar(rows["ratio"], rows.index, xerr=2 * rows["ratio_error"], fmt="o", ms=5)
+    left.axvline(1, color="0.3", lw=1)
+    left.set(xlim=(0, 1.25), xlabel="Error of the variance estimate over ArviZ's, 4 x 1,000 draws")
+    for rule, label, style in [
+        ("ArviZ ESS 400", "Stop at ArviZ's ESS of 400", {"fmt": "s", "color": "C1", "ms": 4}),
+        ("rel 0.1", "FixedWidth(rel_half_width=0.1)", {"fmt": "o", "color": "C0", "ms": 5}),
+    ]:
+        found = (
+            stopping.query(f"rule == {rule!r} and chains == 4").set_index("chain").loc[rows.index]
+        )
+        errors = 2 * found["coverage_error"]
+        right.errorbar(found["coverage"], rows.index, xerr=errors, lw=0.7, label=label, **style)
+    right.axvline(95, color="0.3", lw=1)
+    right.set(xlabel="Coverage of 95% intervals at the stopping time (%)")
+    right.legend(loc="upper left")
+    for axes in (left, right):
+        axes.grid(color="0.92")
+        axes.margins(y=0.02)
+    figure.savefig(path, dpi=100)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--replications", type=int, default=1000)
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--run", nargs="*", choices=STUDIES, default=STUDIES, help="default: both")
+    arguments = parser.parse_args()
+    RESULTS.mkdir(exist_ok=True)
+    for study in arguments.run:
+        work = partial(one_chain, study, arguments.seed, arguments.replications)
+        parts = in_parallel(work, range(len(CHAINS)), arguments.workers, study)
+        table = pd.DataFrame([row for part in parts for row in part])
+        table.to_csv(RESULTS / f"{study}.csv", index=False, float_format="%.4g")
+
+    accuracy, stopping = (pd.read_csv(RESULTS / f"{study}.csv") for study in STUDIES)
+    for table in (by_chain(accuracy, stopping), by_estimator(accuracy), by_rule(stopping)):
+        print(markdown(table), end="\n\n")
+    print_targets(accuracy)
+    draw(accuracy, stopping, RESULTS.parents[1] / "docs" / "accuracy.png")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,42 @@
+"""What the benchmarks share."""
+
+import os
+import platform
+from concurrent.futures import ProcessPoolExecutor
+from importlib.metadata import version
+from pathlib import Path
+
+from rich.progress import track
+
+RESULTS = Path(__file__).parent / "results"
+
+
+def in_parallel(function, tasks, workers, description):
+    """Map over processes, each limited to one thread, with a progress bar."""
+    os.environ["MCMC_TAILSE_THREADS"] = "1"
+    with ProcessPoolExecutor(workers) as pool:
+        return list(track(pool.map(function, tasks), description, total=len(tasks)))
+
+
+def machine(*packages):
+    """Describe the hardware and the versions that a timing depends on."""
+    processor = platform.processor() or platform.machine()
+    info = Path("/proc/cpuinfo")
+    for line in info.read_text().splitlines() if info.exists() else []:
+        if line.startswith("model name"):
+            processor = line.partition(":")[2].strip()
+    versions = ", ".join(f"{name} {version(name)}" for name in ("numpy", "numba", *packages))
+    return f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}"
+
+
+def markdown(frame):
+    """Format a table of strings, with its index, for the docs."""
+    frame = frame.reset_index()
+    rows = [frame.columns, ["---"] * frame.shape[1], *frame.to_numpy()]
+    return "\n".join("| " + " | ".join(map(str, row)) + " |" for row in rows)
+
+
+def coverage(hits):
+    """Return a percentage and its Monte Carlo error."""
+    share = hits.mean()
+    return 100 * share, 100 * (share * (1 - share) / hits.size) ** 0.5
