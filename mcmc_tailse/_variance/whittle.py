@@ -42,7 +42,9 @@ def fit_arma(batch: Batch, p: int, q: int) -> tuple[Floats, Floats, Flags]:
         excess = power[active] / spectrum
         excess = excess / (excess @ share)[:, None] - 1
         slopes = np.hstack([(waves[:p] / below[:, None]).real, (waves[:q] / above[:, None]).real])
-        information = 2 * (slopes * share) @ slopes.mT + 1e-6 * np.eye(p + q)
+        information = 2 * (slopes * share) @ slopes.mT
+        # Near a unit root the information is huge, and a fixed ridge would be rounded away.
+        information += (1e-6 + 1e-12 * information.max(axis=(1, 2), keepdims=True)) * np.eye(p + q)
         step = np.linalg.solve(information, slopes @ (excess * share)[..., None])[..., 0]
 
         before, trying = best.copy(), active

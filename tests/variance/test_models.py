@@ -75,3 +75,13 @@ def test_a_model_with_terms_to_spare_does_not_put_a_pole_at_zero():
     ratios = mt.long_run_variance(x, mt.TailPostcolored("arma(1,5)")) / 1.6**2
     assert 0.5 < np.median(ratios) < 2
     assert ratios.max() < 20
+
+
+@pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
+@pytest.mark.parametrize("model", ["ma5", "arma(1,5)", "arma(2,2)"])
+def test_a_root_on_the_unit_circle_does_not_end_the_whole_batch(model):
+    # The spectrum is zero at frequency pi, where the fit's information grows without bound.
+    x = arma(8, (1, 50, 200), ma=[1])
+    ratios = mt.long_run_variance(x, mt.TailPostcolored(model)) / 4
+    assert np.isfinite(ratios).mean() > 0.9
+    assert 0.5 < np.nanmedian(ratios) < 2
