@@ -19,6 +19,7 @@ _NEEDED = [
     ["sampling.mcmc.instantiate_steppers"],
     ["sampling.mcmc._mp_sample"],
     ["sampling.mcmc._sample_many"],
+    ["step_methods.CompoundStep"],
     ["util.get_random_generator"],
     ["NUTS.sampling_state"],
     ["NUTS.setup_chain", "NUTS.set_rng"],
@@ -52,7 +53,7 @@ def chain_generators(seed: Any, chains: int) -> tuple[list[np.random.Generator],
 def assign_steps(model: Any, step: Any) -> tuple[list[Any], dict[Any, Any], bool]:
     """Return the user's steps, those still to build, and whether that is just one NUTS."""
     pm = load_pymc()
-    given, wanted = pm.sampling.mcmc.assign_step_methods(model, step, methods=pm.STEP_METHODS)
+    given, wanted = pm.sampling.mcmc.assign_step_methods(model, step)
     return given, wanted, not given and [issubclass(kind, pm.NUTS) for kind in wanted] == [True]
 
 
@@ -76,7 +77,7 @@ def build_step(
         points = [make(seed) for make, seed in zip(makers, seeds, strict=True)]
         options = {"step_kwargs": {"nuts": nuts} if nuts else {}, "initial_point": points[0]}
         step = pm.sampling.mcmc.instantiate_steppers(model, given, wanted, **options)
-        step = pm.CompoundStep(step) if isinstance(step, list) else step
+        step = pm.step_methods.CompoundStep(step) if isinstance(step, list) else step
     for method in _methods(step):
         if isinstance(method, pm.step_methods.arraystep.PopulationArrayStepShared):
             raise ValueError(
