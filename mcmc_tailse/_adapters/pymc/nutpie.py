@@ -4,11 +4,8 @@ import contextlib
 import time
 from typing import Any
 
-import numpy as np
-
-from mcmc_tailse._adapters.arviz_data import to_groups
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
-from mcmc_tailse._adapters.pymc.labels import Stats
+from mcmc_tailse._adapters.pymc.labels import Stats, common_draws
 from mcmc_tailse._adapters.pymc.runs import ModelRun
 from mcmc_tailse._arguments import import_extra
 
@@ -34,7 +31,8 @@ class NutpieRun(ModelRun):
         self._names, self._options = names, options
         self._sampler: Any = None
         self._next_look = self._began + SLICE_SECONDS
-        self._groups: dict[str, Any] = {}
+        self._draws: list[Any] = []  # The latest snapshot: an Arrow table for each chain.
+        self._stats: list[Any] = []
         self._lengths, self._goal, self._finished = [0] * chains, 0, False
 
     @property
@@ -48,7 +46,8 @@ class NutpieRun(ModelRun):
             chains=self.chains,
             cores=self.chains,  # A chain that waited for a core would never start.
             blocking=False,
-            save_warmup=False,
+            # nutpie's own ArviZ object is padded, and takes a tenth of a second to build.
+            return_raw_trace=True,
             progress_bar=False,
             **self._options,
         )
@@ -75,32 +74,26 @@ class NutpieRun(ModelRun):
         self._next_look = now + max(rest, SLICE_SECONDS)
 
     def _take(self, trace: Any) -> None:
-        groups = to_groups(trace)
-        if "sample_stats" in groups:
-            # Short chains are padded: floats with NaN, but integers with zero.
-            lengths = np.isfinite(groups["sample_stats"]["step_size"].values).sum(axis=1).tolist()
-            if len(lengths) == self.chains:
-                self._groups, self._lengths = groups, lengths
+        draws, stats = trace.get_arrow_trace()
+        if len(draws) == self.chains:  # A chain that failed may be missing.
+            self._draws, self._stats = draws, stats
+            self._lengths = [max(chain.num_rows - self.tune, 0) for chain in draws]
 
     def status(self) -> str:
         return "" if self.length else "tuning"
 
     def values(self) -> list[dict[str, Any]]:
-        if not self._groups:
-            return []
-        posterior = self._groups["posterior"]
         return [
-            {name: posterior[name].values[chain, :length] for name in self._names}
-            for chain, length in enumerate(self._lengths)
+            {name: _column(chain, name)[self.tune :] for name in self._names}
+            for chain in self._draws
         ]
 
     def stats(self) -> Stats:
-        found = self._groups.get("sample_stats", {})
-        return {
-            (0, name): stat.values[:, : self.length]
-            for name, stat in found.items()
-            if stat.ndim == 2 and stat.dtype.kind in "biuf"
-        }
+        chains = [
+            {(0, name): _column(chain, name)[self.tune :] for name in _scalar_stats(chain)}
+            for chain in self._stats
+        ]
+        return common_draws(chains, self.length) if chains else {}
 
     def close(self, met: bool) -> None:
         if not met:
@@ -110,3 +103,25 @@ class NutpieRun(ModelRun):
         # After a failure nutpie may have no trace to give; the last snapshot then stands.
         with contextlib.suppress(RuntimeError, ValueError):
             self._take(self._sampler.abort())
+
+
+def _column(chain: Any, name: str) -> Any:
+    """Read one variable of a chain's Arrow table as (draw, ...), tuning included."""
+    import pyarrow
+
+    column = chain.column(name)
+    sizes = column.field.metadata.get(b"shape", b"").split(b",")
+    values = pyarrow.array(column)
+    if hasattr(values, "flatten"):
+        values = values.flatten()
+    shape = [int(size) for size in sizes if size]
+    return values.to_numpy(zero_copy_only=False).reshape(chain.num_rows, *shape)
+
+
+def _scalar_stats(chain: Any) -> list[str]:
+    import pyarrow
+
+    numeric = (
+        field for field in pyarrow.schema(chain.schema) if pyarrow.types.is_primitive(field.type)
+    )
+    return [field.name for field in numeric if field.name not in ("chain", "draw")]

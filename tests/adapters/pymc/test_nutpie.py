@@ -1,9 +1,11 @@
 import numpy as np
+import nutpie
 import pymc as pm
 import pytest
 from numpy.testing import assert_array_equal
 
 import mcmc_tailse as mt
+from mcmc_tailse._adapters.pymc.internals import chain_generators
 from tests.adapters.helpers import NEVER, assert_describes, assert_survives_netcdf
 from tests.helpers import SIGMAS
 
@@ -25,6 +27,27 @@ def test_it_stops_with_every_chain_and_no_padding(model, tmp_path):
     again, spent = mt.sample_pymc(NEVER, model=model, chains=5, max_draws=report.draws, **OPTIONS)
     assert "max_draws" in spent.reason
     assert_array_equal(again.posterior["rate"], idata.posterior["rate"])
+
+
+def test_the_draws_and_statistics_are_those_that_nutpie_itself_returns():
+    with pm.Model() as model:
+        scale = pm.HalfNormal("scale")
+        pm.Normal("grid", sigma=scale, shape=(2, 3))  # A funnel, so that some draws diverge.
+    ours, report = mt.sample_pymc(NEVER, model=model, chains=2, max_draws=500, **OPTIONS)
+    theirs = nutpie.sample(
+        nutpie.compile_pymc_model(model),
+        draws=500,
+        tune=300,
+        chains=2,
+        seed=int(chain_generators(1, 2)[1][0]),
+        progress_bar=False,
+    )
+    for name in ("scale", "grid"):
+        assert_array_equal(ours.posterior[name], theirs.posterior[name])
+    for name in ("diverging", "energy", "step_size"):
+        assert_array_equal(ours.sample_stats[name], theirs.sample_stats[name])
+    assert_array_equal(ours.sample_stats["tree_depth"], theirs.sample_stats["depth"])
+    assert report.divergences == theirs.sample_stats["diverging"].sum()
 
 
 def test_a_time_budget_that_ends_during_tuning(model):
