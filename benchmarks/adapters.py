@@ -122,7 +122,7 @@ def share_of_time(name, *methods):
 
 
 def timings(seed):
-    model, rule = regression_model(), mt.FixedWidth(rel_half_width=0.01)
+    model, rule = regression_model(), mt.FixedWidth(rel_half_width=0.007)
     shared = {"model": model, "chains": 4, "cores": 2, "random_seed": seed}
     # Fill the compilers' caches for both sides.
     mt.sample_pymc(RULE, tune=100, progressbar=False, **shared)

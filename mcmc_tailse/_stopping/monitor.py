@@ -69,11 +69,14 @@ class Monitor:
         self._report = None
         if first:
             self._judge.rule._select(new)  # A misspelt name should not wait for a check.
-        if self._buffer.length >= self._judge.due(new.chains) and (draws := self._buffer.draws):
+        if self._draws_to_next_check(new.chains) <= 0 and (draws := self._buffer.draws):
             if not (self._judge.checks or self._judge.ensemble):
                 warn_if_transposed(draws)
             self._judge.check(draws)
         return self._judge.met
+
+    def _draws_to_next_check(self, chains: int) -> int:
+        return self._judge.due(chains) - self._buffer.length
 
     @property
     def report(self) -> Report:
@@ -84,6 +87,5 @@ class Monitor:
 
     def to_dataset(self) -> xr.Dataset:
         """Copy out all the draws held, as (chain, draw, ...). A bare array is named ``x``."""
-
         draws = self._buffer.draws
         return draws.to_dataset().copy(deep=True) if draws else xr.Dataset()

@@ -12,9 +12,6 @@ from mcmc_tailse._stopping.monitor import Monitor
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
-# Steps are passed to the monitor in bunches, which costs far less than one at a time.
-_BUNCH = 100
-
 
 class EmceeCallback:
     """Say when a ``for state in sampler.sample(...)`` loop may stop.
@@ -41,7 +38,9 @@ class EmceeCallback:
         check_count("discard", discard, 0)
         self._monitor = Monitor(rule, ensemble=True)
         self._naming, self._to_discard = Naming(parameter_names, blob_names, derived), discard
+        # Steps wait until a check is due, which costs far less than passing each to the monitor.
         self._waiting: list[tuple[Any, Any]] = []
+        self._due = 1  # The first goes at once, so that a wrong name shows early.
         self._met = False
 
     def __call__(self, state: Any) -> bool:
@@ -60,7 +59,7 @@ class EmceeCallback:
             np.array(state.blobs) if self._naming.blob_names and state.blobs is not None else None
         )
         self._waiting.append((np.array(state.coords), blobs))
-        if len(self._waiting) >= _BUNCH:
+        if len(self._waiting) >= self._due:
             self._flush()
         return self._met
 
@@ -72,6 +71,7 @@ class EmceeCallback:
             )
             self._waiting = []
             self._met = self._monitor.update({v.name: v.values for v in draws.variables})
+            self._due = self._monitor._draws_to_next_check(draws.chains)
 
     @property
     def report(self) -> Report:
