@@ -65,6 +65,12 @@ def measure(function, data):
     return result
 
 
+def measure_in_turns(jobs, rounds=3):
+    """Measure (function, data) pairs in turns, so that a busy spell does not fall on one alone."""
+    found = np.array([[measure(*job) for job in jobs] for _ in range(rounds)])
+    return list(zip(found[..., 0].min(axis=0), found[..., 1].max(axis=0), strict=True))
+
+
 def numpyro_ess(data):
     from numpyro.diagnostics import effective_sample_size
 
@@ -102,7 +108,7 @@ def compare():
     for case, (data, names) in cases.items():
         for name in names:
             functions = getattr(mt, name), on_one_thread(getattr(mt, name)), getattr(az, name)
-            ours, alone, theirs = (measure(function, data) for function in functions)
+            ours, alone, theirs = measure_in_turns([(function, data) for function in functions])
             gains = f"{theirs[0] / ours[0]:.1f}", f"{theirs[0] / alone[0]:.1f}"
             rows[f"`{name}`, {case}"] = [cell(*ours), cell(*theirs), *gains]
     columns = ["mcmc-tailse", "ArviZ", "Times faster", "On one thread"]
@@ -116,11 +122,14 @@ def compare():
 
 def scaling():
     rows = {}
-    for draws, parameters in [(1000, 2000), (1000, 20_000), (25_000, 40), (250_000, 40)]:
-        data = trace(draws, spread(parameters))
-        found = {name: cell(*measure(getattr(mt, name), data)) for name in ("mcse", "summary")}
-        rows[f"4 x {draws:,} x {parameters:,}"] = found
-    print(markdown(pd.DataFrame(rows).T.rename_axis("Shape")), end="\n\n")
+    for shapes in [[(1000, 2000), (1000, 20_000)], [(25_000, 40), (250_000, 40)]]:
+        traces = [trace(draws, spread(parameters)) for draws, parameters in shapes]
+        sizes = " to ".join(f"4 x {draws:,} x {parameters:,}" for draws, parameters in shapes)
+        for name in ("mcse", "summary"):
+            small, large = measure_in_turns([(getattr(mt, name), data) for data in traces], 5)
+            rows[f"`{name}`, {sizes}"] = [cell(*small), cell(*large), f"{large[0] / small[0]:.1f}"]
+    columns = ["Smaller", "Larger", "Ratio"]
+    print(markdown(pd.DataFrame(rows, columns).T.rename_axis("Work")), end="\n\n")
 
     x = trace(1_000_000, [0.5])["x"].values[0, :, 0]
     mt.FixedWidth(min_ess=1).check(x[:1000])
