@@ -16,8 +16,11 @@ ESTIMATORS = {
     "OBM, square root": "overlapping_batch_means",
     "OBM, cube root": mt.BatchMeans("cuberoot", overlapping=True),
     "coda": "spectrum0",
+    # The paper's batch sizes were worked out in R, where floor(1000^(1/3)) is 9.
+    "OBM, R's cube root": lambda n: mt.BatchMeans(int(n ** (1 / 3)), overlapping=True),
     "auto": "auto",
 }
+PAPER_COLUMNS = [0, 1, 2, 3, 4, 5, 4]
 COVERAGE = numbers("""
     99.2 98.8 98.6 98.9 96.2 98.8
     98.9 97.8 98.3 97.8 96.7 97.2
@@ -44,7 +47,8 @@ def one_stretch(gibbs):
         error = draws.mean() - TRUTH
         for j, estimator in enumerate(ESTIMATORS.values()):
             if (running := np.isnan(found[0, :, j])).any():
-                half_width = z * mt.mcse(draws, estimator=estimator)
+                chosen = estimator(draws.size) if callable(estimator) else estimator
+                half_width = z * mt.mcse(draws, estimator=chosen)
                 outcome = [[100 * (abs(error) <= half_width)], [draws.size], [10 * error**2]]
                 found[:, running & (half_width < WIDTHS), j] = outcome
     return found
@@ -59,6 +63,6 @@ def study(rng, count):
 if __name__ == "__main__":
     covered, draws, squares = replicate(study, parse_arguments(__doc__, 200), share=25)
     rows = [f"ε = {width}" for width in WIDTHS]
-    print_table("Draws", rows, ESTIMATORS, draws, DRAWS, digits=0)
-    print_table("Coverage, %", rows, ESTIMATORS, covered, COVERAGE, digits=1)
-    print_table("10 MSE", rows, ESTIMATORS, squares, MSE, digits=1)
+    print_table("Draws", rows, ESTIMATORS, draws, DRAWS[:, PAPER_COLUMNS], digits=0)
+    print_table("Coverage, %", rows, ESTIMATORS, covered, COVERAGE[:, PAPER_COLUMNS], digits=1)
+    print_table("10 MSE", rows, ESTIMATORS, squares, MSE[:, PAPER_COLUMNS], digits=1)
