@@ -60,9 +60,8 @@ def by_estimator(accuracy):
 def by_rule(stopping):
     groups = stopping.groupby(["rule", "chains"], sort=False)
     coverages = groups["coverage"].agg(["mean", "min"]).round(1)
-    return coverages.join(
-        groups["draws_over_oracle"].agg(["mean", "max"]).round(2), rsuffix=" draws"
-    )
+    draws = groups["draws_over_oracle"].agg(["mean", "max"]).round(2)
+    return coverages.add_suffix(" coverage").join(draws.add_suffix(" draws"))
 
 
 def print_targets(accuracy):
@@ -89,7 +88,7 @@ def draw(accuracy, stopping, path):
     rows = rows.sort_values("ratio", ascending=False)
     left.errorbar(rows["ratio"], rows.index, xerr=2 * rows["ratio_error"], fmt="o", ms=5)
     left.axvline(1, color="0.3", lw=1)
-    left.set(xlim=(0, 1.25), xlabel="Error of the variance estimate over ArviZ's, 4 x 1,000 draws")
+    left.set(xlim=(0, 1.25), xlabel="Error of the variance, over ArviZ's")
     for rule, label, style in [
         ("ArviZ ESS 400", "Stop at ArviZ's ESS of 400", {"fmt": "s", "color": "C1", "ms": 4}),
         ("rel 0.1", "FixedWidth(rel_half_width=0.1)", {"fmt": "o", "color": "C0", "ms": 5}),
@@ -101,7 +100,7 @@ def draw(accuracy, stopping, path):
         right.errorbar(found["coverage"], rows.index, xerr=errors, lw=0.7, label=label, **style)
     right.axvline(95, color="0.3", lw=1)
     right.set(xlabel="Coverage of 95% intervals at the stopping time (%)")
-    right.legend(loc="upper left")
+    figure.legend(loc="outside upper right", ncols=2)
     for axes in (left, right):
         axes.grid(color="0.92")
         axes.margins(y=0.02)
