@@ -1,0 +1,83 @@
+"""Run the code that the README, the docs, the examples and the notebooks show."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import arviz as az
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+import mcmc_tailse as mt
+
+ROOT = Path(__file__).parents[1]
+ARVIZ_1 = not az.__version__.startswith("0.")
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+# A Python block, and the text block straight after it that shows what it prints.
+BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
+
+
+def name(path):
+    return path.name
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text()], ids=name)
+def test_code_runs_and_prints_what_the_page_shows(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace = {"__name__": "__main__"}
+    for code, shown in BLOCK.findall(page.read_text()):
+        exec(compile(code, page.name, "exec"), namespace)
+        printed = capsys.readouterr().out
+        if shown and (ARVIZ_1 or "load_arviz_data" not in code):  # ArviZ 0.23 has other draws.
+            assert printed.split() == shown.split()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs" / "api.md").read_text()
+    for module in (mt, mt.plots, mt.regression, mt.tobit):
+        for public in module.__all__:
+            assert getattr(module, public).__doc__
+            assert f"`{public}" in page
+
+
+def run_script(path, *arguments):
+    done = subprocess.run([sys.executable, path, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=name)
+def test_examples_reach_their_precision(script):
+    assert "Precision reached." in run_script(script)
+
+
+@pytest.mark.parametrize(
+    "script",
+    [p for p in sorted(ROOT.glob("examples/paper/*.py")) if "__main__" in p.read_text()],
+    ids=name,
+)
+def test_reproductions_print_figures_with_errors(script):
+    assert re.search(r"\d ± \d", run_script(script, "--replications", "4", "--seed", "3"))
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=name)
+def test_notebooks_have_their_outputs_and_still_run(path, monkeypatch):
+    def pictures(notebook):
+        outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+        return sum("image/png" in output.get("data", {}) for output in outputs)
+
+    monkeypatch.setenv("TAILSE_QUICK", "1")
+    monkeypatch.delenv("MPLBACKEND")
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    notebook = nbformat.read(path, as_version=4)
+    stored = pictures(notebook)
+    assert pictures(NotebookClient(notebook, timeout=500).execute()) == stored > 0
