@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel
 
 demo: $(VENV)/.core
 	$(BIN)/python -m mcmc_tailse.tobit
@@ -15,6 +15,11 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --cache-dir $(VENV)/mypy
+
+wheel: $(VENV)/.dev
+	rm -rf $(VENV)/dist
+	$(BIN)/python -m build --outdir $(VENV)/dist
+	bash .ci/check-install $(BIN)/python $(abspath $(VENV))/dist/*.whl
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
