@@ -123,7 +123,7 @@ class FixedWidth(Rule):
 
     def _select(self, draws: Draws) -> Draws:
         draws = super()._select(draws)
-        listed = np.isfinite(self._goals(draws)).any(axis=0)
+        listed = np.asarray(np.isfinite(self._goals(draws)).any(axis=0))
         if not self._only_listed:
             return draws
         names = [variable.name for variable, span in draws.spans() if listed[span].any()]
@@ -141,7 +141,7 @@ class FixedWidth(Rule):
         draws = self._select(draws)
         goals = self._goals(draws)
         by_name = [isinstance(widths, Mapping) for widths in (self.half_width, self.rel_half_width)]
-        named = np.isfinite(goals[by_name]).any(axis=0)
+        named = np.asarray(np.isfinite(goals[by_name]).any(axis=0))
         targets = [None] * bool(self.mean) + list(self.quantiles)
         wanted = named if self._only_listed else True
         found = self._measure(draws, ensemble, targets, self.student, wanted, named)

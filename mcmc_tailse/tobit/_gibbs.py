@@ -106,7 +106,8 @@ class TobitQuantileGibbs:
         """Start near the least-squares fit, scattered so that R-hat means something."""
         X, y = self._model.columns.T, self._y
         spread = float(y.std() or np.abs(y).max() or 1.0)
-        beta = np.linalg.lstsq(X, y + 3.0 * spread * rng.standard_normal(y.size))[0]
+        scattered = y + 3.0 * spread * rng.standard_normal(y.size)
+        beta = np.linalg.lstsq(X, scattered)[0].astype(np.float64)
         sigma = spread * rng.uniform(0.25, 1.0)
         shrinkage = (beta**2 + np.mean(beta**2)) / sigma + 1.0
         scalars = np.array([sigma, 2.0 / shrinkage.mean()])
