@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mcmc_tailse._adapters.arviz_data import record_outcome
-from mcmc_tailse._adapters.interrupts import watch_interrupts
+from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._diagnostics.draws import Draws
@@ -77,7 +77,8 @@ def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[An
             with ProgressBar(progressbar) as bar, watch_interrupts(run.fragile) as raise_if_pressed:
                 ending = _sample(run, judge, budget, bar, raise_if_pressed)
         finally:
-            run.close(judge.met)
+            with hold_interrupt():
+                run.close(judge.met)
     except KeyboardInterrupt:
         return _finish(run, judge, "interrupted", cut_short=True)
     except Exception as error:
@@ -110,6 +111,7 @@ def _sample(
             return f"the budget of max_seconds={budget.max_seconds:g} is spent"
 
 
+@hold_interrupt()
 def _finish(run: Run, judge: Judge, ending: str, cut_short: bool) -> tuple[Any, Report]:
     idata = run.to_arviz()
     try:

@@ -41,3 +41,10 @@ def watch_interrupts(fragile: tuple[str, ...]) -> Iterator[Callable[[], None]]:
     finally:
         if ours:
             signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def hold_interrupt() -> Iterator[None]:
+    """Ignore one press of Ctrl-C, for work that ends a run and hands over its draws."""
+    with watch_interrupts(fragile=("",)):  # Every module's name starts with "".
+        yield

@@ -91,7 +91,6 @@ class Draws:
 
     def to_dataset(self) -> Any:
         """Label the draws, without copying them."""
-
         return xr.Dataset(
             {v.name: (("chain", "draw", *v.dims), v.values) for v in self.variables},
             {"chain": np.arange(self.chains), "draw": np.arange(self.length)} | dict(self.coords),

@@ -206,7 +206,6 @@ def _numeric(name: Hashable, values: Any) -> Any:
 
 
 def _from_objects(name: Hashable, values: Any) -> Any:
-
     if any(np.ndim(item) for item in values.flat):
         raise ValueError(f"{name!r} is ragged: its elements are themselves arrays.")
     inferred = np.array(np.where(pd.isna(values), np.nan, values).tolist())

@@ -73,7 +73,6 @@ class EmceeRun(Run):
         return self._naming.draws(self._sampler.get_chain(discard=first), blobs).head(self.length)
 
     def to_arviz(self) -> Any:
-
         draws = self.draws()
         if draws is None:
             return from_groups({"posterior": xr.Dataset()})
