@@ -176,11 +176,11 @@ def running_sample() -> Sampling:
         frame.f_code.co_name == "sample" and frame.f_globals["__name__"] == "pymc.sampling.mcmc"
     ):
         inner, frame = frame, frame.f_back
-    if frame is None or not {"traces", "tune", "draws", "cores"} <= frame.f_locals.keys():
+    found = dict(frame.f_locals) if frame else {}  # From Python 3.13 it is not a dict itself.
+    if not {"traces", "tune", "draws", "cores"} <= found.keys():
         raise RuntimeError(
             "PyMCCallback works only as the callback of pm.sample in PyMC 5.28 or 6."
         )
-    found = frame.f_locals
     if not isinstance(found["traces"][0], load_pymc().backends.NDArray):
         raise ValueError(
             "PyMCCallback needs PyMC's default in-memory trace: other back ends lose draws when "
