@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mcmc_tailse._types import Floats
 
@@ -33,5 +34,11 @@ def regression_data(X: Any, y: Any) -> tuple[Floats, Floats]:
     if len(design) != len(response):
         raise ValueError(
             f"X has {len(design)} rows but y has {len(response)} values; the lengths must match."
+        )
+    indexes = [data.index for data in (X, y) if isinstance(data, pd.DataFrame | pd.Series)]
+    if len(indexes) == 2 and not indexes[0].equals(indexes[1]):
+        raise ValueError(
+            "X and y have different indexes. Align them, or pass y.to_numpy() to pair the rows "
+            "by position."
         )
     return design, response

@@ -9,6 +9,8 @@ from scipy.special import fdtrc
 
 import mcmc_tailse as mt
 from mcmc_tailse._regression_data import finite_array, regression_data
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.auto import AutoForScores
 
 __all__ = ["hac"]
 
@@ -89,7 +91,7 @@ def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
     Raises
     ------
     ValueError
-        For non-finite data, mismatched lengths, collinear columns or an exact fit.
+        For non-finite data, mismatched lengths or indexes, collinear columns or an exact fit.
     """
     names = getattr(X, "columns", None)
     if y is None:
@@ -109,12 +111,26 @@ def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
     if np.abs(residuals).max() <= 1e-13 * np.abs(response).max():
         raise ValueError("X fits y exactly, so there are no errors to estimate a covariance from.")
 
-    scores = design * residuals[:, None]
-    moving = scores.any(axis=0)  # A dummy for one observation has no score.
-    bread = (inverse @ inverse.T)[:, moving]
-    covariance = n * bread @ mt.long_run_covariance(scores[None, :, moving], estimator) @ bread.T
+    if estimator == "auto":
+        estimator, (scores, bread) = AutoForScores(), _orthogonal_scores(inverse, residuals)
+    else:
+        scores = design * residuals[:, None]
+        moving = scores.any(axis=0)  # A dummy for one observation has no score.
+        scores, bread = scores[:, moving], (inverse @ inverse.T)[:, moving]
+    covariance = n * bread @ mt.long_run_covariance(scores[None], estimator) @ bread.T
     errors = np.sqrt(covariance.diagonal())
     if names is None:
         return HACFit(coefficients, errors, covariance, n)
     labelled = pd.DataFrame(covariance, names, names)
     return HACFit(pd.Series(coefficients, names), pd.Series(errors, names), labelled, n)
+
+
+def _orthogonal_scores(inverse: Floats, residuals: Floats) -> tuple[Floats, Floats]:
+    """Return scores that do not depend on how the design is coded, and their map to coefficients.
+
+    ``inverse`` is the design's pseudo-inverse. A dummy for one observation has no score.
+    """
+    basis = np.linalg.qr(inverse.T)[0]
+    scores, sizes, axes = np.linalg.svd(basis * residuals[:, None], full_matrices=False)
+    moving = sizes > 1e-8 * sizes[0]
+    return scores[:, moving], (inverse @ basis @ axes.T * sizes)[:, moving]

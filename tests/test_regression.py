@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import linalg, stats
 
 import mcmc_tailse as mt
 from mcmc_tailse.regression import hac
-from tests.helpers import arma, assert_covers
+from tests.helpers import arma, arma_autocovariances, assert_covers, assert_mean
 
 X = pd.DataFrame({"const": 1.0, "a": arma(1, 300, [0.7]), "b": 1e4 * arma(2, 300)})
 Y = 0.2 * X["a"] + arma(3, 300, [0.5])
@@ -44,7 +44,30 @@ def test_the_size_of_the_test(estimator):
     assert_covers([fit.wald_test().p_value > 0.05 for fit in fits])
 
 
+MONTHS = np.c_[np.ones(480), np.eye(12)[np.arange(480) % 12, 1:]]
+
+
+def test_seasonal_contrasts_under_persistent_errors():
+    inverse = np.linalg.pinv(MONTHS)
+    exact = inverse @ linalg.toeplitz(arma_autocovariances(480, [0.9])) @ inverse.T
+    found = [hac(MONTHS, y).standard_errors for y in arma(6, (100, 480), [0.9])]
+    assert_mean(found / np.sqrt(exact.diagonal()), 1, bias=0.07)
+
+
+def test_the_default_ignores_how_the_design_is_coded():
+    years = 1950 + np.arange(300) / 4
+    raw, centred = (np.vander(t, 3) for t in (years, years - years.mean()))
+    assert hac(raw, Y).standard_errors[0] == pytest.approx(hac(centred, Y).standard_errors[0], 1e-4)
+
+
+def test_a_dummy_for_one_observation_is_like_leaving_it_out():
+    with_dummy = hac(X.assign(outlier=1.0 * (X.index == 299)), Y).standard_errors
+    assert_allclose(with_dummy[:3], hac(X[:299], Y[:299]).standard_errors, rtol=0.01)
+
+
 def test_bad_input():
+    with pytest.raises(ValueError, match="different indexes"):
+        hac(X, Y[::-1])
     with pytest.raises(ValueError, match="collinear"):
         hac(X.assign(c=X["a"] * 2), Y)
     with pytest.raises(ValueError, match="exactly"):

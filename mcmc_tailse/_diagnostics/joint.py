@@ -11,6 +11,7 @@ from mcmc_tailse._diagnostics.memory import check_fits
 from mcmc_tailse._diagnostics.problems import list_names
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.batch import Batch
+from mcmc_tailse._variance.directions import COLLINEAR
 from mcmc_tailse._variance.estimate import walker_mean
 from mcmc_tailse._variance.matrix import covariance_matrix
 from mcmc_tailse._variance.vector_ar import cross_products
@@ -18,8 +19,6 @@ from mcmc_tailse._variance.vector_ar import cross_products
 # The most copies alive at once, of the matrix and of the draws.
 _MATRIX_COPIES = 12
 _DRAWS_COPIES = 8
-# An eigenvalue of the correlation matrix below this is rounding error, even from float32.
-_COLLINEAR = 1e-10
 
 
 class NoJointEstimate(ValueError):
@@ -70,7 +69,7 @@ def _full_rank_correlation(batch: Batch, labels: Sequence[str]) -> Floats:
     draws = batch.standardised()
     correlation = cross_products(draws, draws) / batch.total
     eigenvalues, vectors = np.linalg.eigh(correlation)
-    if (flat := eigenvalues < _COLLINEAR).any():
+    if (flat := eigenvalues < COLLINEAR).any():
         involved = np.flatnonzero(np.abs(vectors[:, flat]).max(axis=1) > 1e-4).tolist()
         raise NoJointEstimate(
             f"the parameters {list_names([labels[i] for i in involved])} are collinear, as the "

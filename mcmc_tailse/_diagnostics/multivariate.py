@@ -23,8 +23,8 @@ def long_run_covariance(
 ) -> Any:
     """Estimate N times the covariance matrix of the means of N draws.
 
-    ``"auto"`` takes its diagonal from `long_run_variance` and its correlations from VAR(1)
-    postcoloring, so it does not depend on the parameters' units.
+    With ``"auto"`` it does not depend on the parameters' units, and its diagonal is close to
+    `long_run_variance`.
 
     Parameters
     ----------

@@ -58,11 +58,21 @@ class Auto(Estimator):
         value = unadjusted * eta * (1 + batch.reach / batch.total)
         ess_cap = batch.total / (batch.total - 1) / math.log10(batch.total)
         return Estimate(
-            np.maximum(value, ess_cap),
+            value if self._for_scores else np.maximum(value, ess_cap),
             unadjusted,
             bandwidth.astype(float),
             lambda: [_describe(*row) for row in zip(best, rho, strict=True)],
         )
+
+
+class AutoForScores(Auto):
+    """``"auto"`` for a regression's scores, of which only combinations matter.
+
+    A contrast of seasons cancels most of a persistent error, so the ESS has no cap. The two
+    halves of a design may be nothing alike, so its matrix comes from the whole.
+    """
+
+    _for_scores = True
 
 
 def auto_bandwidth(batch: Batch) -> Ints:

@@ -38,6 +38,8 @@ class Estimator(ABC):
     _splits_chains: ClassVar[bool] = False
     # Whether the walkers of an ensemble may steady the noisy estimate from their mean.
     _pools_walkers: ClassVar[bool] = False
+    # Whether its series are a regression's scores rather than chains.
+    _for_scores: ClassVar[bool] = False
 
     @abstractmethod
     def _estimate(self, batch: Batch) -> Estimate: ...

@@ -3,18 +3,14 @@
 import numpy as np
 
 from mcmc_tailse._types import Floats
-from mcmc_tailse._variance.auto import auto_bandwidth
 from mcmc_tailse._variance.bandwidths import PILOTS, optimal_bandwidth
 from mcmc_tailse._variance.baselines import UNADJUSTED, BatchMeans, Parametric, Prewhitened
 from mcmc_tailse._variance.batch import Batch
-from mcmc_tailse._variance.estimate import Estimator, long_run, walker_mean
+from mcmc_tailse._variance.directions import matrix_by_directions
+from mcmc_tailse._variance.estimate import Estimator, walker_mean
 from mcmc_tailse._variance.kernels import KERNELS
 from mcmc_tailse._variance.postcolor import TailPostcolored, model_lags
 from mcmc_tailse._variance.vector_ar import VectorAR, cross_products, fit_vector_ar, window_sum
-
-# The default's bandwidth is at most this many times the draws per parameter. Noise in the
-# off-diagonal entries shrinks the determinant, by about 5% a dimension at this limit.
-_MOST_BANDWIDTH_SHARE = 0.15
 
 
 def check_matrix_form(estimator: Estimator) -> None:
@@ -38,8 +34,7 @@ def covariance_matrix(
     shrink = np.sqrt(series.variance / batch.variance * batch.chains / series.chains)
     matrix = _own_matrix_form(series, estimator, sds * shrink / sds.max())
     if matrix is None:
-        diagonal = long_run(batch, estimator, ensemble).variance / batch.variance
-        matrix = _postcolored_correlation(series) * np.sqrt(np.outer(diagonal, diagonal))
+        matrix = matrix_by_directions(batch, estimator, ensemble)
     else:
         matrix = matrix * np.outer(shrink, shrink)
     return _positive_definite((matrix + matrix.T) / 2, batch.total)
@@ -111,21 +106,6 @@ def _batch_means(batch: Batch, estimator: BatchMeans) -> Floats:
     terms = estimator._terms(draws, estimator._small_sizes(sizes))
     corrected = 2 * plain - terms @ terms.T
     return corrected if _is_positive_definite(corrected) else plain
-
-
-def _postcolored_correlation(batch: Batch) -> Floats:
-    """VAR(1) postcoloring, with half of the factor on each side so that it stays definite."""
-    from scipy.linalg import eigh
-
-    most = _MOST_BANDWIDTH_SHARE * batch.total / batch.parameters
-    width = max(min(int(auto_bandwidth(batch).max()), int(most)), 1)
-    draws, weights = batch.standardised(), KERNELS["bartlett"].weights(np.array(width), width)
-    model = fit_vector_ar(draws)
-    seen = model.window_sum(weights)
-    factors, directions = eigh(model.moment(0), seen)
-    root = seen @ (directions * np.sqrt(factors)) @ directions.T
-    matrix = root @ window_sum(draws, weights) @ root.T
-    return np.asarray(matrix / np.sqrt(np.outer(matrix.diagonal(), matrix.diagonal())))
 
 
 def _is_positive_definite(matrix: Floats) -> bool:

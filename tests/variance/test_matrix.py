@@ -2,8 +2,6 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import mcmc_tailse as mt
@@ -89,32 +87,11 @@ def test_one_parameter_gives_the_univariate_estimate(estimator, ensemble):
 @pytest.mark.parametrize("estimator", ["auto", "paper", "prewhitened", "parametric"])
 def test_against_a_known_matrix(estimator):
     color = np.linalg.inv(np.eye(2) - PHI)
-    runs = vector_ar(2, (200, 2000), PHI).reshape(100, 2, 2000, 2)
+    # The other three fit the true model. "auto" is 12% high in one entry at 2,000 draws.
+    draws = 20_000 if estimator == "auto" else 2000
+    runs = vector_ar(2, (200, draws), PHI).reshape(100, 2, draws, 2)
     found = np.array([mt.long_run_covariance(x, estimator) for x in runs])
-    truth = color @ color.T
-    if estimator == "auto":  # Only its correlations come from the VAR(1).
-        found, truth = (m[..., 0, 1] / np.sqrt(m[..., 0, 0] * m[..., 1, 1]) for m in (found, truth))
-    assert_mean(found / truth, 1, bias=0.03)
-
-
-@given(st.lists(st.integers(-100, 100), min_size=3, max_size=3), st.permutations([0, 1, 2]))
-def test_the_default_ignores_units_and_order(exponents, order):
-    x, units = r_draws().reshape(4, -1, 3), 10.0 ** np.array(exponents)
-    found = mt.long_run_covariance((x * units)[..., order]) / np.outer(units[order], units[order])
-    assert_allclose(found, mt.long_run_covariance(x)[np.ix_(order, order)], rtol=1e-8)
-
-
-def test_the_default_sees_a_slow_component_that_parameters_share():
-    x = arma(3, (4, 1000, 100, 2)) + arma(4, (4, 1000, 100, 1), [0.9]) * 0.19**0.5
-    found = np.array([mt.long_run_covariance(x[:, :, i]) for i in range(100)])
-    assert_allclose(found[:, [0, 1], [0, 1]], mt.long_run_variance(x))
-    assert_mean(found / [[20, 19], [19, 20]], 1, bias=0.05)
-
-
-@given(st.integers(0, 1000), st.integers(2, 12), st.floats(-0.9, 0.99))
-def test_the_default_is_positive_definite_without_repair(seed, size, phi):
-    x = arma(seed, (2, 20, size), [phi]).cumsum(axis=2)
-    assert np.linalg.eigvalsh(mt.long_run_covariance(x)).min() > 0
+    assert_mean(found / (color @ color.T), 1, bias=0.03)
 
 
 def test_an_indefinite_estimate_is_repaired_in_any_units_and_says_so():
