@@ -9,9 +9,10 @@ from mcmc_tailse._adapters.pymc.labels import Stats, common_draws
 from mcmc_tailse._adapters.pymc.runs import ModelRun
 from mcmc_tailse._arguments import import_extra
 
-# A snapshot copies the whole trace, so rest for this many times its cost, or until the run's
-# time has doubled.
+# A snapshot copies the whole trace, so rest for this many times its cost, but only until the
+# time spent sampling has doubled. That bounds the overshoot of a fast model.
 _REST_PER_LOOK = 40
+_FIRST_REST_SECONDS = 0.01
 
 
 class NutpieRun(ModelRun):
@@ -30,7 +31,8 @@ class NutpieRun(ModelRun):
         super().__init__(model, chains, tune)
         self._names, self._options = names, options
         self._sampler: Any = None
-        self._next_look = self._began + SLICE_SECONDS
+        self._paused = False
+        self._sampled, self._rest = 0.0, _FIRST_REST_SECONDS  # seconds
         self._draws: list[Any] = []  # The latest snapshot: an Arrow table for each chain.
         self._stats: list[Any] = []
         self._lengths, self._goal, self._finished = [0] * chains, 0, False
@@ -58,20 +60,25 @@ class NutpieRun(ModelRun):
         self._goal = goal
         if self.length >= goal:
             return
+        if self._paused:
+            self._sampler.resume()
+            self._paused = False
+        wait = min(self._rest, SLICE_SECONDS)
         try:
-            wait = min(max(self._next_look - time.monotonic(), 0.001), SLICE_SECONDS)
             self._take(self._sampler.wait(timeout=wait))
             self._finished = True
         except TimeoutError:
-            if time.monotonic() >= self._next_look:
+            self._sampled, self._rest = self._sampled + wait, self._rest - wait
+            if self._rest <= 0:
                 self._look()
 
     def _look(self) -> None:
         before = time.monotonic()
+        self._sampler.pause()  # Draws would pile up during a slow snapshot or check.
+        self._paused = True
         self._take(self._sampler.inspect())
-        now = time.monotonic()
-        rest = min(_REST_PER_LOOK * (now - before), now - self._began)
-        self._next_look = now + max(rest, SLICE_SECONDS)
+        cost = time.monotonic() - before
+        self._rest = min(max(_REST_PER_LOOK * cost, SLICE_SECONDS), self._sampled)
 
     def _take(self, trace: Any) -> None:
         draws, stats = trace.get_arrow_trace()

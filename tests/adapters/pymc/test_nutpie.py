@@ -1,3 +1,5 @@
+import time
+
 import numpy as np
 import nutpie
 import pymc as pm
@@ -61,6 +63,19 @@ def test_a_spent_time_budget_returns_every_common_draw(model):
     assert report.draws > 0
     assert not hasattr(idata, "surplus_posterior")
     assert_describes(report, NEVER, idata)
+
+
+def test_a_slow_check_does_not_let_draws_pile_up(model):
+    def slow_bartlett(t):
+        time.sleep(1)
+        return 1 - t
+
+    estimator = mt.TailPostcolored(None, mt.Kernel(slow_bartlett, 1, -1, 1 / 3), 5)
+    rule = mt.FixedWidth(rel_half_width=0.5, estimator=estimator)
+    idata, report = mt.sample_pymc(rule, model=model, chains=1, max_draws=20_000, **OPTIONS)
+    assert report.met
+    surplus = idata.surplus_posterior.sizes["draw"] if hasattr(idata, "surplus_posterior") else 0
+    assert report.draws + surplus < 20_000
 
 
 def test_discrete_variables_are_refused():
