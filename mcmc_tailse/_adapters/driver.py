@@ -133,5 +133,5 @@ def _attach_draws(error: Exception, run: Run, judge: Judge) -> None:
 
 def _attach(error: Exception, idata: Any, report: Report | None) -> None:
     vars(error).update(idata=idata, report=report)
-    if idata is not None:
+    if idata is not None and (report is None or report.draws):
         error.add_note("The draws so far are in this exception's `idata` attribute.")

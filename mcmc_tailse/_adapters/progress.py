@@ -48,7 +48,8 @@ class ProgressBar:
             if math.isfinite(check.projected_draws):
                 total = max(int(check.projected_draws), draws)
                 text += "" if check.met else f" of about {total:,}"
-            text += f" | {check.worst} ±{check.half_width:.3g}"
+            width = "is undefined" if math.isnan(check.half_width) else f"±{check.half_width:.3g}"
+            text += f" | {check.worst} {width}"
             text += f", goal ±{check.target:.3g}" if math.isfinite(check.target) else ""
         # The projection moves, so the bar must not latch as finished when it is reached.
         self._progress.update(

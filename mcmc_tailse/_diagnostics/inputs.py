@@ -49,7 +49,9 @@ def read_block(
     draw_axis: int = 1,
 ) -> Draws:
     """As ``read``, for a piece of a run: it may be short, or hold no draws."""
-    if isinstance(data, xr.DataTree) or _is(data, "arviz.data.inference_data", "InferenceData"):
+    if isinstance(data, tuple) and data and _has_groups(data[0]):
+        raise TypeError("The data is a tuple. Unpack a sampler's result first: idata, report = ...")
+    if _has_groups(data):
         data = _group(data, group)
     elif isinstance(data, pd.DataFrame):
         data = _unlabelled(_frame_columns(data, var_names, filter_vars), 0, 1).to_dataset()
@@ -90,13 +92,18 @@ def warn_if_transposed(draws: Draws) -> None:
     if draws.by_position and draws.chains > 4 * draws.length:
         warn(
             f"The data was read as {draws.chains} chains of {draws.length} draws. The axis order "
-            "is (chain, draw, ...); for one chain, pass chain_axis=None and draw_axis=0."
+            "is (chain, draw, ...); for one chain, pass chain_axis=None and draw_axis=0, and for "
+            "emcee's get_chain(), chain_axis=1 and draw_axis=0."
         )
 
 
 def _is(data: Any, module: str, name: str) -> bool:
     """Test a type without importing its library: data cannot come from one not yet loaded."""
     return isinstance(data, getattr(sys.modules.get(module), name, ()))
+
+
+def _has_groups(data: Any) -> bool:
+    return isinstance(data, xr.DataTree) or _is(data, "arviz.data.inference_data", "InferenceData")
 
 
 def _group(data: Any, group: str) -> Any:

@@ -6,6 +6,7 @@ import xarray as xr
 
 from mcmc_tailse._diagnostics.inputs import read_block, warn_if_transposed
 from mcmc_tailse._stopping.buffer import Buffer
+from mcmc_tailse._stopping.feeding import warn_if_interleaved, warn_if_resent
 from mcmc_tailse._stopping.judge import Judge
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
@@ -38,6 +39,7 @@ class Monitor:
         self._judge, self._buffer = Judge(rule, ensemble), Buffer()
         self._chain_axis, self._draw_axis = chain_axis, draw_axis
         self._report: Report | None = None
+        self._block_length, self._equal_blocks = 0, True
 
     def update(self, block: Any) -> bool:
         """Copy in the new draws, and check the run if a check is due.
@@ -45,7 +47,8 @@ class Monitor:
         Parameters
         ----------
         block : array_like, dict, DataFrame, DataArray or Dataset
-            The new draws only, any number of them. A 1-D array is one chain.
+            The new draws only, any number of them. A 1-D array is one chain, so pass a
+            single draw of a vector as ``x[None, None]``.
 
         Returns
         -------
@@ -64,15 +67,19 @@ class Monitor:
             raise ValueError("The block is empty: it has no chains or no parameters.")
         if not new.length:
             return self._judge.met
-        first = not self._buffer.length
         self._buffer.append(new)
         self._report = None
-        if first:
+        previous, self._block_length = self._block_length, new.length
+        if previous not in (0, new.length) and (draws := self._buffer.draws):
+            self._equal_blocks = False
+            warn_if_resent(draws, previous, new.length)
+        if not previous:
             self._judge.rule._select(new)  # A misspelt name should not wait for a check.
         if self._draws_to_next_check(new.chains) <= 0 and (draws := self._buffer.draws):
             if not (self._judge.checks or self._judge.ensemble):
                 warn_if_transposed(draws)
-            self._judge.check(draws)
+            if self._judge.check(draws) and self._equal_blocks:
+                warn_if_interleaved(draws, new.length)
         return self._judge.met
 
     def _draws_to_next_check(self, chains: int) -> int:

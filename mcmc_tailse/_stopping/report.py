@@ -35,6 +35,7 @@ class Report:
     Attributes
     ----------
     met : bool
+        Also the report's truth value.
     reason : str
         ``"precision reached"``, or why not.
     draws : int
@@ -65,6 +66,9 @@ class Report:
     _columns: dict[str, Any] = field(default_factory=dict)
     _labels: Sequence[str] = ()
     _earlier: Sequence[Check] = ()
+
+    def __bool__(self) -> bool:
+        return self.met
 
     @cached_property
     def table(self) -> pd.DataFrame:

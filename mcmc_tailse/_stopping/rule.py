@@ -115,7 +115,7 @@ class Rule(ABC):
     def _names_variables(self) -> bool:
         """Whether the user asked for variables, rather than only leaving some out."""
         patterns = [self.var_names] if isinstance(self.var_names, str) else self.var_names or ()
-        return bool(patterns) and not any(str(pattern).startswith("~") for pattern in patterns)
+        return not all(str(pattern).startswith("~") for pattern in patterns)
 
     @abstractmethod
     def _assess(self, draws: Draws, ensemble: bool) -> Report: ...

@@ -12,3 +12,10 @@ def test_a_disabled_bar_prints_nothing(capsys):
     with ProgressBar(False) as bar:
         bar.show(10, None)
     assert capsys.readouterr() == ("", "")
+
+
+def test_an_undefined_target_is_called_so(capsys):
+    nan = float("nan")
+    with ProgressBar(True) as bar:
+        bar.show(1200, Check(1000, "log_mu", nan, nan, nan, False))
+    assert "1,200 draws | log_mu is undefined" in capsys.readouterr().err

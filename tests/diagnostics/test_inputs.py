@@ -138,3 +138,9 @@ def test_selecting_from_a_dict_does_not_change_its_axes():
     assert_allclose(mt.mcse(one_chain, var_names="x").x, mt.mcse(X[:1]))
     with pytest.warns(mt.DrawsWarning, match="axis order"):
         mt.mcse({"x": arma(3, (1000, 6))})
+
+
+def test_a_samplers_result_that_was_not_unpacked():
+    report = mt.FixedWidth(min_ess=1).check(DATASET)
+    with pytest.raises(TypeError, match="Unpack"):
+        mt.summary((xr.DataTree.from_dict({"posterior": DATASET}), report))

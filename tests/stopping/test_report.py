@@ -30,3 +30,8 @@ def test_a_long_table_shows_its_worst_rows():
     lines = str(report).splitlines()
     assert (len(report.table), len(lines)) == (300, 24)
     assert lines[4].startswith("x[217]")
+
+
+def test_a_report_is_true_only_if_the_rule_is_met():
+    assert mt.FixedWidth(half_width=1).check(X)
+    assert not mt.FixedWidth(half_width=0.01).check(X)

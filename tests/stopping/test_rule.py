@@ -108,3 +108,8 @@ def test_a_narrow_float32_parameter_is_no_constant():
 
 def test_false_turns_any_guard_off():
     assert mt.FixedWidth(half_width=9, **dict.fromkeys(NO_GUARDS, False)).check(X[0, :20]).met
+
+
+def test_a_named_constant_blocks_even_beside_an_exclusion():
+    rule = mt.FixedWidth(rel_half_width=0.1, var_names=["a", "stuck", "~c"])
+    assert "stuck: constant" in rule.check({"a": X, "stuck": 0 * X, "c": X}).reason
