@@ -107,7 +107,10 @@ class TobitQuantileGibbs:
         X, y = self._model.columns.T, self._y
         spread = float(y.std() or np.abs(y).max() or 1.0)
         scattered = y + 3.0 * spread * rng.standard_normal(y.size)
-        beta = np.linalg.lstsq(X, scattered)[0].astype(np.float64)
+        # Unscaled, a column of timestamps would pass for a multiple of the intercept, and every
+        # chain would start in one poor mode of the lasso.
+        sizes = np.where(X.any(axis=0), np.abs(X).max(axis=0), 1.0)
+        beta = (np.linalg.lstsq(X / sizes, scattered)[0] / sizes).astype(np.float64)
         sigma = spread * rng.uniform(0.25, 1.0)
         shrinkage = (beta**2 + np.mean(beta**2)) / sigma + 1.0
         scalars = np.array([sigma, 2.0 / shrinkage.mean()])

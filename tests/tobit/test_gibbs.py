@@ -108,3 +108,13 @@ def test_several_chains_under_a_rule():
     estimate = idata.posterior["beta"].sel(coefficient="kidsge6").mean()
     assert report.table["estimate"].item() == pytest.approx(estimate)
     assert len(set(idata.posterior["sigma"].values[:, 0])) == 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_column_of_timestamps(seed):
+    rng = np.random.default_rng(1)
+    u = rng.uniform(-1, 1, 500)
+    y = np.maximum(1 + 2 * u + rng.laplace(0, 0.5, 500), 0)
+    gibbs = TobitQuantileGibbs(np.c_[np.ones(500), 1.7e9 + 43_200 * u], y, seed=seed)
+    slopes = 43_200 * gibbs.sample(2000)["beta"][1000:, 1]
+    assert abs(slopes.mean() - 2) < SIGMAS * slopes.std() < 0.5
