@@ -24,6 +24,9 @@ PER_TARGET = ("estimate", "mcse", "ess", "half_width")
 # A computed constant, such as the diagonal of a correlation matrix, wobbles in its last bits.
 _ROUNDING = 8 * np.finfo(float).eps
 
+# The share of the draws from which equal values count as a tie, rather than as rejected moves.
+_LEAST_TIE = 0.01
+
 # Calibrated on the development chains of benchmarks/chains.py; see docs/method.md.
 _STOPPING_NOISE = 2.5
 _NOISE_PER_SKEW = 3.0
@@ -54,13 +57,24 @@ def measure(
 def _measure_quantile(block: Block, prob: float, confidence: float, student: bool) -> list[Floats]:
     from scipy.special import ndtr
 
-    indicator, estimate = of_quantile(block, prob), quantile(block.ordered, prob)
-    tail = ndtr(-_critical_value(indicator, confidence, student))
-    # A multiple of the MCSE would be too short on the long side of a tail, or across a tie.
-    low, high = quantile_limits(block, prob, indicator.ess, tail)
-    half_width = np.maximum(estimate - low, high - estimate) * block.scale
-    mcse = quantile_mcse(block, prob, indicator.ess)
-    return [estimate * block.scale, mcse, indicator.ess, half_width]
+    estimate = quantile(block.ordered, prob)
+
+    def half_width_from(indicator: LongRun) -> Floats:
+        tail = ndtr(-_critical_value(indicator, confidence, student))
+        # A multiple of the MCSE would be too short on the long side of a tail, or across a tie.
+        low, high = quantile_limits(block, prob, indicator.ess, tail)
+        return np.maximum(estimate - low, high - estimate) * block.scale
+
+    at_or_below = of_quantile(block, prob)
+    ess, half_width = at_or_below.ess, half_width_from(at_or_below)
+    # A tie has two edges, and the chain may cross the lower one far more slowly.
+    tied = (block.ordered == estimate[:, None]).mean(axis=1) > _LEAST_TIE
+    if tied.any():
+        below = block.long_run((block.values < estimate[:, None, None]).astype(float))
+        slower = tied & (below.ess < ess)
+        ess = np.where(slower, below.ess, ess)
+        half_width = np.where(slower, np.maximum(half_width_from(below), half_width), half_width)
+    return [estimate * block.scale, quantile_mcse(block, prob, ess), ess, half_width]
 
 
 def _critical_value(result: LongRun, confidence: float, student: bool) -> Any:

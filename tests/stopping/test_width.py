@@ -113,3 +113,14 @@ def test_widths_that_do_not_fit_the_draws():
         mt.FixedWidth(half_width={"beta": [1, 2, 3]}).check(DATA)
     with pytest.raises(ValueError, match="no width"):
         mt.FixedWidth(half_width={"mu": 1}, var_names=["mu", "beta"]).check(DATA)
+
+
+def test_the_slow_edge_of_a_tie_counts_whichever_side_it_is_on():
+    # Zero has a share of 0.52 and comes in long spells; ones and twos mix quickly.
+    positive = arma(20, (4, 1000, 200), [0.98]) * (1 - 0.98**2) ** 0.5 > 0.05
+    x = positive * (1.0 + (arma(21, (4, 1000, 200)) > 1.3))
+    rule = mt.FixedWidth(rel_half_width=0.1, mean=False, quantiles=[0.5])
+    table, mirrored = rule.check(x).table, rule.check(-x).table
+    assert (table["estimate"] == 1).mean() > 0.2
+    assert (table["met"] & (table["estimate"] != 0)).mean() < 0.05
+    assert table["ess"].to_numpy() == pytest.approx(mirrored["ess"].to_numpy(), rel=1e-6)
