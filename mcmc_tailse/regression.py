@@ -8,11 +8,14 @@ import pandas as pd
 from scipy.special import fdtrc
 
 import mcmc_tailse as mt
+from mcmc_tailse._diagnostics.problems import list_names, warn
 from mcmc_tailse._regression_data import finite_array, regression_data
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.auto import AutoForScores
 
 __all__ = ["hac"]
+
+_FEWEST_ROWS = 10
 
 
 class WaldTest(NamedTuple):
@@ -86,7 +89,8 @@ def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
     Returns
     -------
     HACFit
-        With ``coefficients``, ``standard_errors``, ``covariance`` and ``wald_test``.
+        With ``coefficients``, ``standard_errors``, ``covariance`` and ``wald_test``. A
+        coefficient that rests on fewer than about ten rows gets a ``DrawsWarning``.
 
     Raises
     ------
@@ -119,6 +123,7 @@ def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
         scores, bread = scores[:, moving], (inverse @ inverse.T)[:, moving]
     covariance = n * bread @ mt.long_run_covariance(scores[None], estimator) @ bread.T
     errors = np.sqrt(covariance.diagonal())
+    _warn_if_few_rows(inverse * lengths[:, None], range(size) if names is None else names)
     if names is None:
         return HACFit(coefficients, errors, covariance, n)
     labelled = pd.DataFrame(covariance, names, names)
@@ -134,3 +139,13 @@ def _orthogonal_scores(inverse: Floats, residuals: Floats) -> tuple[Floats, Floa
     scores, sizes, axes = np.linalg.svd(basis * residuals[:, None], full_matrices=False)
     moving = sizes > 1e-8 * sizes[0]
     return scores[:, moving], (inverse @ basis @ axes.T * sizes)[:, moving]
+
+
+def _warn_if_few_rows(weights: Floats, names: Any) -> None:
+    """The fit absorbs the errors of a short dummy's few rows, so a sandwich misses them."""
+    rows = np.sum(weights**2, axis=1) ** 2 / np.sum(weights**4, axis=1)
+    if few := [str(name) for name, count in zip(names, rows, strict=True) if count < _FEWEST_ROWS]:
+        warn(
+            f"The coefficients of columns {list_names(few)} rest on fewer than {_FEWEST_ROWS} rows "
+            "each, so their standard errors may be far too small."
+        )

@@ -13,6 +13,7 @@ X = pd.DataFrame({"const": 1.0, "a": arma(1, 300, [0.7]), "b": 1e4 * arma(2, 300
 Y = 0.2 * X["a"] + arma(3, 300, [0.5])
 
 
+@pytest.mark.filterwarnings("ignore:The coefficients of columns outlier")
 @pytest.mark.parametrize("design", [X, X.assign(outlier=1.0 * (X.index == 9))])
 def test_the_unadjusted_form_equals_statsmodels(design):
     theirs = sm.OLS(Y, design).fit(cov_type="HAC", cov_kwds={"maxlags": 7, "use_correction": False})
@@ -61,8 +62,15 @@ def test_the_default_ignores_how_the_design_is_coded():
 
 
 def test_a_dummy_for_one_observation_is_like_leaving_it_out():
-    with_dummy = hac(X.assign(outlier=1.0 * (X.index == 299)), Y).standard_errors
+    with pytest.warns(mt.DrawsWarning, match="columns outlier rest on fewer than 10 rows"):
+        with_dummy = hac(X.assign(outlier=1.0 * (X.index == 299)), Y).standard_errors
     assert_allclose(with_dummy[:3], hac(X[:299], Y[:299]).standard_errors, rtol=0.01)
+
+
+def test_a_short_step():
+    design = np.c_[np.ones(500), np.arange(500) >= 460]
+    found = [hac(design, y).standard_errors[1] for y in arma(7, (200, 500))]
+    assert_mean(np.array(found) / np.sqrt(1 / 40 + 1 / 460), 1, bias=0.03)
 
 
 def test_bad_input():

@@ -42,6 +42,13 @@ class Joint:
         gap = np.linalg.slogdet(self.correlation)[1] - np.linalg.slogdet(self.long_run)[1]
         return float(self.total**2 / (self.total - 1) * np.exp(gap / len(self.long_run)))
 
+    @property
+    def slowest(self) -> Floats:
+        """The weights of the linear combination with the least effective sample size."""
+        from scipy.linalg import eigh
+
+        return np.asarray(eigh(self.long_run, self.correlation)[1][:, -1])
+
 
 def check_room(draws: Draws) -> None:
     """Refuse a matrix that cannot fit in memory."""

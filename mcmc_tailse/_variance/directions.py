@@ -19,6 +19,12 @@ COLLINEAR = 1e-10
 # The pilot's bandwidth is at most this many times the draws per parameter; more is mostly noise.
 _MOST_BANDWIDTH_SHARE = 0.15
 _FEWEST_DRAWS_TO_HALVE = 8
+# The whole run counts for nothing between the inner two ratios, and fully beyond the outer two.
+# Its noise errs low far more than high, and a high variance is the safe mistake.
+_RATIOS_TO_HALVES = (1 / 8, 1 / 4, 1.25, 2.0)
+# The same for the matrix's diagonal over a parameter's own estimate.
+_RATIOS_TO_DIAGONAL = (2.0, 4.0)
+_PILOT_POWER = 0.75
 # Together these set how far the matrix may bend to fit its diagonal.
 _RIDGE, _STEPS = 0.1, 8
 
@@ -27,22 +33,47 @@ def matrix_by_directions(batch: Batch, estimator: Estimator, ensemble: bool) -> 
     """Return the matrix of the standardised draws."""
     draws = batch.standardised()
 
-    def along(directions: Floats, part: Floats) -> Floats:
+    def along(directions: Floats, part: Floats, least: Floats | float = 0.0) -> Floats:
         series = Batch(np.tensordot(directions.T, part, 1))
+        variances = np.maximum(long_run(series, estimator, ensemble).variance, least)
         back = np.linalg.inv(directions)
-        return np.asarray(back.T * long_run(series, estimator, ensemble).variance @ back)
+        return np.asarray(back.T * variances @ back)
 
     if estimator._for_scores:
-        return along(_directions(draws, ensemble), draws)
+        # A short dummy's scores sum to zero, which a flexible model takes for antithetic draws.
+        # The pilot is a floor, but a lowered one above independence, where it often overshoots.
+        pilot, directions = _directions(draws, ensemble)
+        return along(directions, draws, least=np.minimum(pilot, pilot**_PILOT_POWER))
+    diagonal = long_run(batch, estimator, ensemble).variance / batch.variance
     # Directions chosen on the same draws would chase their noise. That shrinks the determinant,
     # and with many parameters the multivariate ESS would be far too high.
     early, late = np.array_split(draws, 2, axis=2)
     if batch.draws >= _FEWEST_DRAWS_TO_HALVE and _spans(early, ensemble) and _spans(late, ensemble):
-        matrix = along(_directions(early, ensemble), late)
-        matrix = (matrix + along(_directions(late, ensemble), early)) / 2
+        crossed = along(_directions(early, ensemble)[1], late)
+        crossed = (crossed + along(_directions(late, ensemble)[1], early)) / 2
+        # How far noise alone lifts the largest eigenvalue, by the Marchenko-Pastur law.
+        noise = (1 + np.sqrt(batch.parameters * np.median(diagonal) / batch.total)) ** 2
+        whole = along(_directions(draws, ensemble)[1], draws)
+        matrix = _reconcile(crossed, whole, noise)
     else:
-        matrix = along(np.linalg.eigh(cross_products(draws, draws))[1], draws)
-    return _fit_diagonal(matrix, long_run(batch, estimator, ensemble).variance / batch.variance)
+        matrix = whole = along(np.linalg.eigh(cross_products(draws, draws))[1], draws)
+    # A slow part too faint to show in any one parameter may be plain along its own direction.
+    ratios = np.minimum(matrix.diagonal(), whole.diagonal()) / diagonal
+    shares = np.interp(np.log(ratios), np.log(_RATIOS_TO_DIAGONAL), [0, 1])
+    return _fit_diagonal(matrix, diagonal * ratios**shares)
+
+
+def _reconcile(crossed: Floats, whole: Floats, noise: float) -> Floats:
+    """Follow the whole run where it is far from its halves, which cannot see drift."""
+    from scipy.linalg import eigh
+
+    if np.isnan(crossed + whole + noise).any():
+        return np.full_like(whole, np.nan)
+    ratios, directions = eigh(whole, crossed)
+    limits = np.log(_RATIOS_TO_HALVES) + np.log(noise) * np.array([-1, -1, 1, 1])
+    shares = np.interp(np.log(ratios), limits, [1, 0, 0, 1])
+    root = crossed @ directions * ratios ** (shares / 2)
+    return np.asarray(root @ root.T)
 
 
 def _spans(draws: Floats, ensemble: bool) -> bool:
@@ -52,14 +83,18 @@ def _spans(draws: Floats, ensemble: bool) -> bool:
     return not series.constant.any() and bool(np.linalg.eigvalsh(covariance)[0] > COLLINEAR)
 
 
-def _directions(draws: Floats, ensemble: bool) -> Floats:
-    """Return columns along which both the draws and, by the pilot, their means are uncorrelated."""
+def _directions(draws: Floats, ensemble: bool) -> tuple[Floats, Floats]:
+    """Find columns along which both the draws and, by the pilot, their means are uncorrelated.
+
+    The pilot's variances along them come first.
+    """
     from scipy.linalg import eigh
 
     batch = Batch(draws)
     series = walker_mean(batch) if ensemble else batch
     pilot = _pilot(series) * np.sqrt(np.outer(series.variance, series.variance))
-    return np.asarray(eigh(pilot, cross_products(batch.centred, batch.centred))[1])
+    variances, directions = eigh(pilot, cross_products(batch.centred, batch.centred) / batch.total)
+    return variances, directions
 
 
 def _pilot(batch: Batch) -> Floats:

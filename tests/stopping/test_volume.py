@@ -37,3 +37,15 @@ def test_stopped_regions_cover():
         mean, matrix = x[:, :used].mean(axis=(0, 1)), mt.long_run_covariance(x[:, :used])
         distances.append(2 * used * mean @ np.linalg.solve(matrix, mean))
     assert_covers(np.array(distances) < stats.chi2.ppf(0.95, 2))
+
+
+@pytest.mark.parametrize("fault", [3 * np.arange(4)[:, None], np.arange(2000) / 700])
+def test_a_fault_that_only_a_contrast_shows(fault):
+    x = arma(4, (4, 2000, 10))
+    mixing = np.linalg.qr(arma(5, (10, 10)))[0] * np.r_[0.01, np.ones(9)]
+    rule = mt.FixedVolume(epsilon=0.2)
+    assert rule.check(x @ mixing.T).met
+    x[..., 0] += fault
+    report = rule.check(x @ mixing.T)
+    assert "R-hat above 1.05 for the slowest combination" in report.reason
+    assert report.table["met"].tolist() == [True] * 10 + [False]

@@ -50,3 +50,18 @@ def test_an_event_seen_in_one_half_only():
     x = arma(7, (1, 400, 3), [0.5])
     x[..., 0] = np.isin(np.arange(400), [20, 90])
     assert_allclose(mt.long_run_covariance(x).diagonal(), mt.long_run_variance(x), rtol=1e-5)
+
+
+@pytest.mark.parametrize("mixing", [np.eye(2), np.array([[0.05, 1], [-0.05, 1]])])
+@pytest.mark.parametrize("shifted", [500, 1000])
+def test_a_level_shift_lowers_the_multivariate_ess(mixing, shifted):
+    x = arma(8, (4, 2000, 20, 2))
+    x[:, :shifted, :, 0] += 3
+    expected = np.sqrt(mt.ess(x, method="mean").prod(axis=1))  # about 300, of 8,000 draws
+    found = [mt.multi_ess(x[:, :, i] @ mixing.T) for i in range(20)]
+    assert 0.5 < np.median(found / expected) < 2
+
+
+def test_the_diagonal_holds_with_few_draws_for_each_parameter():
+    x = arma(9, (1, 350, 100))
+    assert_allclose(mt.long_run_covariance(x).diagonal(), mt.long_run_variance(x), rtol=0.01)
