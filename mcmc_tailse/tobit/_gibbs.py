@@ -8,7 +8,7 @@ import numpy as np
 from mcmc_tailse._arguments import check_between, check_choice, check_count
 from mcmc_tailse._regression_data import finite_array, regression_data
 from mcmc_tailse._types import Floats
-from mcmc_tailse.tobit._model import check_proper, normal_prior
+from mcmc_tailse.tobit._model import check_proper, column_sizes, normal_prior
 from mcmc_tailse.tobit._sweep import Model, State, run_sweeps
 
 if TYPE_CHECKING:
@@ -109,7 +109,7 @@ class TobitQuantileGibbs:
         scattered = y + 3.0 * spread * rng.standard_normal(y.size)
         # Unscaled, a column of timestamps would pass for a multiple of the intercept, and every
         # chain would start in one poor mode of the lasso.
-        sizes = np.where(X.any(axis=0), np.abs(X).max(axis=0), 1.0)
+        sizes = column_sizes(self._model)
         beta = (np.linalg.lstsq(X / sizes, scattered)[0] / sizes).astype(np.float64)
         sigma = spread * rng.uniform(0.25, 1.0)
         shrinkage = (beta**2 + np.mean(beta**2)) / sigma + 1.0

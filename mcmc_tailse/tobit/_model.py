@@ -36,6 +36,12 @@ def normal_prior(mean: Any, cov: Any, size: int) -> tuple[Floats, Floats]:
     return precision, precision @ np.broadcast_to(centre, size)
 
 
+def column_sizes(model: Model) -> Floats:
+    """Return each covariate's largest magnitude, or 1 where it is all zeros."""
+    sizes = np.abs(model.columns).max(axis=1)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
 def check_proper(model: Model, y: Floats) -> None:
     """Raise unless the posterior has finite mass."""
     cause = _why_improper(model, y)
@@ -45,8 +51,7 @@ def check_proper(model: Model, y: Floats) -> None:
 
 def _why_improper(model: Model, y: Floats) -> str | None:
     # Unit columns keep the rank tests free of the covariates' units.
-    widths = np.abs(model.columns).max(axis=1)
-    X = model.columns.T / np.where(widths > 0, widths, 1.0)
+    X = model.columns.T / column_sizes(model)
     seen = y > model.limit
     flat = not model.lasso and not model.precision.any()
     size = X.shape[1]
