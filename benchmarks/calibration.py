@@ -11,17 +11,30 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 
+import awkward
 from accuracy import fixed_lengths
 from chains import CHAINS, DEVELOPMENT
 from common import RESULTS, in_parallel, markdown
+from posteriors import AWKWARD, POSTERIORS, long_run
+from real import horseshoe_run, stopped_posterior
 from stopping import stopped_intervals
 
-STUDIES = {"accuracy": fixed_lengths, "stopping": stopped_intervals}
+# Each study's function, and the cases that it is given one at a time.
+STUDIES = {
+    "accuracy": (fixed_lengths, CHAINS),
+    "stopping": (stopped_intervals, CHAINS),
+    "real_stopping": (stopped_posterior, list(POSTERIORS)),
+    "heavy_tails": (awkward.heavy_tails, list(awkward.TAILS)),
+    "slow_parts": (awkward.slow_parts, awkward.SLOW),
+    "giving_up": (awkward.giving_up, list(awkward.ENDINGS)),
+    "horseshoe": (horseshoe_run, range(2)),
+}
 NAMES = [chain.name for chain in CHAINS]
 
 
-def one_chain(study, seed, replications, index):
-    return STUDIES[study](CHAINS[index], seed, replications)
+def one_case(study, seed, replications, index):
+    function, cases = STUDIES[study]
+    return function(cases[index], seed, replications)
 
 
 def geometric_mean(values):
@@ -112,16 +125,20 @@ def main():
     parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--replications", type=int, default=1000)
     parser.add_argument("--workers", type=int, default=2)
-    parser.add_argument("--run", nargs="*", choices=STUDIES, default=STUDIES, help="default: both")
+    parser.add_argument("--run", nargs="*", choices=STUDIES, default=STUDIES, help="default: all")
     arguments = parser.parse_args()
     RESULTS.mkdir(exist_ok=True)
+    for name in POSTERIORS | AWKWARD if arguments.run else ():
+        long_run(name).close()  # Sampled once, before the workers want it.
     for study in arguments.run:
-        work = partial(one_chain, study, arguments.seed, arguments.replications)
-        parts = in_parallel(work, range(len(CHAINS)), arguments.workers, study)
+        work = partial(one_case, study, arguments.seed, arguments.replications)
+        parts = in_parallel(work, range(len(STUDIES[study][1])), arguments.workers, study)
         table = pd.DataFrame([row for part in parts for row in part])
         table.to_csv(RESULTS / f"{study}.csv", index=False, float_format="%.4g")
 
-    accuracy, stopping = (pd.read_csv(RESULTS / f"{study}.csv") for study in STUDIES)
+    accuracy, stopping, *others = (pd.read_csv(RESULTS / f"{study}.csv") for study in STUDIES)
+    for table in others:
+        print(markdown(table.set_index(table.columns[0])), end="\n\n")
     for table in (by_chain(accuracy, stopping), by_estimator(accuracy), by_rule(stopping)):
         print(markdown(table), end="\n\n")
     print_targets(accuracy)

@@ -2,13 +2,18 @@
 
 import os
 import platform
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
 from rich.progress import track
 
+import mcmc_tailse as mt
+
 RESULTS = Path(__file__).parent / "results"
+# The rule without its guards on tails and on slow variables, as a yardstick for their cost.
+PLAIN = {"max_tail_shape": None, "use_all_variables": False}
 
 
 def in_parallel(function, tasks, workers, description):
@@ -40,3 +45,15 @@ def coverage(hits):
     """Return a percentage and its Monte Carlo error."""
     share = hits.mean()
     return 100 * share, 100 * (share * (1 - share) / hits.size) ** 0.5
+
+
+def stop(rule, run, start=0, ensemble=False):
+    """Replay a dict of (chain, draw, ...) arrays until the rule ends it, and return the report."""
+    monitor = mt.Monitor(rule, ensemble=ensemble, give_up=True)
+    used, end = start, next(iter(run.values())).shape[1]
+    with warnings.catch_warnings(action="ignore", category=mt.StoppingWarning):
+        while used < end:
+            block = slice(used, used := used + max(25, (used - start) // 50))
+            if monitor.update({name: values[:, block] for name, values in run.items()}):
+                break
+    return monitor.report

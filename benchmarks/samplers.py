@@ -27,6 +27,16 @@ def student_7(x):
 
 
 @numba.njit
+def cauchy(x):
+    return -np.log1p(x[0] ** 2)
+
+
+@numba.njit
+def far_modes(x):
+    return np.logaddexp(-((x[0] - 3.5) ** 2) / 2, -((x[0] + 3.5) ** 2) / 2)
+
+
+@numba.njit
 def banana(x):
     return -(x[0] ** 2) / 2 - 2 * (x[1] - 0.5 * x[0] ** 2) ** 2
 

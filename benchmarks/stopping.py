@@ -16,11 +16,16 @@ SETTINGS = [(0.1, 4, 1.0), (0.1, 1, 1.0), (0.2, 4, 1.0), (0.05, 4, 0.4), (None, 
 
 
 def fixed_width(take, width, chains, step):
-    monitor = mt.Monitor(mt.FixedWidth(rel_half_width=width))
+    monitor = mt.Monitor(mt.FixedWidth(rel_half_width=width, var_names="x"), give_up=True)
     while not monitor.update(take(step)):
         pass
     row = monitor.report.table.iloc[0]
-    return row["estimate"], row["half_width"], chains * monitor.report.draws
+    return (
+        row["estimate"],
+        row["half_width"],
+        chains * monitor.report.draws,
+        monitor.report.hopeless,
+    )
 
 
 def arviz_400(take, width, chains, step):
@@ -29,12 +34,13 @@ def arviz_400(take, width, chains, step):
     with warnings.catch_warnings(action="ignore", category=mt.DrawsWarning):
         while not mt.ess(draws, estimator="geyer") >= 400:
             draws = np.hstack([draws, take(draws.shape[1] // 10)])
-    return draws.mean(), Z * mt.mcse(draws, estimator="geyer"), draws.size
+    return draws.mean(), Z * mt.mcse(draws, estimator="geyer"), draws.size, False
 
 
 def stopped_intervals(chain, seed, replications):
     """Return a row of figures for each setting."""
     first_run, truth = chain.load(seed)
+    warnings.simplefilter("ignore", mt.StoppingWarning)
     rows = []
     for width, chains, share in SETTINGS:
         oracle = max(MIN_DRAWS, (Z / (width or 0.1)) ** 2 * truth.variance / truth.sd**2)
@@ -47,7 +53,7 @@ def stopped_intervals(chain, seed, replications):
                 continue
             if len(outcomes) >= share * replications:
                 break
-        estimate, half_width, draws = np.transpose(outcomes)
+        estimate, half_width, draws, gave_up = np.transpose(outcomes)
         covered, covered_error = coverage(np.abs(estimate - truth.mean) <= half_width)
         rows.append(
             {
@@ -59,6 +65,7 @@ def stopped_intervals(chain, seed, replications):
                 "coverage_error": covered_error,
                 "draws_over_oracle": draws.mean() / oracle,
                 "draws_error": stats.sem(draws) / oracle,
+                "gave_up": 100 * gave_up.mean(),
             }
         )
     return rows

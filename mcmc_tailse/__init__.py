@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from mcmc_tailse._arviz_plugin import use_in_arviz
     from mcmc_tailse._diagnostics.functions import ess, mcse, rhat
     from mcmc_tailse._diagnostics.multivariate import long_run_covariance, min_ess, multi_ess
-    from mcmc_tailse._diagnostics.problems import DrawsWarning
+    from mcmc_tailse._diagnostics.problems import DrawsWarning, StoppingWarning
     from mcmc_tailse._diagnostics.summary import summary
     from mcmc_tailse._diagnostics.variances import long_run_variance, spectral_density
     from mcmc_tailse._stopping.monitor import Monitor
@@ -38,6 +38,7 @@ _HOMES = {
     "Monitor": "_stopping.monitor",
     "PyMCCallback": "_adapters.pymc.callback",
     "Report": "_stopping.report",
+    "StoppingWarning": "_diagnostics.problems",
     "TailPostcolored": "_variance.postcolor",
     "ess": "_diagnostics.functions",
     "long_run_covariance": "_diagnostics.multivariate",
@@ -63,6 +64,7 @@ __all__ = [
     "Monitor",
     "PyMCCallback",
     "Report",
+    "StoppingWarning",
     "TailPostcolored",
     "ess",
     "long_run_covariance",

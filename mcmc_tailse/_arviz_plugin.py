@@ -64,8 +64,6 @@ def _stats_module(**ours: Any) -> Any:
             return np.asarray(mt.ess(ary, **axes, **options, **ours))
 
         def mcse(self, ary: Any, chain_axis: Any = -2, draw_axis: int = -1, **options: Any) -> Any:
-            if options.pop("circular", False):
-                raise ValueError("circular=True is not supported inside use_in_arviz.")
             axes: Any = {"chain_axis": chain_axis, "draw_axis": draw_axis}
             return np.asarray(mt.mcse(ary, **axes, **options, **ours))
 

@@ -1,5 +1,6 @@
 """Matplotlib plots. Each takes an optional ``ax``, and returns the axes that it drew on."""
 
+from itertools import cycle
 from statistics import NormalDist
 from typing import Any
 
@@ -33,7 +34,7 @@ def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
     -------
     matplotlib.axes.Axes
         The worst target may change between checks, so half-widths are shown over their goals.
-        Checks with an undefined target leave a gap.
+        Checks that a guard blocked are marked with its name.
     """
     history = report.history
     if history.empty:
@@ -42,6 +43,11 @@ def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
     has_goal = np.isfinite(history["target"]).any()
     widths = (history["half_width"] / (history["target"] if has_goal else 1)).to_numpy()
     ax.plot(history["draws"], widths, "o-", ms=4, label="checks")
+    for marker, guard in zip(cycle("xs^Dv"), filter(None, history["guard"].unique())):
+        blocked = (history["guard"] == guard).to_numpy()
+        heights = np.nan_to_num(widths[blocked], posinf=0)  # An undefined target sits on the axis.
+        style = {"color": "C1", "mfc": "none", "ms": 9, "clip_on": False}
+        ax.plot(history["draws"][blocked], heights, marker, label=f"blocked: {guard}", **style)
     if has_goal:
         ax.axhline(1, color="C3", lw=1, label="target")
     ending = "stopped" if report.met else "so far"

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy import signal, stats
 
+import mcmc_tailse as mt
+
 REFERENCE = Path(__file__).parent / "reference"
 # Statistical tests allow this many standard errors: about one false alarm in 15,000.
 SIGMAS = 4
@@ -74,3 +76,19 @@ def vector_ar(seed, layout, phi):
     for t in range(1, x.shape[1]):
         x[:, t] += x[:, t - 1] @ phi.T
     return x[:, 200:]
+
+
+def unit_ar1(seed, shape, phi):
+    """Stationary AR(1) draws with variance 1, however slow; time is axis 1."""
+    noise = np.random.default_rng(seed).standard_normal(shape)
+    noise[:, 1:] *= np.sqrt(1 - phi**2)
+    return signal.lfilter([1], [1, -phi], noise, axis=1)
+
+
+def replay(rule, run, step=50, **options):
+    """Feed a dict of (chain, draw, ...) arrays to a monitor until it stops; return the report."""
+    monitor = mt.Monitor(rule, **options)
+    for start in range(0, next(iter(run.values())).shape[1], step):
+        if monitor.update({name: x[:, start : start + step] for name, x in run.items()}):
+            break
+    return monitor.report

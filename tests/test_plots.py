@@ -72,3 +72,11 @@ def test_what_cannot_be_plotted():
         plots.plot_correlogram(X, estimator="geyer")
     with pytest.raises(ValueError, match="no checks"):
         plots.plot_history(mt.Monitor(mt.FixedWidth(min_ess=1)).report)
+
+
+def test_history_marks_the_checks_that_a_guard_blocked():
+    report = mt.FixedWidth(half_width=99, min_correlation_times=None).check(
+        X + np.arange(1000) / 50
+    )
+    ax = plots.plot_history(report)
+    assert "blocked: R-hat" in [line.get_label() for line in ax.lines]

@@ -3,7 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from mcmc_tailse._adapters.arviz_data import record_outcome
@@ -11,7 +11,7 @@ from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.judge import GAVE_UP, Judge, warn_if_unmet
 from mcmc_tailse._stopping.report import Report
 
 # How long a sampler may run before the driver looks at the clock and redraws the bar.
@@ -49,7 +49,7 @@ class Run(ABC):
 
     @abstractmethod
     def draws(self) -> Draws | None:
-        """Return the usable draws of everything that a rule may judge."""
+        """Return the usable draws of everything that a rule may judge, with the statistics."""
 
     @abstractmethod
     def to_arviz(self) -> Any:
@@ -59,16 +59,12 @@ class Run(ABC):
         """Say what the sampler is doing, if it is not yet making usable draws."""
         return ""
 
-    def divergences(self) -> int | None:
-        """Count divergent transitions among the usable draws, if the sampler has any notion."""
-        return None
-
-    def close(self, met: bool) -> None:  # noqa: B027
-        """Stop sampling and release resources. If the rule was ``met``, ``length`` must stay."""
+    def close(self, judged: bool) -> None:  # noqa: B027
+        """Stop sampling and release resources. If a check ended the run, ``length`` must stay."""
 
 
 def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[Any, Report]:
-    """Run until the rule is met, the budget is spent, or the user interrupts.
+    """Run until the rule is met or hopeless, the budget is spent, or the user interrupts.
 
     An exception is raised again with the draws so far in its ``idata`` attribute.
     """
@@ -78,13 +74,20 @@ def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[An
                 ending = _sample(run, judge, budget, bar, raise_if_pressed)
         finally:
             with hold_interrupt():
-                run.close(judge.met)
+                run.close(judge.done)
     except KeyboardInterrupt:
-        return _finish(run, judge, "interrupted", cut_short=True)
+        idata, report = _finish(run, judge, "interrupted", cut_short=True)
     except Exception as error:
         _attach_draws(error, run, judge)
         raise
-    return _finish(run, judge, ending, cut_short=False)
+    else:
+        idata, report = _finish(run, judge, ending, cut_short=False)
+    try:
+        warn_if_unmet(report)
+    except Warning as error:  # The user has turned warnings into errors.
+        _attach(error, idata, report)
+        raise
+    return idata, report
 
 
 def _sample(
@@ -92,23 +95,36 @@ def _sample(
 ) -> str:
     deadline = time.monotonic() + (budget.max_seconds or float("inf"))
     rule_fits = False
+    first: tuple[float, int] | None = None  # when usable draws were first seen, and how many
     while True:
         raise_if_pressed()
         due = judge.due(run.chains)
         if run.length < min(due, budget.max_draws):
             run.advance(min(due, budget.max_draws))
         if not rule_fits and (draws := run.draws()):
-            judge.rule._select(draws)  # A misspelt name should not wait for the first check.
+            judge.validate(draws)  # A misspelt name should not wait for the first check.
             rule_fits = True
-        if run.length >= due and (draws := run.draws()):
+        first = first or ((time.monotonic(), run.length) if run.length else None)
+        if run.length >= due and first and (draws := run.draws()):
             judge.check(draws)
+            judge.warn_early(min(budget.max_draws, _length_by(deadline, first, run.length)))
         bar.show(run.length, judge.checks[-1] if judge.checks else None, run.status())
         if judge.met:
             return ""
+        if judge.gave_up:
+            return GAVE_UP
         if run.length >= budget.max_draws:
             return f"the budget of max_draws={budget.max_draws} is spent"
         if time.monotonic() >= deadline:
             return f"the budget of max_seconds={budget.max_seconds:g} is spent"
+
+
+def _length_by(deadline: float, first: tuple[float, int], length: int) -> float:
+    """Project the chains' length at the deadline from their pace, once that can be told."""
+    now, (then, earlier) = time.monotonic(), first
+    if length < 2 * earlier:
+        return float("inf")
+    return length + (length - earlier) * (deadline - now) / max(now - then, 1e-9)
 
 
 @hold_interrupt()
@@ -119,7 +135,6 @@ def _finish(run: Run, judge: Judge, ending: str, cut_short: bool) -> tuple[Any, 
     except Exception as error:
         _attach(error, idata, None)
         raise
-    report = replace(report, divergences=run.divergences())
     record_outcome(idata, report, judge.rule)
     return idata, report
 

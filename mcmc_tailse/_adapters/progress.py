@@ -12,7 +12,7 @@ from mcmc_tailse._stopping.report import Check
 
 
 class ProgressBar:
-    """Draws against the projected length, and the worst target against its goal."""
+    """Draws against the projected length, the worst target against its goal, and any guard."""
 
     def __init__(self, enabled: bool) -> None:
         # No refresh thread, since samplers fork. No markup, since labels are users' text.
@@ -48,6 +48,7 @@ class ProgressBar:
             if math.isfinite(check.projected_draws):
                 total = max(int(check.projected_draws), draws)
                 text += "" if check.met else f" of about {total:,}"
+            text += f" | blocked: {check.guard}" if check.guard else ""
             width = "is undefined" if math.isnan(check.half_width) else f"±{check.half_width:.3g}"
             text += f" | {check.worst} {width}"
             text += f", goal ±{check.target:.3g}" if math.isfinite(check.target) else ""

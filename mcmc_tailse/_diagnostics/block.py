@@ -4,10 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
-from mcmc_tailse._diagnostics import ranks
+from mcmc_tailse._diagnostics import angles, ranks
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.sorting import sort_with_order
-from mcmc_tailse._types import Floats, Ints
+from mcmc_tailse._types import Flags, Floats, Ints
 from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.estimate import Estimator, LongRun, long_run
 from mcmc_tailse._variance.geyer import even_draws
@@ -21,10 +21,16 @@ class Block:
 
     The user's draws are ``values * scale``. The scale is a power of two, so ties and ranks
     survive it. A parameter that is not finite has zeros for values and NaN for a scale.
+    The ``circular`` rows are angles, which are unwrapped about their mean direction.
     """
 
-    def __init__(self, values: Floats, estimator: Estimator, ensemble: bool) -> None:
+    def __init__(
+        self, values: Floats, estimator: Estimator, ensemble: bool, circular: Flags | None = None
+    ) -> None:
         self.values, self.estimator, self.ensemble = values, estimator, ensemble
+        self.angles = np.flatnonzero(False if circular is None else circular)
+        if self.angles.size:
+            values[self.angles] = angles.unwrap(values[self.angles])
         self.scale = np.ones(len(values))
         self.problems: Ints = np.zeros(len(values), dtype=np.int64)
         self.batch = Batch(values)
@@ -55,19 +61,45 @@ class Block:
         return long_run(Batch(series.reshape(self.values.shape)), self.estimator, self.ensemble)
 
     @cached_property
+    def circle(self) -> angles.Circle:
+        """The circular statistics of the rows that are angles."""
+        return angles.Circle(self.values[self.angles] * self.scale[self.angles, None, None])
+
+    @cached_property
+    def for_mean(self) -> Batch:
+        """The series whose average has the error of ``mean``: the draws, unless they are angles."""
+        if not self.angles.size:
+            return self.batch
+        series = self.values.copy()
+        series[self.angles] = self.circle.sideways / self.scale[self.angles, None, None]
+        return Batch(series)
+
+    @cached_property
     def of_mean(self) -> LongRun:
-        """The long-run variance of the draws themselves."""
-        return long_run(self.batch, self.estimator, self.ensemble)
+        """The long-run variance of the mean."""
+        return long_run(self.for_mean, self.estimator, self.ensemble)
 
     @property
     def mean(self) -> Floats:
         """The mean, in the user's units."""
-        return self.batch.mean * self.scale
+        mean = self.batch.mean * self.scale
+        if self.angles.size:
+            mean[self.angles] = self.circle.direction
+        return mean
 
     @property
     def sd(self) -> Floats:
         """The standard deviation, in the user's units."""
-        return np.sqrt(np.nan_to_num(self.batch.sample_variance)) * self.scale
+        sd = np.sqrt(np.nan_to_num(self.batch.sample_variance)) * self.scale
+        if self.angles.size:
+            sd[self.angles] = self.circle.sd
+        return np.asarray(sd)
+
+    def located(self, values: Floats) -> Floats:
+        """Put a value for each parameter, such as a quantile, in the user's units."""
+        values = values * self.scale
+        values[..., self.angles] = angles.wrap(values[..., self.angles])
+        return values
 
     @property
     def even(self) -> "Block":

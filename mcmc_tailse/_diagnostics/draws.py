@@ -2,14 +2,14 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
-from mcmc_tailse._types import Floats
+from mcmc_tailse._types import Flags, Floats
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,8 @@ class Variable:
 
     name: Hashable
     values: Any
-    dims: tuple[Hashable, ...]
+    dims: tuple[Hashable, ...] = ()
+    circular: bool = False  # whether the values are angles, in radians
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -36,6 +37,11 @@ class Variable:
         return not isinstance(self.values, np.ndarray)
 
 
+def unlabelled(name: Hashable, values: Any) -> Variable:
+    """Name the trailing axes of a (chain, draw, ...) array as ArviZ does."""
+    return Variable(name, values, tuple(f"{name}_dim_{axis}" for axis in range(values.ndim - 2)))
+
+
 @dataclass(frozen=True)
 class Draws:
     """Variables with equal numbers of chains and draws, and how to hand results back."""
@@ -44,6 +50,8 @@ class Draws:
     coords: Mapping[Any, Any] = field(default_factory=dict)
     container: Literal["array", "dataarray", "dataset"] = "dataset"
     by_position: bool = False  # whether only their order told the chain axis from the draw axis
+    ensemble: bool = False  # whether the chains are the dependent walkers of an ensemble
+    stats: tuple[Variable, ...] = ()  # the sampler's own records, which are never targets
 
     @property
     def chains(self) -> int:
@@ -81,7 +89,28 @@ class Draws:
     def head(self, length: int) -> "Draws":
         """Keep the first draws of each chain."""
         cut = (replace(v, values=v.values[:, :length]) for v in self.variables)
-        return replace(self, variables=tuple(cut))
+        stats = (replace(v, values=v.values[:, :length]) for v in self.stats)
+        return replace(self, variables=tuple(cut), stats=tuple(stats))
+
+    def with_stats(self, stats: Mapping[Any, Any]) -> "Draws":
+        """Attach the sampler's records, given as (chain, draw, ...) arrays."""
+        return replace(self, stats=tuple(unlabelled(*item) for item in stats.items()))
+
+    @property
+    def circular(self) -> Flags:
+        """Flag the parameters that are angles."""
+        return np.repeat([v.circular for v in self.variables], [v.size for v in self.variables])
+
+    def pick(self, parameters: Iterable[int]) -> Floats:
+        """Copy a few parameters, by their flat places, into (parameter, chain, draw)."""
+        starts = np.cumsum([0, *(variable.size for variable in self.variables)])
+        picked = []
+        for place in parameters:
+            owner = int(np.searchsorted(starts, place, side="right")) - 1
+            variable = self.variables[owner]
+            index = np.unravel_index(place - starts[owner], variable.shape)
+            picked.append(variable.values[(..., *index)])
+        return np.array(picked, dtype=float).reshape(-1, self.chains, self.length)
 
     def stacked(self) -> Floats:
         """Copy everything into one array, (parameter, chain, draw)."""

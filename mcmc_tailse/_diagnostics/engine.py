@@ -1,17 +1,18 @@
 """Run a calculation over all parameters, a cache-sized block at a time."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.draws import Variable
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem
-from mcmc_tailse._types import Floats
+from mcmc_tailse._types import Flags, Floats
 from mcmc_tailse._variance.estimate import Estimator
 
 _VALUES_PER_BLOCK = 2**18
@@ -23,24 +24,34 @@ _THREADS_VARIABLE = "MCMC_TAILSE_THREADS"
 
 @dataclass(frozen=True)
 class Job:
-    """A calculation that gives one array per name in ``outputs``, an entry per parameter."""
+    """A calculation that gives an array for each name in ``outputs``, an entry per parameter.
 
-    calculate: Callable[[Block], Sequence[Any]]
+    An entry is one number, unless ``shapes`` gives its shape.
+    """
+
+    calculate: Callable[[Block], Mapping[str, Any]]
     outputs: Sequence[str]
     estimator: Estimator
-    ensemble: bool = False
+    shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
 
     @cached_property
     def dtype(self) -> np.dtype[Any]:
         """A record of one parameter's results. Only fitted models are not numbers."""
-        fields = [(name, object if name == "model" else float) for name in self.outputs]
+        fields = [
+            (name, object if name == "model" else float, self.shapes.get(name, ()))
+            for name in self.outputs
+        ]
         return np.dtype([*fields, ("problem", np.int8)])
 
 
-def evaluate(job: Job, arrays: Sequence[np.ndarray], threads: int | None = None) -> np.ndarray:
-    """Return a record per parameter of the (chain, draw, ...) arrays, in order."""
+def evaluate(
+    job: Job, variables: Sequence[Variable], ensemble: bool, threads: int | None = None
+) -> np.ndarray:
+    """Return a record per parameter of variables that are in memory, in order."""
+    arrays = [variable.values for variable in variables]
+    circular = np.repeat([v.circular for v in variables], [v.size for v in variables])
     chains, draws = arrays[0].shape[:2]
-    records = np.zeros(sum(np.prod(array.shape[2:], dtype=int) for array in arrays), job.dtype)
+    records = np.zeros(circular.size, job.dtype)
     if draws < MIN_DRAWS:
         for name in job.outputs:
             records[name] = np.nan
@@ -50,7 +61,8 @@ def evaluate(job: Job, arrays: Sequence[np.ndarray], threads: int | None = None)
     def work(task: tuple[int, list[tuple[np.ndarray, int, int]]]) -> None:
         start, pieces = task
         values = _gather(pieces)
-        _fill(job, values, records[start : start + len(values)])
+        rows = slice(start, start + len(values))
+        _fill(job, values, ensemble, circular[rows], records[rows])
 
     width = min(max(_VALUES_PER_BLOCK // (chains * draws), 1), _MOST_PARAMETERS_PER_BLOCK)
     tasks = list(_plan(arrays, width))
@@ -133,13 +145,13 @@ def _copy_in_tiles(source: np.ndarray, target: Floats) -> None:
             target[tile] = source[tile]
 
 
-def _fill(job: Job, values: Floats, records: np.ndarray) -> None:
+def _fill(job: Job, values: Floats, ensemble: bool, circular: Flags, records: np.ndarray) -> None:
     with np.errstate(all="ignore"):
-        block = Block(values, job.estimator, job.ensemble)
+        block = Block(values, job.estimator, ensemble, circular)
         results = job.calculate(block)
     undefined = np.zeros(len(values), dtype=bool)
-    for name, result in zip(job.outputs, results, strict=True):
-        records[name] = result
+    for name in job.outputs:
+        records[name] = results[name]
         if name != "model":
-            undefined |= np.isnan(result)
+            undefined |= np.isnan(records[name]).reshape(len(values), -1).any(axis=1)
     records["problem"] = np.where(block.problems, block.problems, undefined * Problem.UNDEFINED)

@@ -33,6 +33,8 @@ def of_quantile(block: Block, prob: float) -> LongRun:
 
 def _of_squares(block: Block) -> LongRun:
     squares = block.batch.centred**2
+    if block.angles.size:
+        squares[block.angles] = block.circle.squares / block.scale[block.angles, None, None] ** 2
     squares[block.batch.constant] = 0.0
     return block.long_run(squares)
 
@@ -67,7 +69,7 @@ def _ess_mad(block: Block, prob: None) -> Floats:
 
 def _ess_identity(block: Block, prob: None) -> Floats:
     if isinstance(block.estimator, Geyer):
-        return long_run(block.batch, UnsplitGeyer(), block.ensemble).ess
+        return long_run(block.for_mean, UnsplitGeyer(), block.ensemble).ess
     return block.of_mean.ess
 
 
@@ -112,7 +114,9 @@ def quantile_mcse(block: Block, prob: float, ess: Floats) -> Floats:
 
 def _mcse_sd(block: Block, prob: None) -> Floats:
     squares = _of_squares(block)
-    return np.sqrt(squares.batch.variance / squares.ess / block.batch.variance) / 2 * block.scale
+    variance = block.batch.variance.copy()
+    variance[block.angles] = (block.sd / block.scale)[block.angles] ** 2
+    return np.asarray(np.sqrt(squares.batch.variance / squares.ess / variance) / 2 * block.scale)
 
 
 MCSE: dict[str, Callable[[Block, Any], Floats]] = {

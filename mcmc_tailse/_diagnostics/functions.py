@@ -10,7 +10,7 @@ from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT, draws_used
 from mcmc_tailse._diagnostics.inputs import Coords, SampleDims, read
 from mcmc_tailse._diagnostics.results import labelled_results
-from mcmc_tailse._diagnostics.selection import VarNames
+from mcmc_tailse._diagnostics.selection import Circular, VarNames
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
@@ -32,6 +32,7 @@ def mcse(
     draw_axis: int = 1,
     estimator: str | Estimator = "auto",
     ensemble: bool = False,
+    circular: Circular = False,
 ) -> Any:
     """Estimate the Monte Carlo standard error of a posterior summary.
 
@@ -60,6 +61,9 @@ def mcse(
         ``docs/estimators.md``.
     ensemble : bool
         Treat the chains as the dependent walkers of an ensemble sampler.
+    circular : bool, str or list of str
+        The variables that are angles, in radians; True means all. Their mean and sd are the
+        circular ones, and their quantiles are taken about the mean direction.
 
     Returns
     -------
@@ -69,8 +73,11 @@ def mcse(
     """
     check_choice("method", method, MCSE)
     level = _checked_prob(method, prob)
-    job = Job(lambda b: [MCSE[method](b, level)], ["mcse"], as_estimator(estimator), ensemble)
-    draws = read(data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis)
+    job = Job(lambda b: {"mcse": MCSE[method](b, level)}, ["mcse"], as_estimator(estimator))
+    axes = chain_axis, draw_axis
+    draws = read(
+        data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
+    )
     return labelled_results(job, draws)[0]
 
 
@@ -89,6 +96,7 @@ def ess(
     draw_axis: int = 1,
     estimator: str | Estimator = "auto",
     ensemble: bool = False,
+    circular: Circular = False,
 ) -> Any:
     """Estimate the effective sample size.
 
@@ -106,6 +114,8 @@ def ess(
         one and its complement, and defaults to 5% and 95%.
     sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis, estimator, ensemble
         As for `mcse`.
+    circular : bool, str or list of str
+        As for `mcse`.
 
     Returns
     -------
@@ -117,11 +127,14 @@ def ess(
     check_choice("method", method, ESS)
     levels = _checked_prob(method, prob)
 
-    def calculate(block: Block) -> list[Floats]:
-        return [ESS[method](block, levels) / (draws_used(block, method) if relative else 1)]
+    def calculate(block: Block) -> dict[str, Floats]:
+        return {"ess": ESS[method](block, levels) / (draws_used(block, method) if relative else 1)}
 
-    job = Job(calculate, ["ess"], as_estimator(estimator), ensemble)
-    draws = read(data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis)
+    job = Job(calculate, ["ess"], as_estimator(estimator))
+    axes = chain_axis, draw_axis
+    draws = read(
+        data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
+    )
     return labelled_results(job, draws)[0]
 
 
@@ -137,6 +150,7 @@ def rhat(
     chain_axis: int | None = 0,
     draw_axis: int = 1,
     ensemble: bool = False,
+    circular: Circular = False,
 ) -> Any:
     """Compare the halves of the chains with one another by R-hat.
 
@@ -148,7 +162,7 @@ def rhat(
         As in ArviZ. All but ``"identity"`` split the chains, so one chain is enough.
     ensemble : bool
         Compare the first half of the whole ensemble with the second, not walker with walker.
-    sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis
+    sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis, circular
         As for `mcse`.
 
     Returns
@@ -158,14 +172,17 @@ def rhat(
         finite, masked or too few is NaN, with one ``DrawsWarning``.
     """
     check_choice("method", method, RHAT)
-    draws = read(data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis)
-    if method == "identity" and (ensemble or draws.chains == 1):
+    axes = chain_axis, draw_axis
+    draws = read(
+        data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
+    )
+    if method == "identity" and (draws.ensemble or draws.chains == 1):
         raise ValueError("method='identity' needs two or more independent chains; use 'split'.")
 
-    def calculate(block: Block) -> list[Floats]:
-        return [np.where(block.problems, np.nan, RHAT[method](block))]
+    def calculate(block: Block) -> dict[str, Floats]:
+        return {"r_hat": np.where(block.problems, np.nan, RHAT[method](block))}
 
-    return labelled_results(Job(calculate, ["r_hat"], as_estimator("auto"), ensemble), draws)[0]
+    return labelled_results(Job(calculate, ["r_hat"], as_estimator("auto")), draws)[0]
 
 
 def _checked_prob(method: str, prob: Any) -> Any:

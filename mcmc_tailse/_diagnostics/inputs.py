@@ -1,5 +1,6 @@
 """Read every kind of input that users may pass."""
 
+import contextlib
 import sys
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,13 @@ import xarray as xr
 
 from mcmc_tailse._diagnostics.draws import Draws, Variable
 from mcmc_tailse._diagnostics.problems import warn
-from mcmc_tailse._diagnostics.selection import VarNames, select_coords, select_names
+from mcmc_tailse._diagnostics.selection import (
+    Circular,
+    VarNames,
+    circular_names,
+    select_coords,
+    select_names,
+)
 
 SampleDims = str | Sequence[Hashable] | None
 Coords = Mapping[Any, Any] | None
@@ -26,6 +33,8 @@ def read(
     coords: Coords = None,
     chain_axis: int | None = 0,
     draw_axis: int = 1,
+    ensemble: bool = False,
+    circular: Circular = False,
 ) -> Draws:
     """Select and check draws. The result may share memory with ``data``; never write to it."""
     draws = read_block(
@@ -35,7 +44,44 @@ def read(
         shapes = [variable.values.shape for variable in draws.variables]
         raise ValueError(f"The draws are empty: their (chain, draw, ...) shapes are {shapes}.")
     warn_if_transposed(draws)
+    known = _names(data, group) or [variable.name for variable in draws.variables]
+    return mark_angles(replace(draws, ensemble=ensemble), circular_names(known, circular))
+
+
+def read_all(
+    data: Any, sample_dims: SampleDims, group: str, chain_axis: int | None, draw_axis: int
+) -> Draws:
+    """Read every variable that holds draws, and the sampler's statistics. Skip the others."""
+
+    def readable(group: str) -> list[Draws]:
+        found = []
+        for name in _names(data, group) or [None]:
+            with contextlib.suppress(TypeError, ValueError, KeyError):
+                names = None if name is None else [name]
+                found.append(
+                    read_block(data, sample_dims, group, names, None, None, chain_axis, draw_axis)
+                )
+        return found
+
+    parts = readable(group)
+    coords = {name: coord for part in parts for name, coord in part.coords.items()}
+    draws = Draws(tuple(part.variables[0] for part in parts), coords)
+    if group == "posterior" and _has_groups(data) and hasattr(data, "sample_stats"):
+        return replace(draws, stats=tuple(part.variables[0] for part in readable("sample_stats")))
     return draws
+
+
+def _names(data: Any, group: str) -> list[Hashable]:
+    data = _group(data, group) if _has_groups(data) else data
+    return list(data) if isinstance(data, Mapping | pd.DataFrame) else []
+
+
+def mark_angles(draws: Draws, names: Sequence[Hashable]) -> Draws:
+    """Mark the named variables as circular."""
+    if not names:
+        return draws
+    marked = (replace(v, circular=v.name in names) for v in draws.variables)
+    return replace(draws, variables=tuple(marked))
 
 
 def read_block(
@@ -83,7 +129,8 @@ def select(draws: Draws, var_names: VarNames, filter_vars: str | None, coords: C
     by_name = {variable.name: variable for variable in draws.variables}
     names = select_names(by_name, var_names, filter_vars)
     if coords:
-        return _labelled(draws.to_dataset(), None, names, coords)
+        narrowed = _labelled(draws.to_dataset(), None, names, coords)
+        return replace(draws, variables=narrowed.variables, coords=narrowed.coords)
     return replace(draws, variables=tuple(by_name[name] for name in names))
 
 

@@ -25,6 +25,10 @@ class NoJointEstimate(ValueError):
     """The draws do not span every dimension."""
 
 
+class Collinear(NoJointEstimate):
+    """A combination of the parameters is constant, although there are draws enough."""
+
+
 @dataclass(frozen=True)
 class Joint:
     """Matrices for the standardised draws."""
@@ -59,11 +63,13 @@ def check_room(draws: Draws) -> None:
 
 def joint_estimate(block: Block, labels: Sequence[str]) -> Joint:
     """Estimate the matrix for a block whose parameters all have usable draws."""
-    correlation = _full_rank_correlation(block.batch, labels)
+    correlation = _full_rank_correlation(block.for_mean, labels)
     if block.ensemble:
-        _full_rank_correlation(walker_mean(block.batch), labels)
+        _full_rank_correlation(walker_mean(block.for_mean), labels)
     with np.errstate(all="ignore"):
-        matrix, repaired = covariance_matrix(block.batch, block.estimator, block.sd, block.ensemble)
+        matrix, repaired = covariance_matrix(
+            block.for_mean, block.estimator, block.sd, block.ensemble
+        )
     return Joint(correlation, matrix, repaired, block.batch.total)
 
 
@@ -78,7 +84,7 @@ def _full_rank_correlation(batch: Batch, labels: Sequence[str]) -> Floats:
     eigenvalues, vectors = np.linalg.eigh(correlation)
     if (flat := eigenvalues < COLLINEAR).any():
         involved = np.flatnonzero(np.abs(vectors[:, flat]).max(axis=1) > 1e-4).tolist()
-        raise NoJointEstimate(
+        raise Collinear(
             f"the parameters {list_names([labels[i] for i in involved])} are collinear, as the "
             f"parts of a simplex are: leave out {flat.sum()} of them with var_names or coords"
         )

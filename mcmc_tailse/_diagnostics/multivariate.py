@@ -35,8 +35,8 @@ def long_run_covariance(
         Here the model ``"ar1"`` means VAR(1).
     ensemble : bool
     **selection
-        ``sample_dims``, ``group``, ``var_names``, ``filter_vars``, ``coords``, ``chain_axis``
-        and ``draw_axis``, as for `mcse`.
+        ``sample_dims``, ``group``, ``var_names``, ``filter_vars``, ``coords``, ``chain_axis``,
+        ``draw_axis`` and ``circular``, as for `mcse`.
 
     Returns
     -------
@@ -51,8 +51,8 @@ def long_run_covariance(
     MemoryError
         If the matrix cannot fit in memory.
     """
-    draws = read(data, **selection)
-    joint, sds = _usable_part(draws, as_estimator(estimator), ensemble)
+    draws = read(data, ensemble=ensemble, **selection)
+    joint, sds = _usable_part(draws, as_estimator(estimator))
     matrix = np.full((sds.size, sds.size), np.nan)
     if joint is not None:
         usable = np.flatnonzero(np.isfinite(sds))
@@ -83,7 +83,8 @@ def multi_ess(
         NaN, with a warning, if any parameter's draws are constant, non-finite or too few, or if
         the estimator's matrix was not positive definite.
     """
-    joint, sds = _usable_part(read(data, **selection), as_estimator(estimator), ensemble)
+    draws = read(data, ensemble=ensemble, **selection)
+    joint, sds = _usable_part(draws, as_estimator(estimator))
     return math.nan if joint is None or joint.repaired or np.isnan(sds).any() else joint.ess
 
 
@@ -118,7 +119,7 @@ def region_constant(parameters: int, confidence: float) -> float:
     return float(math.exp(2 * log_ball / parameters) * chdtri(parameters, 1 - confidence))
 
 
-def _usable_part(draws: Draws, estimator: Estimator, ensemble: bool) -> tuple[Joint | None, Floats]:
+def _usable_part(draws: Draws, estimator: Estimator) -> tuple[Joint | None, Floats]:
     """Estimate the matrix of the parameters with usable draws; the others' sds are NaN."""
     check_matrix_form(estimator)
     check_room(draws)
@@ -126,13 +127,13 @@ def _usable_part(draws: Draws, estimator: Estimator, ensemble: bool) -> tuple[Jo
     if draws.length < MIN_DRAWS:
         warn_problems(np.full(len(labels), Problem.TOO_FEW), labels)
         return None, np.full(len(labels), np.nan)
-    block = Block(draws.stacked(), estimator, ensemble)
-    problems, sds = block.problems, np.sqrt(block.batch.variance) * block.scale
+    block = Block(draws.stacked(), estimator, draws.ensemble, draws.circular)
+    problems, sds = block.problems, np.sqrt(block.for_mean.variance) * block.scale
     usable = np.flatnonzero(problems == Problem.NONE)
     joint = None
     if usable.size:
         if usable.size < len(labels):
-            block = Block(draws.stacked()[usable], estimator, ensemble)
+            block = Block(draws.pick(usable), estimator, draws.ensemble, draws.circular[usable])
         joint = joint_estimate(block, [labels[i] for i in usable])
         problems[usable[np.isnan(joint.long_run.diagonal())]] = Problem.UNDEFINED
         if joint.repaired:

@@ -20,6 +20,10 @@ class DrawsWarning(UserWarning):
     """Some draws give no result, or look as if they were misread."""
 
 
+class StoppingWarning(UserWarning):
+    """A run has ended without meeting its rule, or is unlikely to meet it."""
+
+
 class Problem(IntEnum):
     """The state of one parameter's draws."""
 
@@ -66,10 +70,10 @@ def warn_problems(problems: Ints, labels: Sequence[str]) -> None:
     warn(f"The result is NaN for {describe_problems(problems, labels)}.")
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = DrawsWarning) -> None:
     """Warn at the user's own line, however deep in the package this is."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, DrawsWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)

@@ -1,6 +1,7 @@
 """Run a job on a user's draws, and hand the results back in the user's kind of container."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -17,10 +18,12 @@ _CHUNK_BYTES = 2**25
 def records(job: Job, draws: Draws) -> np.ndarray:
     """Compute a record per parameter, now and without a warning."""
     if not any(variable.lazy for variable in draws.variables):
-        return evaluate(job, [variable.values for variable in draws.variables])
+        return evaluate(job, draws.variables, draws.ensemble)
     import dask
 
-    parts = dask.compute(*(_lazy_records(job, v, warn=False) for v in draws.variables))
+    parts = dask.compute(
+        *(_lazy_records(job, v, draws.ensemble, warn=False) for v in draws.variables)
+    )
     return np.concatenate([part.ravel() for part in parts])
 
 
@@ -35,7 +38,7 @@ def checked_records(job: Job, draws: Draws) -> np.ndarray:
 def labelled_results(job: Job, draws: Draws) -> list[Any]:
     """Return each output of the job in the input's container. Dask input stays lazy."""
     if any(variable.lazy for variable in draws.variables):
-        parts = [_lazy_records(job, variable, warn=True) for variable in draws.variables]
+        parts = [_lazy_records(job, v, draws.ensemble, warn=True) for v in draws.variables]
     else:
         found = checked_records(job, draws)
         parts = [found[span].reshape(variable.shape) for variable, span in draws.spans()]
@@ -54,7 +57,7 @@ def _contain(draws: Draws, arrays: Sequence[Any]) -> Any:
     return xr.Dataset(named, {k: c for k, c in draws.coords.items() if set(c.dims) <= used})
 
 
-def _lazy_records(job: Job, variable: Variable, warn: bool) -> Any:
+def _lazy_records(job: Job, variable: Variable, ensemble: bool, warn: bool) -> Any:
     import dask.array
 
     values = dask.array.asarray(variable.values)
@@ -63,15 +66,18 @@ def _lazy_records(job: Job, variable: Variable, warn: bool) -> Any:
         whole_chains = (-1, -1, *["auto"] * len(variable.shape))
         values = values.rechunk(whole_chains, block_size_limit=_CHUNK_BYTES)
     return values.map_blocks(
-        partial(_chunk_records, job, f"some of {variable.name}" if warn else None),
+        partial(_chunk_records, job, replace(variable, values=None), ensemble, warn),
         drop_axis=(0, 1),
         meta=np.empty((0,) * len(variable.shape), job.dtype),
     )
 
 
-def _chunk_records(job: Job, label: str | None, chunk: np.ndarray) -> np.ndarray:
-    found = evaluate(job, [np.ma.filled(chunk, np.nan)], threads=1)  # Dask has the threads.
-    if label and found["problem"].any():
+def _chunk_records(
+    job: Job, variable: Variable, ensemble: bool, warn: bool, chunk: np.ndarray
+) -> np.ndarray:
+    part = replace(variable, values=np.ma.filled(chunk, np.nan))
+    found = evaluate(job, [part], ensemble, threads=1)  # Dask has the threads.
+    if warn and found["problem"].any():
         problems = np.unique(found["problem"])
-        warn_problems(problems, [label] * len(problems))
+        warn_problems(problems, [f"some of {variable.name}"] * len(problems))
     return found.reshape(chunk.shape[2:])

@@ -7,6 +7,7 @@ from typing import Any
 from mcmc_tailse._arguments import check_choice
 
 VarNames = str | Sequence[Hashable] | None
+Circular = bool | str | Sequence[Hashable] | None
 
 
 def select_names(
@@ -50,3 +51,14 @@ def select_coords(dataset: Any, coords: Mapping[Any, Any], sample_dims: Sequence
         raise KeyError(f"coords={coords!r} has a label that the data lack: {error}") from error
     lost = [dim for dim in sample_dims if dim in dataset.dims and dim not in selected.dims]
     return selected.expand_dims(lost) if lost else selected
+
+
+def circular_names(available: Iterable[Hashable], circular: Circular) -> list[Hashable]:
+    """Name the variables that are angles."""
+    names = list(available)
+    if circular is None or isinstance(circular, bool):
+        return names if circular else []
+    chosen: list[Hashable] = [circular] if isinstance(circular, str) else list(circular)
+    if unknown := [name for name in chosen if name not in names]:
+        raise KeyError(f"circular has {unknown}, but the variables are {names}.")
+    return chosen

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_choice
+from mcmc_tailse._diagnostics import tails
 from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT
@@ -13,7 +14,7 @@ from mcmc_tailse._diagnostics.functions import TAIL_PROBS
 from mcmc_tailse._diagnostics.inputs import Coords, SampleDims, read
 from mcmc_tailse._diagnostics.ranks import quantile
 from mcmc_tailse._diagnostics.results import checked_records
-from mcmc_tailse._diagnostics.selection import VarNames
+from mcmc_tailse._diagnostics.selection import Circular, VarNames
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
@@ -33,6 +34,7 @@ def summary(
     draw_axis: int = 1,
     estimator: str | Estimator = "auto",
     ensemble: bool = False,
+    circular: Circular = False,
 ) -> pd.DataFrame:
     """Tabulate each parameter's posterior, and how precisely the draws pin it down.
 
@@ -46,6 +48,8 @@ def summary(
         An equal-tailed or a shortest interval.
     var_names, filter_vars, group, coords, sample_dims, chain_axis, draw_axis, estimator, ensemble
         As for `mcse`.
+    circular : bool, str or list of str
+        As for `mcse`. An angle's interval runs anticlockwise, so its lower end may be the greater.
 
     Returns
     -------
@@ -53,26 +57,41 @@ def summary(
         A row per parameter, unrounded, with ArviZ 1's labels and columns: ``mean``, ``sd``,
         ``eti89_lb``, ``eti89_ub``, ``ess_bulk``, ``ess_tail``, ``r_hat``, ``mcse_mean`` and
         ``mcse_sd``. A constant parameter has NaN diagnostics, and one with non-finite or too
-        few draws is NaN throughout, with one ``DrawsWarning``.
+        few draws is NaN throughout, with one ``DrawsWarning``. Another warning names the
+        parameters whose tails are too heavy for their mean and sd to have an error bar.
     """
 
     check_between("ci_prob", ci_prob, 0, 1)
     check_choice("ci_kind", ci_kind, ("eti", "hdi"))
 
-    def calculate(block: Block) -> list[Floats]:
-        bulk = ESS["bulk"](block, None)  # First, so that its sort serves the quantiles too.
-        limits = _interval(block.ordered, ci_prob, ci_kind) * block.scale
-        mixing = [bulk, ESS["tail"](block, TAIL_PROBS), RHAT["rank"](block)]
-        errors = [MCSE["mean"](block, None), MCSE["sd"](block, None)]
-        return [block.mean, block.sd, *limits, *mixing, *errors]
-
     interval = f"{ci_kind}{100 * ci_prob:g}"
+
+    def calculate(block: Block) -> dict[str, Any]:
+        bulk = ESS["bulk"](block, None)  # First, so that its sort serves the quantiles too.
+        lower, upper = block.located(_interval(block.ordered, ci_prob, ci_kind))
+        return {
+            "mean": block.mean,
+            "sd": block.sd,
+            f"{interval}_lb": lower,
+            f"{interval}_ub": upper,
+            "ess_bulk": bulk,
+            "ess_tail": ESS["tail"](block, TAIL_PROBS),
+            "r_hat": RHAT["rank"](block),
+            "mcse_mean": MCSE["mean"](block, None),
+            "mcse_sd": MCSE["sd"](block, None),
+            "heavy": tails.clearly_heavy(block),
+        }
+
     columns = ["mean", "sd", f"{interval}_lb", f"{interval}_ub"]
     columns += ["ess_bulk", "ess_tail", "r_hat", "mcse_mean", "mcse_sd"]
-    job = Job(calculate, columns, as_estimator(estimator), ensemble)
-    draws = read(data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis)
-    found = checked_records(job, draws)
-    return pd.DataFrame({name: found[name] for name in columns}, index=draws.labels())
+    job = Job(calculate, [*columns, "heavy"], as_estimator(estimator))
+    axes = chain_axis, draw_axis
+    draws = read(
+        data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
+    )
+    found, labels = checked_records(job, draws), draws.labels()
+    tails.warn_of_heavy([labels[i] for i in np.flatnonzero(found["heavy"] > 0)])
+    return pd.DataFrame({name: found[name] for name in columns}, index=labels)
 
 
 def _interval(ordered: Floats, prob: float, kind: str) -> Floats:

@@ -12,7 +12,7 @@ from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.inputs import Coords, SampleDims, read
 from mcmc_tailse._diagnostics.results import labelled_results
-from mcmc_tailse._diagnostics.selection import VarNames
+from mcmc_tailse._diagnostics.selection import Circular, VarNames
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator, LongRun
 from mcmc_tailse._variance.names import as_estimator
@@ -59,6 +59,7 @@ def long_run_variance(
     chain_axis: int | None = 0,
     draw_axis: int = 1,
     ensemble: bool = False,
+    circular: Circular = False,
 ) -> Any:
     """Estimate the sum of all autocovariances: N times the variance of the mean of N draws.
 
@@ -70,7 +71,7 @@ def long_run_variance(
     estimator : str, TailPostcolored or BatchMeans
     details : bool
         Return an object with ``value``, ``unadjusted``, ``eta``, ``bandwidth`` and ``model``.
-    sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis, ensemble
+    sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis, ensemble, circular
         As for `mcse`.
 
     Returns
@@ -80,30 +81,33 @@ def long_run_variance(
         a failed estimate, give NaN for that parameter, with one ``DrawsWarning``.
     """
     outputs = [field.name for field in fields(VarianceDetails)] if details else ["value"]
-    job = Job(_details if details else _value, outputs, as_estimator(estimator), ensemble)
-    draws = read(data, sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis)
+    job = Job(_details if details else _value, outputs, as_estimator(estimator))
+    axes = chain_axis, draw_axis
+    draws = read(
+        data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
+    )
     results = labelled_results(job, draws)
     return VarianceDetails(*results) if details else results[0]
 
 
-def _value(block: Block) -> list[Floats]:
-    return [block.of_mean.variance * block.scale * block.scale]
+def _value(block: Block) -> dict[str, Floats]:
+    return {"value": block.of_mean.variance * block.scale * block.scale}
 
 
-def _details(block: Block) -> list[Any]:
-    estimate, (value,) = block.of_mean.estimate, _value(block)
+def _details(block: Block) -> dict[str, Any]:
+    estimate, value = block.of_mean.estimate, _value(block)["value"]
     models = np.full(len(value), None)
     if estimate.models:
         models = np.fromiter(estimate.models(), object)
         models[np.isnan(value)] = None
     defined = np.where(block.problems, np.nan, 1.0)
-    return [
-        value,
-        estimate.unadjusted * block.batch.variance * block.scale * block.scale,
-        estimate.value / estimate.unadjusted * defined,
-        estimate.bandwidth * defined,
-        models,
-    ]
+    return {
+        "value": value,
+        "unadjusted": estimate.unadjusted * block.for_mean.variance * block.scale * block.scale,
+        "eta": estimate.value / estimate.unadjusted * defined,
+        "bandwidth": estimate.bandwidth * defined,
+        "model": models,
+    }
 
 
 def spectral_density(
@@ -141,9 +145,12 @@ def spectral_density(
     for value in frequencies or [frequency]:
         check_between("frequency", value, -math.inf)
 
-    def calculate(block: Block) -> list[Floats]:
-        batch, unit = block.batch, block.scale * block.scale / (2 * math.pi)
-        return [LongRun(batch, chosen._estimate(batch, w)).variance * unit for w in frequencies]
+    def calculate(block: Block) -> dict[str, Floats]:
+        batch, unit = block.for_mean, block.scale * block.scale / (2 * math.pi)
+        return {
+            str(i): LongRun(batch, chosen._estimate(batch, w)).variance * unit
+            for i, w in enumerate(frequencies)
+        }
 
     draws = read(data, **selection)
     results = labelled_results(

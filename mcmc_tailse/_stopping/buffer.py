@@ -1,11 +1,12 @@
 """Storage for a run of unknown length."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._diagnostics.draws import Draws, Variable
 
 
 class Buffer:
@@ -24,23 +25,29 @@ class Buffer:
         """Add a block. If it is refused or interrupted, what is held stays as it was."""
         store = self._store or block.head(0)
         _check_alike(store, block)
-        arrivals = {variable.name: variable.values for variable in block.variables}
         end = self.length + block.length
         capacity = store.length if end <= store.length else max(end, 2 * store.length)
-        if self._store is None or capacity > store.length or _needs_wider_type(store, arrivals):
-            grown = [
-                replace(v, values=_regrown(v.values[:, : self.length], arrivals[v.name], capacity))
-                for v in store.variables
-            ]
-            store = replace(store, variables=tuple(grown))
-        for variable in store.variables:
-            variable.values[:, self.length : end] = arrivals[variable.name]
-        self._store = store
+        # A statistic that some block lacks is of no use.
+        stats = [v for v in store.stats if any(v.name == new.name for new in block.stats)]
+        self._store = replace(
+            store,
+            variables=self._extended(store.variables, block.variables, capacity),
+            stats=self._extended(stats, block.stats, capacity),
+        )
         self.length = end
 
-
-def _needs_wider_type(store: Draws, arrivals: dict[Any, Any]) -> bool:
-    return not all(np.can_cast(arrivals[v.name].dtype, v.values.dtype) for v in store.variables)
+    def _extended(
+        self, held: Sequence[Variable], arriving: Sequence[Variable], capacity: int
+    ) -> tuple[Variable, ...]:
+        arrivals, extended = {variable.name: variable.values for variable in arriving}, []
+        for variable in held:
+            values, new = variable.values, arrivals[variable.name]
+            if capacity > values.shape[1] or not np.can_cast(new.dtype, values.dtype):
+                values = _regrown(values[:, : self.length], new, capacity)
+            if new.shape[1]:
+                values[:, self.length : self.length + new.shape[1]] = new
+            extended.append(replace(variable, values=values))
+        return tuple(extended)
 
 
 def _regrown(held: Any, arriving: Any, capacity: int) -> Any:

@@ -1,39 +1,87 @@
 """Apply a rule to a growing run, on the rule's schedule."""
 
+import math
 from dataclasses import replace
 
+from mcmc_tailse._diagnostics import stats
 from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._stopping.report import NOT_REACHED, Check, Report
-from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._diagnostics.problems import StoppingWarning, warn
+from mcmc_tailse._stopping.guards import PATIENCE
+from mcmc_tailse._stopping.report import NOT_REACHED, Check, Report, headline
+from mcmc_tailse._stopping.rule import Rule, assess, select_targets
+from mcmc_tailse._stopping.schedule import first_check, next_check
+from mcmc_tailse._stopping.verdict import Verdict
+
+GAVE_UP = "gave up, since more draws cannot help"
+
+# A projection must pass the budget by this factor to be worth a warning, and by the second
+# while a guard fails, since the ESS behind it is then a guess.
+_MARGINS = (1.25, 10.0)
 
 
 class Judge:
-    """The checks made on one run. It holds no draws, so a sampler need not store them twice."""
+    """The checks made on one run. It copies no draws, so a sampler need not store them twice."""
 
-    def __init__(self, rule: Rule, ensemble: bool = False) -> None:
+    def __init__(self, rule: Rule, give_up: bool = False) -> None:
         if not isinstance(rule, Rule):
             raise TypeError(f"rule={rule!r} is not valid; give a FixedWidth or a FixedVolume.")
-        self.rule, self.ensemble = rule, ensemble
+        self.rule, self._give_up = rule, give_up
         self.checks: list[Check] = []
-        self._latest: Report | None = None
+        self._latest: Verdict | None = None
+        self._warned = False
 
     @property
     def met(self) -> bool:
         """Whether the latest check met the rule."""
         return self._latest is not None and self._latest.met
 
+    @property
+    def gave_up(self) -> bool:
+        """Whether the latest check found the run hopeless, and it should therefore end."""
+        return self._give_up and self._latest is not None and self._latest.hopeless
+
+    @property
+    def done(self) -> bool:
+        """Whether the run should end."""
+        return self.met or self.gave_up
+
+    def validate(self, draws: Draws) -> None:
+        """Raise if the rule does not fit these variables. There need be no draws yet."""
+        select_targets(self.rule, draws)
+
     def due(self, chains: int) -> int:
         """Give the chain length at which to check next."""
         if self._latest is None:
-            return self.rule._first_check(chains)
-        return self.rule._next_check(self._latest)
+            return first_check(self.rule, chains)
+        return next_check(self.rule, self.checks[-1].draws, self._latest.projected_draws)
 
     def check(self, draws: Draws) -> bool:
-        """Judge the whole run so far, and record the check."""
-        report = self.rule._assess(draws, self.ensemble)
-        self._latest = report
-        self.checks.append(report._as_check())
-        return report.met
+        """Judge the whole run so far, record the check, and say whether the run should end."""
+        self._latest = assess(self.rule, draws)
+        self.checks.append(self._latest.as_check())
+        return self.done
+
+    def warn_early(self, budget: float = math.inf) -> None:
+        """Warn, once, of a run that goes on although it is slow or cannot end within ``budget``."""
+        if self._warned or self._latest is None or self.done or not self.rule.diagnose:
+            return
+        verdict, check = self._latest, self.checks[-1]
+        if check.draws >= budget:
+            return  # The warning about the result is about to follow.
+        if verdict.hopeless:
+            outlook = "More draws cannot meet the rule"
+        elif check.projected_draws > _MARGINS[bool(check.guard)] * budget:
+            outlook = (
+                f"The rule should need about {check.projected_draws:,.0f} draws in each chain, and "
+                f"the budget allows about {budget:,.0f}"
+            )
+        elif check.guard not in ("", "too few draws") and check.draws >= PATIENCE:
+            outlook = f"The rule is still blocked after {check.draws:,} draws in each chain"
+        else:
+            return
+        self._warned = True
+        sentences = [f"{outlook}: {verdict.causes}.", *verdict.remedies(), "Sampling goes on."]
+        warn(" ".join(sentences), StoppingWarning)
 
     def report(self, draws: Draws | None, ending: str = "", cut_short: bool = False) -> Report:
         """Describe exactly these draws, without moving the schedule.
@@ -43,15 +91,23 @@ class Judge:
         """
         if draws is None or not draws.length:
             reason = NOT_REACHED + "; ".join(filter(None, [ending, "there are no draws"]))
-            return Report(False, reason, 0, draws.chains if draws else 0)
-        report = self._latest
-        if report is None or (report.chains, report.draws) != (draws.chains, draws.length):
-            report = self.rule._assess(draws, self.ensemble)
+            divergences = stats.count_flagged(draws, stats.DIVERGING) if draws else None
+            return Report(False, reason, 0, draws.chains if draws else 0, divergences=divergences)
+        verdict = self._latest
+        judged = verdict and (verdict.found.draws.chains, verdict.found.draws.length)
+        if verdict is None or judged != (draws.chains, draws.length):
+            verdict = assess(self.rule, draws)
+        report = verdict.report()
         if ending and not report.met:
-            causes = report.reason.removeprefix(NOT_REACHED)
-            report = replace(report, reason=f"{NOT_REACHED}{ending}; {causes}")
+            report = replace(report, reason=f"{NOT_REACHED}{ending}; {verdict.causes}")
         elif cut_short and report.met:
             reason = f"{ending} before the next check, which these draws would have passed"
             report = replace(report, met=False, reason=reason)
         earlier = [check for check in self.checks if check.draws < draws.length]
-        return replace(report, _earlier=earlier)
+        return replace(report, _checks=[*earlier, verdict.as_check()._replace(met=report.met)])
+
+
+def warn_if_unmet(report: Report) -> None:
+    """Make sure that a result short of its goal does not pass unnoticed."""
+    if not report.met:
+        warn(" ".join([headline(report), *report.notes]), StoppingWarning)

@@ -1,127 +1,195 @@
-"""What a rule measures on each block of parameters."""
+"""Everything that a rule measures on a run, by name, with a row for each target."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.estimands import (
-    MCSE,
-    RHAT,
-    of_quantile,
-    quantile_limits,
-    quantile_mcse,
-)
-from mcmc_tailse._diagnostics.ranks import quantile
-from mcmc_tailse._types import Flags, Floats
+from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._diagnostics.engine import Job
+from mcmc_tailse._diagnostics.problems import Problem, list_names
+from mcmc_tailse._diagnostics.results import records
+from mcmc_tailse._diagnostics.tails import heavier_tail
+from mcmc_tailse._stopping import mixing, slow
+from mcmc_tailse._stopping.intervals import PER_TARGET, Level, interval
+from mcmc_tailse._types import Flags, Floats, Ints
 from mcmc_tailse._variance.auto import Auto
-from mcmc_tailse._variance.estimate import LongRun, long_run
+from mcmc_tailse._variance.estimate import Estimator, long_run
 
-SHARED = ("sd", "r_hat", "frozen", "walker_ess", "lowest", "highest")
-PER_TARGET = ("estimate", "mcse", "ess", "half_width")
+_PER_PARAMETER = ("sd", "r_hat", "frozen", "apart", "walker_ess", "tail_shape", "no_variance")
 
 # A computed constant, such as the diagonal of a correlation matrix, wobbles in its last bits.
 _ROUNDING = 8 * np.finfo(float).eps
 
-# The share of the draws from which equal values count as a tie, rather than as rejected moves.
-_LEAST_TIE = 0.01
-
-# Calibrated on the development chains of benchmarks/chains.py; see docs/method.md.
-_STOPPING_NOISE = 2.5
-_NOISE_PER_SKEW = 3.0
-_MOST_SKEW = 1.5
-_MOST_STOPPING_NOISE = 0.25
+BEYOND_DOUBT = 3.0  # standard errors
 
 
-def measure(
-    block: Block, targets: Sequence[float | None], confidence: float, student: bool
-) -> list[Any]:
-    """Give the ``SHARED`` measures, then ``PER_TARGET`` for each. None targets the mean."""
-    # An ensemble's R-hat only compares two pooled halves, which does not repay a sort.
-    r_hat = RHAT["split" if block.ensemble else "rank"](block)
-    extremes = block.values.min(axis=(1, 2)), block.values.max(axis=(1, 2))
-    measures = [block.sd, np.where(block.problems, np.nan, r_hat), _frozen(block.values)]
-    measures.append(_walker_ess(block))
-    measures += [extreme * block.scale for extreme in extremes]
-    for prob in targets:
-        if prob is None:
-            mcse = MCSE["mean"](block, None)
-            half_width = _critical_value(block.of_mean, confidence, student) * mcse
-            measures += [block.mean, mcse, block.of_mean.ess, half_width]
-        else:
-            measures += _measure_quantile(block, prob, confidence, student)
-    return measures
+@dataclass(frozen=True)
+class Request:
+    """What a rule wants measured. Flags have an entry for each parameter."""
+
+    probs: Sequence[float | None]  # the quantiles; None stands for the mean, and comes first
+    estimator: Estimator
+    confidence: float
+    simultaneous: bool = False
+    student: bool = True
+    max_tail_shape: float | None = None
+    use_all_variables: bool = False
+    wanted: Flags | bool = True
+    named: Flags | bool = False  # by the user, so that it is never left out or replaced
 
 
-def _measure_quantile(block: Block, prob: float, confidence: float, student: bool) -> list[Floats]:
-    from scipy.special import ndtr
+@dataclass(frozen=True)
+class Measures:
+    """The targets of a rule. Each array has a row for each."""
 
-    estimate = quantile(block.ordered, prob)
+    draws: Draws
+    estimator: Estimator
+    constants: tuple[str, ...]  # elements that were left out
+    replaced: list[str]  # elements whose median is judged in place of their mean
+    labels: list[str]
+    parameter: Ints  # its place in ``draws``
+    prob: Floats  # NaN for a mean
+    problem: Ints
+    estimate: Floats
+    sd: Floats
+    scale: Floats  # the unit of a relative width
+    mcse: Floats
+    ess: Floats
+    half_width: Floats
+    r_hat: Floats
+    walker_ess: Floats  # as if an ensemble's walkers were independent
+    frozen: Flags
+    apart: Flags  # whether the chains have settled in different places
+    tail_shape: Floats
+    no_variance: Flags  # whether that shape is beyond doubt
+    slow_labels: list[str]
+    slow_source: Ints  # the place in ``slow_labels`` of the variable that corrected it, or -1
+    slow_slope: Floats
+    slow_factor: Floats
+    slow_ess: Floats  # that variable's own
 
-    def half_width_from(indicator: LongRun) -> Floats:
-        tail = ndtr(-_critical_value(indicator, confidence, student))
-        # A multiple of the MCSE would be too short on the long side of a tail, or across a tie.
-        low, high = quantile_limits(block, prob, indicator.ess, tail)
-        return np.maximum(estimate - low, high - estimate) * block.scale
+    def names(self, rows: Flags) -> str:
+        """List the flagged targets."""
+        return list_names([self.labels[i] for i in np.flatnonzero(rows)])
 
-    at_or_below = of_quantile(block, prob)
-    ess, half_width = at_or_below.ess, half_width_from(at_or_below)
-    # A tie has two edges, and the chain may cross the lower one far more slowly.
-    tied = (block.ordered == estimate[:, None]).mean(axis=1) > _LEAST_TIE
-    if tied.any():
-        below = block.long_run((block.values < estimate[:, None, None]).astype(float))
-        slower = tied & (below.ess < ess)
-        ess = np.where(slower, below.ess, ess)
-        half_width = np.where(slower, np.maximum(half_width_from(below), half_width), half_width)
-    return [estimate * block.scale, quantile_mcse(block, prob, ess), ess, half_width]
+    def slow_names(self, rows: Flags) -> str:
+        """List the slow variables on which the flagged targets depend."""
+        return list_names([self.slow_labels[i] for i in np.unique(self.slow_source[rows])])
+
+    def block(self, rows: Any, start: int = 0) -> Block:
+        """Copy out the draws of a few rows' parameters, from the draw ``start`` on."""
+        parameters = self.parameter[rows]
+        values = np.ascontiguousarray(self.draws.pick(parameters)[..., start:])
+        return Block(values, self.estimator, self.draws.ensemble, self.draws.circular[parameters])
 
 
-def _critical_value(result: LongRun, confidence: float, student: bool) -> Any:
-    from scipy.special import ndtri, stdtrit
+def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
+    """Measure the targets in ``draws``, with the help of everything that was ``recorded``."""
+    recorded = slow.recorded_variables(recorded)
+    survey, times = _survey(request, draws, recorded)
+    constant = survey["constant"] > 0
+    left_out = constant & request.wanted & ~np.asarray(request.named)
+    left_out &= (request.wanted & ~constant).any()
+    kept = request.wanted & ~left_out
 
-    if not student:
-        return ndtri((1 + confidence) / 2)
-    return stdtrit(_degrees_of_freedom(result), (1 + confidence) / 2)
+    quickest = survey["slowness"][kept & (survey["slowness"] > 0)].min(initial=np.inf)
+    slowest = slow.slowest_variables(recorded, times, quickest, request.estimator)
+    # Sidak's level holds for jointly normal errors, however they are correlated.
+    count = kept.sum() * len(request.probs) if request.simultaneous else 1
+    level = Level(request.confidence ** (1 / count), request.student, slowest)
+    # The last column is the median, for a mean whose tails are too heavy.
+    shapes = dict.fromkeys(PER_TARGET, (len(request.probs) + 1,))
+    calculate = partial(_measure_block, request, level)
+    found = records(Job(calculate, [*_PER_PARAMETER, *shapes], request.estimator, shapes), draws)
+    found["problem"][constant] = Problem.CONSTANT
+
+    replaced = kept & _too_heavy(request, found["tail_shape"]) & ~np.asarray(request.named)
+    is_target = np.column_stack([*[kept] * len(request.probs), replaced])
+    is_target[replaced, 0] = False
+    is_target[:, -1] &= 0.5 not in request.probs
+    parameter, column = np.nonzero(is_target)
+    prob = np.array([*request.probs, 0.5], dtype=float)[column]
+    shared = {name: found[name][parameter] for name in (*_PER_PARAMETER, "problem")}
+    shared |= {name: shared[name] > 0 for name in ("frozen", "apart", "no_variance")}
+    names = draws.labels()
+    suffixes = ["" if each is None else f" {100 * each:g}%" for each in (*request.probs, 0.5)]
+    return Measures(
+        draws=draws,
+        estimator=request.estimator,
+        constants=tuple(names[i] for i in np.flatnonzero(left_out)),
+        replaced=[names[i] for i in np.flatnonzero(replaced)],
+        labels=[names[i] + suffixes[j] for i, j in zip(parameter, column, strict=True)],
+        parameter=parameter,
+        prob=prob,
+        slow_labels=slowest.labels if slowest else [],
+        **shared,
+        **_corrected({name: found[name][is_target] for name in PER_TARGET}),
+    )
 
 
-def _degrees_of_freedom(result: LongRun) -> Floats:
-    """Two over the variance of the estimate's logarithm, as it is when a run stops on it."""
-    batch = result.batch
-    third, fourth = batch.higher_moments()
-    # Rare events make the variance itself noisy, and lowest just when the mean is too low.
-    tails = np.maximum(fourth - 3, 0) / result.ess
-    # A run stops on a low estimate, which is most often one that has missed a slow part of the
-    # chain; skewed targets hide such parts in their long tail.
-    factor = _STOPPING_NOISE + _NOISE_PER_SKEW * np.minimum(np.abs(third), _MOST_SKEW)
-    stopping = np.minimum(factor * 4 * batch.reach / batch.total, _MOST_STOPPING_NOISE)
-    return np.maximum(2 / (result.log_noise + tails + stopping), 1)
+def _survey(request: Request, draws: Draws, recorded: Draws) -> tuple[np.ndarray, Floats]:
+    """Take a quick look at the targets, and give the slowness of each recorded parameter."""
+    job = Job(_survey_block, ["constant", "slowness"], request.estimator)
+    if not request.use_all_variables:
+        return records(job, draws), np.zeros(0)
+    everything = records(job, recorded)
+    times = np.where(everything["constant"] == 0, everything["slowness"], 0)
+    spans = {(id(variable.values), variable.circular): span for variable, span in recorded.spans()}
+    keys = [(id(variable.values), variable.circular) for variable in draws.variables]
+    if all(key in spans for key in keys):  # The targets have been surveyed already.
+        return np.concatenate([everything[spans[key]] for key in keys]), times
+    return records(job, draws), times
 
 
-def _walker_ess(block: Block) -> Floats:
-    """The ESS as if walkers were independent, where the estimator has not allowed for it."""
+def _survey_block(block: Block) -> dict[str, Any]:
+    lowest, highest = block.values.min(axis=(1, 2)), block.values.max(axis=(1, 2))
+    constant = (highest - lowest <= _ROUNDING * np.abs(highest)) & np.isfinite(block.scale)
+    return {"constant": constant, "slowness": slow.slowness(block.values)}
+
+
+def _measure_block(request: Request, level: Level, block: Block) -> dict[str, Any]:
+    found = {
+        "r_hat": mixing.r_hat(block),  # First, so that its sort serves the quantiles too.
+        "sd": block.sd,
+        "frozen": mixing.frozen_chains(block.values).any(axis=1),
+        "apart": mixing.in_separate_modes(block.batch.centred),
+        "walker_ess": np.inf,
+        "tail_shape": np.full(len(block.values), -np.inf),
+        "no_variance": False,
+    }
     if block.ensemble and not block.estimator._pools_walkers:
-        return long_run(block.batch, Auto()).ess
-    return np.full(len(block.values), np.inf)
+        found["walker_ess"] = long_run(block.batch, Auto()).ess
+    if request.max_tail_shape and None in request.probs:
+        tail = heavier_tail(block)
+        found |= {"tail_shape": tail.cautious, "no_variance": tail.surely_heavy(BEYOND_DOUBT)}
+
+    targets = [interval(block, prob, level) for prob in request.probs]
+    heavy = _too_heavy(request, found["tail_shape"])
+    median = interval(block, 0.5, level) if heavy.any() else targets[0]
+    targets.append({name: np.where(heavy, median[name], 1) for name in PER_TARGET})
+    return found | {name: np.transpose([each[name] for each in targets]) for name in PER_TARGET}
 
 
-def _frozen(values: Floats) -> Flags:
-    """Flag parameters with a chain that has not moved in the later half of its draws.
-
-    A discrete parameter may rightly sit on one value for long, so a chain is excused if the
-    moving chains spend most of their draws on its value too.
-    """
-    late = values[..., values.shape[2] // 2 :]
-    stuck = (late == late[..., -1:]).all(axis=2)
-    rows = np.flatnonzero(stuck.any(axis=1) & ~stuck.all(axis=1))
-    frozen = stuck.all(axis=1)
-    if rows.size:
-        moving = np.where(stuck[rows, :, None], np.nan, late[rows])
-        usual = np.nanmedian(moving, axis=(1, 2))[:, None]
-        frozen[rows] = (stuck[rows] & (late[rows, :, -1] != usual)).any(axis=1)
-    return np.asarray(frozen)
+def _too_heavy(request: Request, shape: Any) -> Flags:
+    return np.asarray(shape > (request.max_tail_shape or np.inf))
 
 
-def is_constant(lowest: Floats, highest: Floats) -> Flags:
-    """Flag parameters that are one value in every chain, up to rounding."""
-    return np.asarray(highest / 2 - lowest / 2 <= _ROUNDING * np.abs(highest) / 2)
+def _corrected(found: dict[str, Any]) -> dict[str, Any]:
+    """Apply the corrections that chance does not explain."""
+    believed = slow.discoveries(found["slow_chance"])
+    factor = np.where(believed, found["slow_factor"], 1)
+    return {
+        "estimate": found["estimate"],
+        "scale": found["scale"],
+        "mcse": found["mcse"] * np.sqrt(factor),
+        "ess": found["ess"] / factor,
+        "half_width": np.where(believed, found["slow_half_width"], found["half_width"]),
+        "slow_source": np.where(believed, found["slow_source"], -1).astype(int),
+        "slow_slope": found["slow_slope"],
+        "slow_factor": factor,
+        "slow_ess": np.where(believed, found["slow_ess"], np.inf),
+    }

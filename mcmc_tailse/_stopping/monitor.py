@@ -1,5 +1,6 @@
 """A rule attached to any sampler."""
 
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -7,7 +8,7 @@ import xarray as xr
 from mcmc_tailse._diagnostics.inputs import read_block, warn_if_transposed
 from mcmc_tailse._stopping.buffer import Buffer
 from mcmc_tailse._stopping.feeding import warn_if_interleaved, warn_if_resent
-from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.judge import GAVE_UP, Judge
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
@@ -26,6 +27,9 @@ class Monitor:
     chain_axis, draw_axis : int
         The axes of array blocks, (chain, draw, ...) by default. For one chain whose blocks
         are (draw, parameter), pass ``chain_axis=None, draw_axis=0``.
+    give_up : bool
+        Let `update` also return True when more draws cannot meet the rule. Otherwise True always
+        means that the rule is met, and a hopeless run gets one ``StoppingWarning``.
     """
 
     def __init__(
@@ -35,8 +39,10 @@ class Monitor:
         ensemble: bool = False,
         chain_axis: int | None = 0,
         draw_axis: int = 1,
+        give_up: bool = False,
     ) -> None:
-        self._judge, self._buffer = Judge(rule, ensemble), Buffer()
+        self._judge, self._buffer = Judge(rule, give_up), Buffer()
+        self._ensemble = ensemble
         self._chain_axis, self._draw_axis = chain_axis, draw_axis
         self._report: Report | None = None
         self._block_length, self._equal_blocks = 0, True
@@ -53,8 +59,8 @@ class Monitor:
         Returns
         -------
         bool
-            Whether the latest check met the rule; True means stop. Constant or non-finite
-            draws never do.
+            Whether the latest check met the rule, or gave up; True means stop. Constant or
+            non-finite draws never meet it.
 
         Raises
         ------
@@ -66,30 +72,30 @@ class Monitor:
         if not new.chains * sum(variable.size for variable in new.variables):
             raise ValueError("The block is empty: it has no chains or no parameters.")
         if not new.length:
-            return self._judge.met
-        self._buffer.append(new)
+            return self._judge.done
+        if not self._buffer.length:
+            self._judge.validate(new)  # A misspelt name should not wait for a check.
+        self._buffer.append(replace(new, ensemble=self._ensemble))
         self._report = None
         previous, self._block_length = self._block_length, new.length
         if previous not in (0, new.length) and (draws := self._buffer.draws):
             self._equal_blocks = False
             warn_if_resent(draws, previous, new.length)
-        if not previous:
-            self._judge.rule._select(new)  # A misspelt name should not wait for a check.
-        if self._draws_to_next_check(new.chains) <= 0 and (draws := self._buffer.draws):
-            if not (self._judge.checks or self._judge.ensemble):
+        if self._buffer.length >= self._judge.due(new.chains) and (draws := self._buffer.draws):
+            if not (self._judge.checks or draws.ensemble):
                 warn_if_transposed(draws)
-            if self._judge.check(draws) and self._equal_blocks:
+            self._judge.check(draws)
+            self._judge.warn_early()
+            if self._judge.met and self._equal_blocks:
                 warn_if_interleaved(draws, new.length)
-        return self._judge.met
-
-    def _draws_to_next_check(self, chains: int) -> int:
-        return self._judge.due(chains) - self._buffer.length
+        return self._judge.done
 
     @property
     def report(self) -> Report:
         """The rule's outcome on all the draws held. Between checks, reading it costs a check."""
         if self._report is None:
-            self._report = self._judge.report(self._buffer.draws)
+            ending = GAVE_UP if self._judge.gave_up else ""
+            self._report = self._judge.report(self._buffer.draws, ending)
         return self._report
 
     def to_dataset(self) -> xr.Dataset:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from mcmc_tailse._diagnostics.problems import list_names
+from mcmc_tailse._stopping.digits import justified, plain
 
 REACHED = "precision reached"
 NOT_REACHED = "precision not reached: "
@@ -26,6 +27,14 @@ class Check(NamedTuple):
     target: float
     projected_draws: float
     met: bool
+    guard: str = ""  # the guard that will block for longest, if any does
+
+
+def worst_first(columns: dict[str, Any]) -> Any:
+    """Order a table's rows: failing before met, undefined first, then by half-width over target."""
+    with np.errstate(all="ignore"):
+        excess = np.nan_to_num(columns["half_width"] / columns["target"], nan=np.inf)
+    return np.lexsort((columns["ess"], -excess, columns["met"]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,11 +57,15 @@ class Report:
         ``target`` and ``met``.
     history : pandas.DataFrame
         A row per check: ``draws``, the ``worst`` target with its ``half_width`` and
-        ``target``, ``projected_draws`` and ``met``.
+        ``target``, ``projected_draws``, ``met``, and the ``guard`` that blocked, if any.
     constants : tuple of str
         Elements that were left out because they never vary.
     divergences : int or None
         Divergent transitions, if the sampler reports them.
+    notes : tuple of str
+        Each problem, with its remedy. A rule that is met may have notes too.
+    hopeless : bool
+        Whether more draws cannot meet the rule.
     """
 
     met: bool
@@ -62,10 +75,12 @@ class Report:
     projected_draws: int | None = None
     constants: tuple[str, ...] = ()
     divergences: int | None = None
+    notes: tuple[str, ...] = ()
+    hopeless: bool = False
     # Most checks are never looked at, and a DataFrame costs more to build than they do.
     _columns: dict[str, Any] = field(default_factory=dict)
     _labels: Sequence[str] = ()
-    _earlier: Sequence[Check] = ()
+    _checks: Sequence[Check] = ()
 
     def __bool__(self) -> bool:
         return self.met
@@ -76,31 +91,13 @@ class Report:
 
     @cached_property
     def history(self) -> pd.DataFrame:
-        checks = [*self._earlier, self._as_check()] if self._labels else []
-        return pd.DataFrame(checks, columns=Check._fields)
-
-    def _worst_first(self) -> Any:
-        """Order the rows: undefined targets, then by half-width over target."""
-        with np.errstate(all="ignore"):
-            excess = self._columns["half_width"] / self._columns["target"]
-        return np.lexsort((self._columns["ess"], -np.nan_to_num(excess, nan=np.inf)))
-
-    def _as_check(self) -> Check:
-        row = self._worst_first()[0]
-        half_width, target = (float(self._columns[name][row]) for name in ("half_width", "target"))
-        projected = float(self.projected_draws or np.nan)
-        return Check(self.draws, self._labels[row], half_width, target, projected, self.met)
+        return pd.DataFrame(list(self._checks), columns=Check._fields)
 
     def _lines(self) -> list[str]:
         chains = "1 chain" if self.chains == 1 else f"{self.chains:,} chains"
-        lines = [
-            self.reason[0].upper() + self.reason[1:] + ".",
-            f"{chains} of {self.draws:,} draws.",
-        ]
+        lines = [headline(self), f"{chains} of {self.draws:,} draws."]
         if not self.met and (self.projected_draws or 0) > self.draws:
             lines[1] += f" About {self.projected_draws:,} in each should meet the rule."
-        if self.divergences:
-            lines.append(f"{self.divergences:,} divergences: the estimates may be biased.")
         if self.constants:
             lines.append(f"Left out as constant: {list_names(self.constants)}.")
         if len(self.table) > _MOST_ROWS_SHOWN:
@@ -108,24 +105,33 @@ class Report:
         return lines
 
     def _shown(self) -> pd.DataFrame:
-        if len(self.table) <= _MOST_ROWS_SHOWN:
-            return self.table
-        return self.table.iloc[self._worst_first()[:_MOST_ROWS_SHOWN]]
+        """The rows to print, as text. Those that fail come first."""
+        if len(self.table) > _MOST_ROWS_SHOWN:
+            return as_text(self.table.iloc[worst_first(self._columns)[:_MOST_ROWS_SHOWN]])
+        return as_text(self.table.sort_values("met", kind="stable"))
 
     def __repr__(self) -> str:
-        table = [self._shown().to_string(**_FORMAT)] if len(self.table) else []
-        return "\n".join([*self._lines(), *table])
+        table = [self._shown().to_string()] if len(self.table) else []
+        notes = [f"- {note}" for note in self.notes]
+        return "\n".join([*self._lines(), *table, *notes])
 
     def _repr_html_(self) -> str:
         text = "<br>".join(html.escape(line) for line in self._lines())
-        return f"<p>{text}</p>" + (self._shown().to_html(**_FORMAT) if len(self.table) else "")
+        table = self._shown().to_html() if len(self.table) else ""
+        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
+        return f"<p>{text}</p>{table}" + (f"<ul>{notes}</ul>" if notes else "")
 
 
-def _number(value: float) -> str:
-    return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+def headline(report: Report) -> str:
+    """The reason, as a sentence."""
+    return f"{report.reason[0].upper()}{report.reason[1:]}."
 
 
-_FORMAT: dict[str, Any] = {
-    "float_format": _number,
-    "formatters": {"ess": "{:.0f}".format, "r_hat": "{:.3f}".format},
-}
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """Format a report's table, with the digits that each row's MCSE justifies."""
+    text = table.drop(columns="met").map(plain)
+    text["estimate"] = list(map(justified, table["estimate"], table["mcse"]))
+    text["mcse"] = list(map(justified, table["mcse"], table["mcse"]))
+    text["ess"] = table["ess"].map("{:.0f}".format)
+    text["r_hat"] = table["r_hat"].map("{:.3f}".format)
+    return text.assign(met=table["met"].to_numpy())

@@ -7,18 +7,28 @@ import numpy as np
 
 from mcmc_tailse._arguments import check_between
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._diagnostics.inputs import read_block
-from mcmc_tailse._diagnostics.joint import NoJointEstimate, check_room, joint_estimate
+from mcmc_tailse._diagnostics.draws import Draws, Variable
+from mcmc_tailse._diagnostics.joint import (
+    Collinear,
+    Joint,
+    NoJointEstimate,
+    check_room,
+    joint_estimate,
+)
 from mcmc_tailse._diagnostics.multivariate import region_constant
-from mcmc_tailse._stopping.report import Report
-from mcmc_tailse._stopping.rule import Measured, Rule, Shortfall, conclude
-from mcmc_tailse._types import Floats
+from mcmc_tailse._diagnostics.ranks import median
+from mcmc_tailse._stopping.guards import Shortfall, failed_guards
+from mcmc_tailse._stopping.measures import Measures, measure
+from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.verdict import Verdict, table_of
 from mcmc_tailse._variance.matrix import check_matrix_form
 from mcmc_tailse._variance.names import as_estimator
 
 _LABEL = "(joint region)"
 _SLOWEST = "the slowest combination of the parameters"
+# Rare events, or a sampler that seldom moves, can be collinear by chance. Not so once each
+# parameter has this many effective draws, beyond their number, away from its usual value.
+_SURELY_COLLINEAR = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,7 +45,9 @@ class FixedVolume(Rule):
         The region's volume, to the power 1/p, as a share of the posterior's generalised sd.
     confidence : float
         For the whole region.
-    var_names, filter_vars, coords, estimator, check_every
+    var_names, filter_vars, coords, circular, estimator, check_every
+        As for `FixedWidth`.
+    max_tail_shape, use_all_variables, diagnose
         As for `FixedWidth`.
     min_draws, min_correlation_times, max_r_hat, refuse_frozen
         Guards on each parameter and on their slowest linear combination, as for `FixedWidth`.
@@ -53,43 +65,71 @@ class FixedVolume(Rule):
         check_room(draws)
         return draws
 
-    def _assess(self, draws: Draws, ensemble: bool) -> Report:
-        draws = self._select(draws)
-        found = self._measure(draws, ensemble, [None], student=True)
-        ess, slowest, why_not = self._joint_ess(draws, ensemble, found)
-        size = math.sqrt(region_constant(len(found.labels), self.confidence) / ess)
-
-        row = {"ess": ess, "half_width": size, "target": self.epsilon, "problem": 0, "frozen": 0}
-        columns = found.columns | {"target": np.full(len(found.labels), np.inf)}
-        columns = {
-            name: np.append(column, row.get(name, np.nan)) for name, column in columns.items()
-        }
-        found = replace(found, columns=columns, labels=[*found.labels, _LABEL])
-        failing = np.arange(len(found.labels)) == len(found.labels) - 1
-        cause = why_not or "the joint region is larger than its target"
-        region = Shortfall(cause, failing & (not size < self.epsilon), (size / self.epsilon) ** 2)
-        shortfalls = [*self._guards(draws, ensemble, found), region]
-        if slowest is not None and not any(each.failing.any() for each in shortfalls):
-            # The volume dilutes one bad direction, and no single parameter need show it.
-            measured = self._measure(read_block({_SLOWEST: slowest}), ensemble, [None], False)
-            shortfalls += [
-                Shortfall(cause.replace("{}", _SLOWEST), failing & fails.any(), np.max(growth))
-                for cause, fails, growth in self._guards(draws, ensemble, measured)
-            ]
-        return conclude(draws, found, shortfalls)
-
-    def _joint_ess(
-        self, draws: Draws, ensemble: bool, found: Measured
-    ) -> tuple[float, Floats | None, str]:
-        """Return the multivariate ESS and the slowest combination's draws, or else a reason."""
-        if found.columns["problem"].any():
-            return math.nan, None, "no joint region"
-        values = draws.stacked()[found.columns["parameter"]]
-        block = Block(values, as_estimator(self.estimator), ensemble)
+    def _assess(self, targets: Draws, recorded: Draws) -> Verdict:
+        found = measure(self._request(), targets, recorded)
+        guards = failed_guards(self, found)
+        size = ess = math.nan
+        cause, hopeless = "no joint region", False
         try:
-            joint = joint_estimate(block, found.labels)
+            if not found.problem.any():
+                block = _joint_series(found)
+                joint = _with_slow_parts(joint_estimate(block, found.labels), found)
+                cause = "the covariance estimate is not positive definite"
+                ess = math.nan if joint.repaired else joint.ess
         except NoJointEstimate as error:
-            return math.nan, None, str(error)
-        if joint.repaired or math.isnan(joint.ess):
-            return math.nan, None, "the covariance estimate is not positive definite"
-        return joint.ess, np.tensordot(joint.slowest, block.batch.standardised(), 1), ""
+            cause, hopeless = str(error), isinstance(error, Collinear) and _well_explored(block)
+        if not math.isnan(ess):
+            size = math.sqrt(region_constant(len(found.labels), self.confidence) / ess)
+            cause = "the joint region is larger than its target"
+
+        # The region is one more row, after the parameters'.
+        region = np.arange(len(found.labels) + 1) == len(found.labels)
+        shortfalls = [
+            replace(each, failing=np.append(each.failing, False), growth=each.most_growth)
+            for each in guards
+        ]
+        if math.isnan(size):
+            remedy = (lambda: f"{cause[0].upper()}{cause[1:]}.") if hopeless else None
+            shortfalls.append(Shortfall("no joint region", cause, region, size, remedy, hopeless))
+        elif size >= self.epsilon:
+            shortfalls.append(Shortfall("", cause, region, (size / self.epsilon) ** 2))
+        elif not guards:
+            shortfalls += [
+                replace(each, failing=region, growth=each.most_growth)
+                for each in self._guard_slowest(block, joint)
+            ]
+        row = {"ess": ess, "half_width": size, "target": self.epsilon}
+        table = table_of(found, np.full(len(found.labels), np.inf))
+        table = {name: np.append(column, row.get(name, np.nan)) for name, column in table.items()}
+        return Verdict(found, [*found.labels, _LABEL], table, shortfalls, self.diagnose)
+
+    def _guard_slowest(self, block: Block, joint: Joint) -> list[Shortfall]:
+        """The volume dilutes one bad direction, and no single parameter need show it."""
+        series = np.tensordot(joint.slowest, block.for_mean.standardised(), 1)
+        slowest = Draws((Variable(_SLOWEST, series),), ensemble=block.ensemble)
+        request = self._request(student=False, max_tail_shape=None, use_all_variables=False)
+        return failed_guards(self, measure(request, slowest, slowest))
+
+
+def _joint_series(found: Measures) -> Block:
+    """The targets' draws. A median's error is that of the share of draws on each side of it."""
+    block = found.block(slice(None))
+    if not (medians := ~np.isnan(found.prob)).any():
+        return block
+    values = block.for_mean.centred.copy()
+    values[medians] = np.sign(block.values - median(block.ordered)[:, None, None])[medians]
+    return Block(values, block.estimator, block.ensemble)
+
+
+def _with_slow_parts(joint: Joint, found: Measures) -> Joint:
+    """Add what slow variables showed and the matrix missed, as one shared part for each of them."""
+    missed = np.maximum(joint.total / found.ess - joint.long_run.diagonal(), 0)
+    loadings = np.sign(found.slow_slope) * np.sqrt(missed) * (found.slow_source >= 0)
+    shared = found.slow_source[:, None] == found.slow_source
+    return replace(joint, long_run=joint.long_run + np.outer(loadings, loadings) * shared)
+
+
+def _well_explored(block: Block) -> bool:
+    unusual = (block.ordered != median(block.ordered)[:, None]).mean(axis=1)
+    with np.errstate(all="ignore"):
+        return bool(np.min(block.of_mean.ess * unusual) > len(unusual) + _SURELY_COLLINEAR)

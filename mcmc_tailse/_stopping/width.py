@@ -1,7 +1,8 @@
 """The fixed-width rule."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +12,11 @@ import xarray as xr
 from mcmc_tailse._arguments import check_between
 from mcmc_tailse._diagnostics.draws import Draws, Variable
 from mcmc_tailse._diagnostics.inputs import select
-from mcmc_tailse._stopping.report import Report
-from mcmc_tailse._stopping.rule import Rule, Shortfall, conclude
+from mcmc_tailse._stopping.advice import on_goal
+from mcmc_tailse._stopping.guards import Shortfall, failed_guards
+from mcmc_tailse._stopping.measures import measure
+from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.verdict import Verdict, table_of
 from mcmc_tailse._types import Floats
 
 Widths = float | Mapping[Any, Any] | None
@@ -31,18 +35,23 @@ class FixedWidth(Rule):
         In the parameter's units. A dict maps a variable, or an element such as
         ``"beta[age]"``, to a number or an array; what it leaves out has no such target.
     rel_half_width : float or dict, optional
-        The same, in posterior standard deviations.
+        The same, in posterior standard deviations. For a quantile the unit is a robust scale, which
+        equals the sd for a normal posterior and stays finite for a heavy-tailed one.
     min_ess : float, optional
         The least effective sample size of each target.
     confidence : float
-        For each target on its own.
+        For each target on its own, unless ``simultaneous``.
+    simultaneous : bool
+        Make ``confidence`` hold for all the targets' intervals at once.
     mean : bool
         Whether means are targets.
     quantiles : sequence of float
         Quantiles that are targets, such as ``(0.05, 0.95)``.
     var_names, filter_vars, coords
         The parameters to judge, as for `mcse`. If none are named, elements that never vary
-        are left out and listed in the report.
+        are left out, and those with heavy tails are judged by their median. The report says so.
+    circular : bool, str or list of str
+        The variables that are angles, as for `mcse`.
     estimator : str, TailPostcolored or BatchMeans
     min_draws : int or None
         Guard: the least number of draws, over all chains.
@@ -55,8 +64,15 @@ class FixedWidth(Rule):
         Guard: no chain may stand still for the later half of its draws.
     min_tail_events : float or None
         Guard: the least effective number of draws beyond a quantile.
+    max_tail_shape : float or None
+        Guard: the largest Pareto shape of a tail for which a mean's interval is trusted.
     student : bool
         Guard: widen each interval by a Student quantile for the noise in its variance.
+    use_all_variables : bool
+        Guard: widen an interval for a slow movement that is plain only in another recorded
+        variable, which need not be a target.
+    diagnose : bool
+        Look for the remedy of each failed guard, and recognise a run that is hopeless.
     check_every : int, optional
         Check at multiples of this many draws a chain, instead of at growing intervals.
     """
@@ -68,6 +84,7 @@ class FixedWidth(Rule):
     quantiles: Sequence[float] = ()
     min_tail_events: float | None = 20
     student: bool = True
+    simultaneous: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -108,6 +125,9 @@ class FixedWidth(Rule):
             "refuse_frozen": False,
             "min_tail_events": None,
             "student": False,
+            "max_tail_shape": None,
+            "use_all_variables": False,
+            "diagnose": False,
         }
         return cls(half_width=half_width, **recipe | changes)
 
@@ -137,34 +157,35 @@ class FixedWidth(Rule):
         names = ("half_width", "rel_half_width")
         return np.array([_spread_out(name, getattr(self, name), draws) for name in names])
 
-    def _assess(self, draws: Draws, ensemble: bool) -> Report:
-        draws = self._select(draws)
-        goals = self._goals(draws)
+    def _assess(self, targets: Draws, recorded: Draws) -> Verdict:
+        goals = self._goals(targets)
         by_name = [isinstance(widths, Mapping) for widths in (self.half_width, self.rel_half_width)]
-        named = np.asarray(np.isfinite(goals[by_name]).any(axis=0))
-        targets = [None] * bool(self.mean) + list(self.quantiles)
-        wanted = named if self._only_listed else True
-        found = self._measure(draws, ensemble, targets, self.student, wanted, named)
+        listed = np.asarray(np.isfinite(goals[by_name]).any(axis=0))
+        request = self._request(
+            probs=[None] * bool(self.mean) + list(self.quantiles),
+            simultaneous=self.simultaneous,
+            student=self.student,
+            wanted=listed if self._only_listed else True,
+            named=listed | self._names_variables,
+        )
+        found = measure(request, targets, recorded)
 
-        columns = found.columns
-        absolute, relative = goals[:, columns["parameter"]]
+        absolute, relative = goals[:, found.parameter]
         with np.errstate(all="ignore"):
-            target = np.fmin(absolute, relative * columns["sd"])
-            excess = columns["half_width"] / target
-            shortfalls = list(self._guards(draws, ensemble, found))
-            if self.min_tail_events:
-                events = columns["ess"] * np.minimum(columns["prob"], 1 - columns["prob"])
-                growth = self.min_tail_events / events
-                shortfalls.append(Shortfall("too few tail events for {}", growth > 1, growth))
-            if self.min_ess:
-                growth = self.min_ess / columns["ess"]
-                shortfalls.append(
-                    Shortfall(f"ESS below {self.min_ess:g} for {{}}", growth > 1, growth)
-                )
-            shortfalls.append(
-                Shortfall("half-width above its target for {}", excess >= 1, excess**2)
-            )
-        return conclude(draws, replace(found, columns=columns | {"target": target}), shortfalls)
+            target = np.fmin(absolute, relative * found.scale)
+            events = found.ess * np.minimum(found.prob, 1 - found.prob)
+            needs = [
+                ("tail events", "too few tail events", (self.min_tail_events or 0) / events),
+                ("", f"ESS below {self.min_ess or 0:g}", (self.min_ess or 0) / found.ess),
+                ("", "half-width above its target", (found.half_width / target) ** 2),
+            ]
+        shortfalls = failed_guards(self, found)
+        for guard, cause, growth in needs:
+            if (failing := growth > 1).any():
+                remedy = None if shortfalls else partial(on_goal, found, growth)
+                cause = f"{cause} for {found.names(failing)}"
+                shortfalls.append(Shortfall(guard, cause, failing, growth, remedy))
+        return Verdict(found, found.labels, table_of(found, target), shortfalls, self.diagnose)
 
 
 def _check_widths(argument: str, widths: Any) -> None:

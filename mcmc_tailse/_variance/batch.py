@@ -51,8 +51,9 @@ class Batch:
         """Return the draws with mean 0 and variance 1."""
         return self.centred / np.sqrt(self._spread)[:, None, None]
 
+    @cached_property
     def higher_moments(self) -> tuple[Floats, Floats]:
-        """Return the skewness and the kurtosis."""
+        """The skewness and the kurtosis."""
         third, fourth = np.empty((2, self.parameters))
         _sum_powers(self.centred.reshape(self.parameters, -1), third, fourth)
         return third / self.total / self.variance**1.5, fourth / self.total / self.variance**2

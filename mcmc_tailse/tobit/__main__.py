@@ -22,11 +22,9 @@ def main() -> int:
         parser.error(str(error))
 
     print(f"Hours worked by 753 married women (Mroz 1987), quantile {arguments.quantile:g}")
-    idata, report = gibbs.sample_until(rule)
-    if report.draws:
-        decimals = {"ess_bulk": 0, "ess_tail": 0, "r_hat": 3, "mcse_mean": 3, "mcse_sd": 3}
-        table = mt.summary(idata)
-        print(f"\n{table.round(dict.fromkeys(table, 2) | decimals).to_string()}")
+    goal = f"±{arguments.rel_half_width:g} posterior sds"
+    print(f"Goal: every posterior mean to within {goal}, with 95% confidence", flush=True)
+    _, report = gibbs.sample_until(rule)
     print(f"\n{report}")
     return 0 if report.met else 1
 

@@ -162,6 +162,7 @@ class TobitQuantileGibbs:
         burn_in: int = 1000,
         max_draws: int = 1_000_000,
         max_seconds: float | None = None,
+        give_up: bool = True,
         progressbar: bool = True,
     ) -> tuple[Any, "Report"]:
         """Run new chains from scattered starts until they meet a rule.
@@ -177,6 +178,8 @@ class TobitQuantileGibbs:
         max_draws : int
             The budget for each chain.
         max_seconds : float, optional
+        give_up : bool
+            End the run when more draws cannot meet the rule, as after a NaN draw.
         progressbar : bool
 
         Returns
@@ -184,7 +187,8 @@ class TobitQuantileGibbs:
         idata : InferenceData or DataTree
             ``beta`` as (chain, draw, coefficient) and ``sigma`` as (chain, draw).
         report : Report
-            ``met`` is False after Ctrl-C, or if the budget ran out first.
+            ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
+            ``StoppingWarning`` then says why.
         """
         from mcmc_tailse._adapters.driver import Budget, drive
         from mcmc_tailse._stopping.judge import Judge
@@ -192,7 +196,7 @@ class TobitQuantileGibbs:
 
         check_count("chains", chains)
         check_count("burn_in", burn_in, 0)
-        judge, budget = Judge(rule), Budget(max_draws, max_seconds)
+        judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
         run = GibbsRun(
             [chain.sample for chain in self._spawn(chains)], self.names, self._y, burn_in
         )

@@ -28,3 +28,44 @@ def test_ctrl_c_while_the_result_is_put_together_loses_no_draws():
     assert presses == [50]
     assert idata.posterior.sizes["draw"] == report.draws == 50
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def run_emcee(rule, **options):
+    sampler = emcee.EnsembleSampler(8, 1, lambda x: -0.5 * x @ x)
+    sampler.random_state = np.random.RandomState(1).get_state()
+    start = np.random.default_rng(1).normal(size=(8, 1))
+    return mt.sample_emcee(sampler, start, rule, progressbar=False, **options)
+
+
+RULE = mt.FixedWidth(rel_half_width=0.1)
+BROKEN = {"derived": {"root": lambda x: np.where(x[..., 0] > 0, x[..., 0], np.nan)}}
+
+
+def test_a_nan_target_ends_the_run_with_its_draws_and_one_warning():
+    with pytest.warns(mt.StoppingWarning, match="gave up.*root: NaN") as caught:
+        idata, report = run_emcee(RULE, **BROKEN)
+    assert (len(caught), caught[0].filename) == (1, __file__)
+    assert (report.hopeless, report.draws, idata.posterior.sizes["draw"]) == (True, 125, 125)
+
+
+def test_giving_up_can_be_turned_off():
+    with pytest.warns(mt.StoppingWarning) as caught:
+        _, report = run_emcee(RULE, give_up=False, max_draws=600, **BROKEN)
+    assert report.draws == 600
+    assert [str(each.message)[:17] for each in caught] == ["More draws cannot", "Precision not rea"]
+
+
+def test_a_goal_beyond_the_budget_gets_one_early_warning_and_goes_on():
+    with pytest.warns(mt.StoppingWarning) as caught:
+        _, report = run_emcee(mt.FixedWidth(rel_half_width=0.001), max_draws=1500)
+    assert report.draws == 1500
+    assert len(caught) == 2
+    assert "the budget allows about 1,500" in str(caught[0].message)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_healthy_run_is_silent_and_a_warning_made_an_error_loses_no_draws():
+    assert run_emcee(RULE)[1].met
+    with pytest.raises(mt.StoppingWarning) as caught:
+        run_emcee(RULE, max_draws=20)
+    assert caught.value.idata.posterior.sizes["draw"] == 20

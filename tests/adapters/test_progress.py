@@ -19,3 +19,9 @@ def test_an_undefined_target_is_called_so(capsys):
     with ProgressBar(True) as bar:
         bar.show(1200, Check(1000, "log_mu", nan, nan, nan, False))
     assert "1,200 draws | log_mu is undefined" in capsys.readouterr().err
+
+
+def test_the_bar_shows_the_guard_that_blocks(capsys):
+    with ProgressBar(True) as bar:
+        bar.show(1200, Check(1000, "a", 0.05, 0.1, 6250, False, "R-hat"))
+    assert "blocked: R-hat" in capsys.readouterr().err

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 
 import mcmc_tailse as mt
 from tests.helpers import arma
@@ -35,3 +36,18 @@ def test_a_long_table_shows_its_worst_rows():
 def test_a_report_is_true_only_if_the_rule_is_met():
     assert mt.FixedWidth(half_width=1).check(X)
     assert not mt.FixedWidth(half_width=0.01).check(X)
+
+
+@pytest.mark.parametrize("size", [10, 300])
+def test_failing_rows_are_printed_first_and_the_table_keeps_its_order(size):
+    x = arma(3, (4, 500, size))
+    x[0, :, 7] += 2  # Its interval is the narrowest beside its goal, but a guard fails.
+    report = mt.FixedWidth(half_width={"x": 1, "x[7]": 99}).check({"x": x})
+    rows = [line for line in str(report).splitlines() if line.startswith("x[")]
+    assert rows[0].startswith("x[7]")
+    assert list(report.table.index) == [f"x[{i}]" for i in range(size)]
+
+
+def test_an_estimate_keeps_the_digits_that_its_error_justifies():
+    x = 2459000.53217 + (X - X.mean()) / 1000
+    assert "2459000.532170 " in str(mt.FixedWidth(half_width=1).check(x))

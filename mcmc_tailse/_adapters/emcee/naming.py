@@ -1,7 +1,7 @@
 """Turn an ensemble's coordinates and blobs into named variables."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +26,7 @@ class Naming:
             if not isinstance(names := getattr(self, field), Mapping | None):
                 object.__setattr__(self, field, np.atleast_1d(names).tolist())
 
-    def draws(self, coords: Any, blobs: Any) -> Draws:
+    def draws(self, coords: Any, log_prob: Any, blobs: Any) -> Draws:
         """Name emcee's arrays, whose axes are (step, walker, ...)."""
         coords = np.swapaxes(coords, 0, 1)
         coords.flags.writeable = False  # It may be a view of the sampler's own store.
@@ -38,7 +38,8 @@ class Naming:
         names = [*parameters, *(name for name, _ in extras)]
         if len(set(names)) < len(names):
             raise ValueError(f"Parameters, blobs and derived values share a name: {names}.")
-        return read_block(parameters | dict(extras))
+        draws = replace(read_block(parameters | dict(extras)), ensemble=True)
+        return draws.with_stats({"lp": log_prob.T} | self._other_blobs(blobs))
 
     def _parameters(self, coords: Any) -> dict[str, Any]:
         names, size = self.parameter_names, coords.shape[2]
@@ -64,7 +65,7 @@ class Naming:
             raise ValueError(f"blob_names={names!r} does not fit blobs of shape {blobs.shape[2:]}.")
         return {name: blobs[:, :, i] for i, name in enumerate(names)}
 
-    def other_blobs(self, blobs: Any) -> dict[str, Any]:
+    def _other_blobs(self, blobs: Any) -> dict[str, Any]:
         """Return the numeric blobs that are not in the posterior, as (walker, step, ...)."""
         if blobs is None or (self.blob_names and not blobs.dtype.names):
             return {}

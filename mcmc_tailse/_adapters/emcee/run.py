@@ -12,7 +12,6 @@ from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
 from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.pool import watched
 from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._diagnostics.inputs import read_block
 
 
 class EmceeRun(Run):
@@ -61,26 +60,22 @@ class EmceeRun(Run):
         left = self._discard - self._stored
         return f"burn-in, {left:,} steps left" if left > 0 else ""
 
-    def _read(self, name: str) -> Any:
-        return self._sampler.get_value(name, discard=self._discard)
-
     def draws(self) -> Draws | None:
         if not self._stored:
             return None
         # Before there is a usable draw, name the latest step, so that mistakes show early.
         first = min(self._discard, self._stored - 1)
-        blobs = self._sampler.get_blobs(discard=first) if self._naming.blob_names else None
-        return self._naming.draws(self._sampler.get_chain(discard=first), blobs).head(self.length)
+        stored = (self._sampler.get_value(n, discard=first) for n in ("chain", "log_prob", "blobs"))
+        return self._naming.draws(*stored).head(self.length)
 
     def to_arviz(self) -> Any:
         draws = self.draws()
         if draws is None:
             return from_groups({"posterior": xr.Dataset()})
-        stats = {"lp": self._read("log_prob").T} | self._naming.other_blobs(self._read("blobs"))
-        groups = {"posterior": draws, "sample_stats": read_block(stats)}
+        groups = {"posterior": draws, "sample_stats": Draws(draws.stats)}
         return from_groups({k: group.to_dataset().copy(deep=True) for k, group in groups.items()})
 
-    def close(self, met: bool) -> None:
+    def close(self, judged: bool) -> None:
         self._steps, self._sampler.pool = iter(()), self._pool
         self._drop_spare_rows()
         self._stored = int(self._sampler.iteration)

@@ -28,6 +28,7 @@ def sample_emcee(
     skip_initial_state_check: bool = False,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
+    give_up: bool = True,
     progressbar: bool = True,
 ) -> tuple[Any, Report]:
     """Run an emcee ``EnsembleSampler`` until its draws meet a rule, judged as an ensemble.
@@ -58,6 +59,8 @@ def sample_emcee(
     max_draws : int
         The budget of stored steps after ``discard``.
     max_seconds : float, optional
+    give_up : bool
+        End the run when more draws cannot meet the rule, as after a NaN draw.
     progressbar : bool
 
     Returns
@@ -65,7 +68,8 @@ def sample_emcee(
     idata : InferenceData or DataTree
         Axes (chain, draw, ...), with a chain per walker. Diagnose it with ``ensemble=True``.
     report : Report
-        ``met`` is False after Ctrl-C, or if the budget ran out first.
+        ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
+        ``StoppingWarning`` then says why.
 
     Raises
     ------
@@ -76,7 +80,7 @@ def sample_emcee(
     emcee = import_extra("emcee", "emcee")
     if not isinstance(sampler, emcee.EnsembleSampler):
         raise TypeError(f"sampler={sampler!r} is not valid; give an emcee.EnsembleSampler.")
-    judge, budget = Judge(rule, ensemble=True), Budget(max_draws, max_seconds)
+    judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
     check_count("discard", discard, 0)
     check_count("thin_by", thin_by)
     if start is None and not sampler.iteration:

@@ -1,17 +1,20 @@
 """A stopping rule inside a plain ``pm.sample``."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import replace
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
+
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._adapters.pymc.labels import labelled_draws
+from mcmc_tailse._adapters.pymc.labels import JUDGED_STATS, labelled_draws
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.judge import GAVE_UP, Judge, warn_if_unmet
 from mcmc_tailse._stopping.report import Report
-from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.rule import Rule, assess
+from mcmc_tailse._stopping.schedule import next_check
 
 # On one core the first chain fixes the length of all. The others may mix worse and its own
 # variance estimate may be low, so it plans with a margin, and not before it has some ESS.
@@ -32,13 +35,15 @@ class PyMCCallback:
     rule : FixedWidth or FixedVolume
     chains : int, optional
         The number of chains to expect; a different number is refused.
+    give_up : bool
+        End the run when more draws cannot meet the rule, as after a NaN draw.
     """
 
-    def __init__(self, rule: Rule, chains: int | None = None) -> None:
+    def __init__(self, rule: Rule, chains: int | None = None, *, give_up: bool = True) -> None:
         if chains is not None:
             check_count("chains", chains)
         internals.load_pymc()
-        self._rule, self._chains = rule, chains
+        self._rule, self._chains, self._give_up = rule, chains, give_up
         self._judge = Judge(rule)
         self._run: internals.Sampling | None = None
 
@@ -47,13 +52,19 @@ class PyMCCallback:
         run = self._run
         if run is None or draw.chain >= len(run.traces) or run.traces[draw.chain] is not trace:
             run = self._start()
+        length = len(trace) - run.tune
         if run.cores >= len(run.traces):
-            self._watch_all(run, len(trace) - run.tune)
+            stop = self._watch_all(run, length)
         else:
-            self._watch_in_turn(run, draw.chain, len(trace) - run.tune)
+            stop = self._watch_in_turn(run, draw.chain, length)
+        goal = self._planned or run.draws
+        if length >= goal and min(map(len, run.traces)) >= run.tune + goal:
+            _without_raising(lambda: warn_if_unmet(self.report))
+        if stop:
+            raise KeyboardInterrupt
 
     def _start(self) -> internals.Sampling:
-        self._run, self._judge = None, Judge(self._rule)
+        self._run, self._judge = None, Judge(self._rule, self._give_up)
         run = internals.running_sample()
         chains = len(run.traces)
         if self._chains not in (None, chains):
@@ -63,37 +74,40 @@ class PyMCCallback:
                 f"With cores={run.cores} and chains={chains}, stopping would lose the chains that "
                 f"wait for a core. Pass cores={chains} or cores=1, or use mt.sample_pymc."
             )
-        self._rule._select(_draws(run, run.traces, 0))
+        self._judge.validate(_draws(run, run.traces, 0))
         self._due = self._judge.due(chains)
         self._planned: int | None = None
+        self._gave_up = False
         self._run = run
         return run
 
-    def _watch_all(self, run: internals.Sampling, length: int) -> None:
+    def _watch_all(self, run: internals.Sampling, length: int) -> bool:
         if length < self._due or min(map(len, run.traces)) < run.tune + self._due:
-            return
+            return False
         if self._judge.check(_draws(run, run.traces, self._due)):
             internals.cut_traces(run.traces, run.tune + self._due)
-            self._planned = self._due
-            raise KeyboardInterrupt
+            self._planned, self._gave_up = self._due, self._judge.gave_up
+            return True
+        _without_raising(lambda: self._judge.warn_early(run.draws))
         self._due = self._judge.due(len(run.traces))
+        return False
 
-    def _watch_in_turn(self, run: internals.Sampling, chain: int, length: int) -> None:
+    def _watch_in_turn(self, run: internals.Sampling, chain: int, length: int) -> bool:
         if chain == 0 and length >= self._due:
-            pilot = self._rule._assess(_draws(run, run.traces[:1], length), ensemble=False)
+            pilot = assess(self._rule, _draws(run, run.traces[:1], length))
             needed = max(
                 _PLANNING_MARGIN * (pilot.projected_draws or math.inf) / len(run.traces),
-                length * _PLANNING_ESS / pilot.table["ess"].min(),
+                length * _PLANNING_ESS / np.fmin.reduce(pilot.table["ess"]),
             )
-            if length >= needed:
+            self._gave_up = self._give_up and pilot.hopeless
+            if length >= needed or self._gave_up:
                 self._planned = length
             projected = math.ceil(needed) if math.isfinite(needed) else None
-            self._due = self._rule._next_check(replace(pilot, projected_draws=projected))
+            self._due = next_check(self._rule, length, projected)
         goal = self._planned or run.draws
         # PyMC lets Ctrl-C end only the current chain; pass it on to the later ones.
         interrupted = chain > 0 and len(run.traces[chain - 1]) < run.tune + goal
-        if interrupted or length == self._planned:
-            raise KeyboardInterrupt
+        return interrupted or length == self._planned
 
     @property
     def report(self) -> Report:
@@ -108,14 +122,24 @@ class PyMCCallback:
         cut_short = min(map(len, run.traces)) < run.tune + (self._planned or run.draws)
         if cut_short:
             ending = "interrupted"
+        elif self._gave_up:
+            ending = GAVE_UP
         elif self._planned:
             ending = "the length that the first chain planned was too short"
         else:
             ending = f"the budget of draws={run.draws} ran out"
-        report = self._judge.report(_draws(run, traces, end - run.tune), ending, cut_short)
-        return replace(report, divergences=internals.trace_divergences(traces, run.tune, end))
+        return self._judge.report(_draws(run, traces, end - run.tune), ending, cut_short)
 
 
 def _draws(run: internals.Sampling, traces: Sequence[Any], length: int) -> Draws:
-    values = internals.trace_values(traces, run.tune, run.tune + length)
-    return labelled_draws(traces[0].model, values)
+    span = run.tune, run.tune + length
+    stats = internals.trace_stats(traces, JUDGED_STATS, *span)
+    return labelled_draws(traces[0].model, internals.trace_values(traces, *span), stats)
+
+
+def _without_raising(give_warning: Callable[[], None]) -> None:
+    """Show a warning that a filter made an error: raising would make pm.sample drop its draws."""
+    try:
+        give_warning()
+    except Warning as warning:
+        warnings.showwarning(warning, type(warning), __file__, 0)

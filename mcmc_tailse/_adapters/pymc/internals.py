@@ -196,10 +196,16 @@ def trace_values(traces: Sequence[Any], start: int, stop: int) -> dict[str, Any]
     return {name: np.stack([t.samples[name][start:stop] for t in traces]) for name in names}
 
 
-def trace_divergences(traces: Sequence[Any], start: int, stop: int) -> int | None:
-    """Count the divergences among some draws; None for steps that cannot diverge."""
-    flags = [s["diverging"][start:stop] for t in traces for s in t._stats if "diverging" in s]
-    return int(np.sum(flags)) if flags else None
+def trace_stats(
+    traces: Sequence[Any], names: Sequence[str], start: int, stop: int
+) -> dict[tuple[int, str], Any]:
+    """Stack the named statistics of some draws as (chain, draw), by step and name."""
+    return {
+        (step, name): np.stack([t._stats[step][name][start:stop] for t in traces])
+        for step, stats in enumerate(traces[0]._stats)
+        for name in names
+        if name in stats
+    }
 
 
 def cut_traces(traces: Sequence[Any], length: int) -> None:

@@ -9,11 +9,16 @@ import xarray as xr
 from mcmc_tailse._adapters.arviz_data import from_groups, to_groups
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._diagnostics.draws import Draws, Variable
+from mcmc_tailse._diagnostics.stats import USED
 
 Stats = dict[tuple[int, str], Any]
 
+# PyMC renames the log density when it builds its result.
+_RENAMED = {"model_logp": "lp"}
+JUDGED_STATS = (*USED, *_RENAMED)
 
-def labelled_draws(model: Any, values: dict[str, Any]) -> Draws:
+
+def labelled_draws(model: Any, values: dict[str, Any], stats: Stats | None = None) -> Draws:
     """Label (chain, draw, ...) arrays as they will be labelled in the posterior."""
     coords, dims = internals.coords_and_dims(model)
     variables = []
@@ -23,7 +28,11 @@ def labelled_draws(model: Any, values: dict[str, Any]) -> Draws:
         variables.append(Variable(name, array, names))
     used = {dim for variable in variables for dim in variable.dims}
     labels = xr.Coordinates({dim: labels for dim, labels in coords.items() if dim in used})
-    return Draws(tuple(variables), dict(labels))
+    by_name: dict[str, list[Any]] = {}
+    for (_, name), array in (stats or {}).items():
+        by_name.setdefault(_RENAMED.get(name, name), []).append(array)
+    stacked = {name: np.stack(a, -1) if len(a) > 1 else a[0] for name, a in by_name.items()}
+    return Draws(tuple(variables), dict(labels)).with_stats(stacked)
 
 
 def build_result(
@@ -57,9 +66,3 @@ def build_result(
 def common_draws(chains: Sequence[dict[Any, Any]], length: int) -> dict[Any, Any]:
     """Stack the first draws of each chain as (chain, draw, ...)."""
     return {name: np.stack([chain[name][:length] for chain in chains]) for name in chains[0]}
-
-
-def count_divergences(stats: Stats) -> int | None:
-    """Count divergences over all steps; None if no step can diverge."""
-    flags = [array for (_, name), array in stats.items() if name == "diverging"]
-    return int(np.sum(flags)) if flags else None

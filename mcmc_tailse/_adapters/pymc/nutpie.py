@@ -2,6 +2,7 @@
 
 import contextlib
 import time
+from collections.abc import Container
 from typing import Any
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
@@ -95,15 +96,19 @@ class NutpieRun(ModelRun):
             for chain in self._draws
         ]
 
-    def stats(self) -> Stats:
+    def stats(self, names: Container[str] | None = None) -> Stats:
         chains = [
-            {(0, name): _column(chain, name)[self.tune :] for name in _scalar_stats(chain)}
+            {
+                (0, name): _column(chain, name)[self.tune :]
+                for name in _scalar_stats(chain)
+                if names is None or name in names
+            }
             for chain in self._stats
         ]
         return common_draws(chains, self.length) if chains else {}
 
-    def close(self, met: bool) -> None:
-        if not met:
+    def close(self, judged: bool) -> None:
+        if not judged:
             self._goal = self._options["draws"]
         if self._sampler is None or self._finished:
             return

@@ -2,6 +2,7 @@
 
 import time
 from abc import abstractmethod
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import numpy as np
 from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
 from mcmc_tailse._adapters.pymc.chains import Chain, Chunk, Recipe, Team, pack
 from mcmc_tailse._adapters.pymc.labels import (
+    JUDGED_STATS,
     Stats,
     build_result,
     common_draws,
-    count_divergences,
     labelled_draws,
 )
 from mcmc_tailse._adapters.pymc.workers import Workers
@@ -31,15 +32,14 @@ class ModelRun(Run):
         """Return each chain's draws, every array (draw, ...)."""
 
     @abstractmethod
-    def stats(self) -> Stats:
-        """Return the sampler's statistics for the usable draws, (chain, draw)."""
+    def stats(self, names: Container[str] | None = None) -> Stats:
+        """Return all or some of the sampler's statistics for the usable draws, (chain, draw)."""
 
     def draws(self) -> Draws | None:
-        values = self.values()
-        return labelled_draws(self.model, common_draws(values, self.length)) if values else None
-
-    def divergences(self) -> int | None:
-        return count_divergences(self.stats())
+        if not (values := self.values()):
+            return None
+        usable = common_draws(values, self.length)
+        return labelled_draws(self.model, usable, self.stats(JUDGED_STATS))
 
     def to_arviz(self) -> Any:
         attrs = {"tuning_steps": self.tune, "sampling_time": time.monotonic() - self._began}
@@ -87,15 +87,17 @@ class SteppedRun(ModelRun):
     def values(self) -> list[dict[str, Any]]:
         return [_join([chunk.values for chunk in chain]) for chain in self._chunks]
 
-    def stats(self) -> Stats:
-        joined = [_join([chunk.stats for chunk in chain]) for chain in self._chunks]
+    def stats(self, names: Container[str] | None = None) -> Stats:
+        keys = [key for key in self._chunks[0][0].stats if names is None or key[1] in names]
+        joined = [_join([chunk.stats for chunk in chain], keys) for chain in self._chunks]
         return common_draws(joined, self.length)
 
-    def close(self, met: bool) -> None:
+    def close(self, judged: bool) -> None:
         if self._workers:
             self._workers.close()
         self._recipe.step.sampling_state = self._fresh  # The step may be the user's own.
 
 
-def _join(parts: list[dict[Any, Any]]) -> dict[Any, Any]:
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+def _join(parts: list[dict[Any, Any]], names: Any = None) -> dict[Any, Any]:
+    names = parts[0] if names is None else names
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}

@@ -30,6 +30,7 @@ def sample_pymc(
     mp_ctx: Any = None,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
+    give_up: bool = True,
     progressbar: bool = True,
 ) -> tuple[Any, Report]:
     """Sample a PyMC model until its draws meet a rule.
@@ -53,6 +54,8 @@ def sample_pymc(
         The budget for each chain, after tuning.
     max_seconds : float, optional
         A budget of time, from when the model has been compiled.
+    give_up : bool
+        End the run when more draws cannot meet the rule, as after a NaN draw.
     progressbar : bool
 
     Returns
@@ -61,7 +64,8 @@ def sample_pymc(
         As from ``pm.sample``, with axes (chain, draw, ...) and the outcome in its attrs. Draws
         that some chains made beyond the common length are in a ``surplus_posterior`` group.
     report : Report
-        ``met`` is False after Ctrl-C, or if the budget ran out first.
+        ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
+        ``StoppingWarning`` then says why.
 
     Raises
     ------
@@ -69,7 +73,7 @@ def sample_pymc(
         Whatever the model raised, or a RuntimeError if a worker died. It has the draws so far in
         its ``idata`` attribute, and their report in ``report``.
     """
-    judge, budget = Judge(rule), Budget(max_draws, max_seconds)
+    judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
     check_count("chains", chains)
     check_count("cores", cores := available_cores() if cores is None else cores)
     check_count("tune", tune, 0)

@@ -87,3 +87,15 @@ def test_ctrl_c_ends_the_whole_run(model, cores):
     assert "interrupted" in callback.report.reason
     assert callback.report.draws < 20_000
     assert_describes(callback.report, NEVER, idata)
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_it_gives_up_on_a_nan_target(cores):
+    callback = mt.PyMCCallback(mt.FixedWidth(rel_half_width=0.1))
+    with pm.Model(), pytest.warns(mt.StoppingWarning, match="gave up"):  # noqa: PT031
+        pm.Deterministic("log", pm.math.log(pm.Normal("x")))
+        idata = pm.sample(
+            50_000, tune=50, chains=2, cores=cores, callback=callback, progressbar=False
+        )
+    assert idata.posterior["x"].shape == (2, 500)
+    assert callback.report.hopeless

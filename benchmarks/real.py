@@ -1,0 +1,89 @@
+"""Accuracy and stopping on one real posterior. ``calibration.py`` runs this."""
+
+import warnings
+
+import numpy as np
+from scipy import stats
+
+import mcmc_tailse as mt
+from common import PLAIN, stop
+from posteriors import build, horseshoe, long_run
+
+Z = stats.norm.ppf(0.975)
+RULES = {
+    "default": {},
+    "unguarded": PLAIN,
+    "simultaneous": {"simultaneous": True},
+}
+
+
+def load(name):
+    """Return the run's variables, and the flat (chain, draw, parameter) draws of all but lp."""
+    run = {key: variable.values for key, variable in long_run(name).items()}
+    parts = [values.reshape(*values.shape[:2], -1) for key, values in run.items() if key != "lp"]
+    return run, np.concatenate(parts, axis=2)
+
+
+def by_our_rule(run, start, **options):
+    names = [name for name in run if name != "lp"]
+    report = stop(mt.FixedWidth(rel_half_width=0.1, var_names=names, **options), run, start)
+    return report.table["estimate"], report.table["half_width"], report.draws, report.hopeless
+
+
+def by_arviz(flat, start, ess):
+    """Grow by a tenth until every bulk ESS is enough. "geyer" gives ArviZ's numbers, faster."""
+    length = 100
+    with warnings.catch_warnings(action="ignore", category=mt.DrawsWarning):
+        while not mt.ess(x := flat[:, start : start + length], estimator="geyer").min() >= ess:
+            if start + length >= flat.shape[1]:
+                break
+            length += length // 10
+    return x.mean(axis=(0, 1)), Z * mt.mcse(x, estimator="geyer"), x.shape[1], False
+
+
+def stopped_posterior(name, seed, replications):
+    """Return a row for each rule. They all start from the same places in the long run."""
+    run, flat = load(name)
+    truth, length = flat.mean(axis=(0, 1)), flat.shape[1]
+    typical = np.mean([by_our_rule(run, s)[2] for s in range(0, length // 2, length // 20)])
+    count = int(min(replications * 2 // 5, 0.9 * length / typical))
+    starts = np.linspace(0, 0.9 * length, count).astype(int)
+
+    def row(rule, outcomes):
+        estimates, widths, draws, gave_up = map(np.array, zip(*outcomes, strict=True))
+        hits = np.abs(estimates - truth) <= widths
+        return {
+            "posterior": name,
+            "rule": rule,
+            "parameters": truth.size,
+            "replications": count,
+            "coverage": 100 * hits.mean(),
+            "coverage_error": 100 * stats.sem(hits.mean(axis=1)),
+            "lowest_coverage": 100 * hits.mean(axis=0).min(),
+            "joint_coverage": 100 * hits.all(axis=1).mean(),
+            "draws": draws.mean(),
+            "gave_up": 100 * gave_up.mean(),
+        }
+
+    rows = [
+        row(rule, [by_our_rule(run, start, **options) for start in starts])
+        for rule, options in RULES.items()
+    ]
+    rows.append(row("ArviZ ESS 400", [by_arviz(flat, start, 400) for start in starts]))
+    ess = 400 * rows[0]["draws"] / rows[-1]["draws"]
+    return [*rows, row("ArviZ, equal cost", [by_arviz(flat, start, ess) for start in starts])]
+
+
+def horseshoe_run(index, seed, replications):
+    """Let the default rule end a real run of a horseshoe regression."""
+    rule, options = (
+        mt.FixedWidth(rel_half_width=0.1),
+        {"nuts_sampler": "nutpie", "progressbar": False},
+    )
+    _, report = mt.sample_pymc(
+        rule, model=build(horseshoe), random_seed=10 * seed + index, **options
+    )
+    medians = report.table.index.str.endswith("50%").sum()
+    return [
+        {"met": report.met, "draws": report.draws, "medians": medians, "notes": len(report.notes)}
+    ]

@@ -1,0 +1,136 @@
+"""Tails so heavy that a mean has no error bar.
+
+A tail with generalised Pareto shape k has finite moments below order 1/k only. So the variance
+needs k < 0.5, and the mean k < 1.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.problems import list_names, warn
+from mcmc_tailse._diagnostics.ranks import quantile
+from mcmc_tailse._jit import compiled
+from mcmc_tailse._types import Flags, Floats
+
+NO_VARIANCE = 0.5
+
+# ESS / kurtosis counts the independent draws that make up the variance. Where they are many, it
+# is well measured, even if a small and distant mode makes the tail look heavy.
+_ENOUGH_CARRIERS = 100
+_LIGHT_KURTOSIS = 6
+# A tail counts if it reaches at least this share as far as the other one.
+_LEAST_REACH = 0.25
+_FEWEST_IN_TAIL = 10
+_GRID = 48
+_WARNING_ERRORS = 1.5
+# The distance from the median to the 95% point over that to the 75% point, for Student laws with
+# these shapes (one over the degrees of freedom).
+_BODY_RATIOS, _BODY_SHAPES = (2.439, 3.076, 3.576, 6.314), (0, 1 / 3, 1 / 2, 1)
+_MOST_LIFT = 0.35
+
+
+class Tail(NamedTuple):
+    """The heavier tail of each parameter."""
+
+    fitted: Floats  # the shape; minus infinity where the tails are plainly light
+    error: Floats  # its standard error, were it at the limit of a finite variance
+    cautious: Floats  # the shape, allowing for a sampler that has not yet been far out
+
+    def surely_heavy(self, errors: float) -> Flags:
+        """Flag shapes that are beyond the limit by this many standard errors."""
+        return self.fitted - errors * self.error > NO_VARIANCE
+
+
+def heavier_tail(block: Block) -> Tail:
+    """Fit the most extreme 3 / sqrt(ESS) of the draws on each side, and at most a fifth."""
+    total, kurtosis = block.batch.total, block.batch.higher_moments[1]
+    ess = np.fmin(block.of_mean.ess, total)
+    share = np.minimum(3 / np.sqrt(ess), 0.2)
+    suspect = (kurtosis > _LIGHT_KURTOSIS) & (ess < _ENOUGH_CARRIERS * kurtosis)
+    suspect[block.angles] = False
+    shape = cautious = np.full(len(ess), -np.inf)
+    if suspect.any():
+        _fit_tails(block.ordered, (share * total * suspect).astype(np.int64), shape)
+        cautious = np.clip(_body_shape(block.ordered), shape, shape + _MOST_LIFT)
+    return Tail(shape, (1 + NO_VARIANCE) / np.sqrt(share * ess), cautious)
+
+
+def _body_shape(ordered: Floats) -> Floats:
+    """Read a shape off the lighter side's body.
+
+    NUTS and random walks seldom go far into the tails of a Cauchy law, so its extreme draws look
+    light, just while a run looks precise. Its body gives it away.
+    """
+    low, lower, middle, upper, high = (quantile(ordered, p) for p in (0.05, 0.25, 0.5, 0.75, 0.95))
+    ratio = np.minimum((high - middle) / (upper - middle), (middle - low) / (middle - lower))
+    return np.interp(np.where(np.isfinite(ratio), ratio, 0), _BODY_RATIOS, _BODY_SHAPES)
+
+
+def clearly_heavy(block: Block) -> Flags:
+    """Flag the parameters whose shape is beyond the limit by more than noise would explain."""
+    return heavier_tail(block).surely_heavy(_WARNING_ERRORS)
+
+
+def warn_of_heavy(names: Sequence[str]) -> None:
+    """Give one warning for all the parameters named, if there are any."""
+    if names:
+        warn(
+            f"The tails of {list_names(names)} are too heavy for the mean, the sd or their MCSE "
+            "to be trusted. Report the median and other quantiles instead; if the extreme draws "
+            "are leftover burn-in, discard them."
+        )
+
+
+@compiled
+def _fit_tails(ordered: Floats, lengths: np.ndarray, shape: Floats) -> None:
+    size = ordered.shape[1]
+    for row in range(len(ordered)):
+        x, length = ordered[row], lengths[row]
+        if length < _FEWEST_IN_TAIL:
+            continue
+        above, below = x[size - 1] - x[size // 2], x[size // 2] - x[0]
+        excess = np.empty(length)
+        if above >= _LEAST_REACH * below:
+            for i in range(length):
+                excess[i] = x[size - length + i] - x[size - length - 1]
+            shape[row] = _pareto_shape(excess)
+        if below >= _LEAST_REACH * above:
+            for i in range(length):
+                excess[i] = x[length] - x[length - 1 - i]
+            shape[row] = max(shape[row], _pareto_shape(excess))
+
+
+@compiled
+def _pareto_shape(excess: Floats) -> float:
+    """The estimate of Zhang and Stephens (2009), from rising excesses over a threshold."""
+    first = 0
+    while first < excess.size and excess[first] <= 0:  # Ties with the threshold are not beyond it.
+        first += 1
+    x = excess[first:]
+    if x.size < _FEWEST_IN_TAIL:
+        return -math.inf
+    # Average the ratio of shape to scale over a grid, weighted by its profile likelihood.
+    best, weights, ratio = -math.inf, 0.0, 0.0
+    for j in range(_GRID):
+        trial = (math.sqrt(_GRID / (j + 0.5)) - 1) / (3 * x[x.size // 4]) - 1 / x[x.size - 1]
+        shape = _mean_log(x, trial)
+        likelihood = x.size * (math.log(trial / shape) - shape - 1)
+        if likelihood > best:
+            shrink = math.exp(best - likelihood)
+            best, weights, ratio = likelihood, weights * shrink, ratio * shrink
+        if likelihood > -math.inf:
+            weight = math.exp(likelihood - best)
+            weights, ratio = weights + weight, ratio + weight * trial
+    return _mean_log(x, ratio / weights)
+
+
+@compiled
+def _mean_log(x: Floats, ratio: float) -> float:
+    total = 0.0
+    for value in x:
+        total += math.log1p(ratio * value)
+    return total / x.size

@@ -1,0 +1,76 @@
+"""Find the chains that do not mix, in draws with axes (parameter, chain, draw)."""
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.estimands import RHAT
+from mcmc_tailse._types import Flags, Floats
+
+# Each chain's draws, less the first fifth, are cut into this many stretches, and each stretch
+# into as many pieces.
+_STRETCHES = 8
+# The variance between chains must be this many times that within them, and that between the
+# stretches of one chain. No chain that has changed its mode even once passes the second.
+_OVER_WITHIN = 0.5
+_OVER_STRETCHES = 30
+# The stretches of a settled chain vary an eighth as much as its pieces. Those of a chain that is
+# merely slow vary nearly as much.
+_MOST_WANDERING = 0.35
+_ROUNDING = 1e-20
+
+
+def r_hat(block: Block) -> Floats:
+    """The R-hat that a rule uses."""
+    # An ensemble's R-hat only compares two pooled halves, which does not repay a sort.
+    return np.where(block.problems, np.nan, RHAT["split" if block.ensemble else "rank"](block))
+
+
+def frozen_chains(values: Floats) -> Flags:
+    """Flag each (parameter, chain) that has not moved in the later half of its draws.
+
+    A discrete parameter may rightly sit on one value for long, so a chain is excused if the
+    moving chains spend most of their draws on its value too.
+    """
+    late = values[..., values.shape[2] // 2 :]
+    stuck = (late == late[..., -1:]).all(axis=2)
+    rows = np.flatnonzero(stuck.any(axis=1) & ~stuck.all(axis=1))
+    if rows.size:
+        moving = np.where(stuck[rows, :, None], np.nan, late[rows])
+        stuck[rows] &= late[rows, :, -1] != np.nanmedian(moving, axis=(1, 2))[:, None]
+    return np.asarray(stuck)
+
+
+def in_separate_modes(values: Floats) -> Flags:
+    """Flag parameters whose chains have each settled, and in different places."""
+    parameters, chains, draws = values.shape
+    length = draws * 4 // 5 // _STRETCHES**2
+    if chains == 1 or not length:
+        return np.zeros(parameters, dtype=bool)
+    late = values[..., draws - length * _STRETCHES**2 :]
+    pieces = late.reshape(parameters, chains, _STRETCHES, _STRETCHES, length).mean(axis=4)
+    between = pieces.mean(axis=(2, 3)).var(axis=1, ddof=1)
+    wandering = pieces.mean(axis=3).var(axis=2, ddof=1).mean(axis=1)
+    apart = between > _OVER_STRETCHES * wandering
+    if apart.any():
+        among_pieces = pieces[apart].var(axis=(2, 3)).mean(axis=1)
+        settled = wandering[apart] <= _MOST_WANDERING * among_pieces + _ROUNDING * between[apart]
+        within = late[apart].var(axis=2).mean(axis=1)
+        apart[apart] = settled & (between[apart] > _OVER_WITHIN * within)
+    return np.asarray(apart)
+
+
+def groups_of_chains(values: Floats) -> list[list[int]]:
+    """Group one parameter's chains, (chain, draw), by where they lie. The largest comes first."""
+    late = values[:, values.shape[1] // 2 :]
+    means, spread = late.mean(axis=1), np.median(late.std(axis=1))
+    order = np.argsort(means)
+    gaps = np.diff(means[order])
+    cuts = np.flatnonzero(gaps >= min(2 * spread + np.finfo(float).tiny, gaps.max())) + 1
+    return sorted((sorted(part.tolist()) for part in np.split(order, cuts)), key=len, reverse=True)
+
+
+def odd_chains(block: Block) -> list[int]:
+    """Name the chains that differ most from the rest, in place or in spread, in any parameter."""
+    gaps = [s.mean(axis=2) for s in (block.scores, block.folded_scores())]
+    distance = np.max([np.abs(g - np.median(g, axis=1, keepdims=True)) for g in gaps], axis=(0, 1))
+    return np.flatnonzero(distance >= 0.7 * distance.max()).tolist()

@@ -1,0 +1,166 @@
+"""Correct a target's variance for a slow part that is plain only in another variable.
+
+A slow part with a small share of a target's variance can hold most of its long-run variance, and
+still be lost in the noise of its autocorrelations. Its correlation with a variable in which that
+part is plain shows much sooner. ``docs/method.md`` states the method.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._diagnostics.stats import LOG_DENSITY
+from mcmc_tailse._jit import compiled
+from mcmc_tailse._types import Flags, Floats, Ints
+from mcmc_tailse._variance.batch import Batch
+from mcmc_tailse._variance.estimate import Estimator, LongRun, long_run
+
+# A variable can teach a target something only if it is this many times slower.
+_SLOWER = 2.0
+# The share of corrections that may be false. For one target it is a test at 2.3 standard errors.
+_FALSE_DISCOVERIES = 0.02
+_PLAUSIBLE = 2.0  # a squared z-score
+# A slope is divided by a variable's correlation with its neighbours, which must not be near zero.
+_PERSISTENT = 0.25
+# A smaller correction is mostly the noise between two estimates of the same thing.
+_LEAST_FACTOR = 1.25
+_LEAST_SHARE = 0.1
+_MOST_VARIABLES = 64
+_MOST_VALUES = 2**24
+_SAME_VARIABLE = 0.98  # a correlation
+_LAGS_PER_TIME = 1 / 12
+_PILOT_DRAWS = 128
+
+
+@dataclass(frozen=True)
+class SlowVariables:
+    """A run's slowest variables. Series are (variable, chain, draw)."""
+
+    labels: list[str]
+    scores: Floats  # normal scores with variance 1, which no monotone function changes
+    neighbours: Floats  # the mean of an earlier and a later score, in which fast parts vanish
+    time: Floats  # the long-run variance of the scores
+    log_noise: Floats
+
+
+class Correction(NamedTuple):
+    """For each series, what the most telling slow variable says."""
+
+    chance: Floats  # of so strong a relation with any of the variables, if there were none
+    source: Ints
+    slope: Floats
+    factor: Floats  # on the long-run variance; at least 1
+    log_noise: Floats  # what the variable's own noisy estimate adds
+    ess: Floats  # the variable's; infinite if it makes little of the series' long-run variance
+
+
+def recorded_variables(draws: Draws) -> Draws:
+    """Put the log density, and an ensemble's blobs, beside the parameters."""
+    stats = [v for v in draws.stats if draws.ensemble or v.name in LOG_DENSITY]
+    return replace(draws, variables=(*draws.variables, *stats), stats=())
+
+
+def slowness(values: Floats) -> Floats:
+    """Give a rough autocorrelation time, from which side of the median each draw is on."""
+    flat = values.reshape(len(values), -1)
+    pilot = np.sort(flat[:, :: max(flat.shape[1] // _PILOT_DRAWS, 1)])
+    length = max(min(math.isqrt(flat.shape[1]), values.shape[2] // 2), 1)
+    times = np.empty(len(values))
+    _sign_batch_means(values, pilot[:, pilot.shape[1] // 2].copy(), length, times)
+    return times
+
+
+def slowest_variables(
+    recorded: Draws, times: Floats, quickest_target: float, estimator: Estimator
+) -> SlowVariables | None:
+    """Prepare the variables whose rough ``times`` show that they may be of use to some target."""
+    total = recorded.chains * recorded.length
+    slower = np.flatnonzero(times > _SLOWER * max(quickest_target, 1))
+    most = min(max(_MOST_VALUES // total, 4), _MOST_VARIABLES)
+    chosen = slower[np.argsort(-times[slower], kind="stable")[:most]]
+    if not chosen.size:
+        return None
+    with np.errstate(all="ignore"):
+        block = Block(recorded.pick(chosen), estimator, False, recorded.circular[chosen])
+        scores = Batch(block.scores).standardised()
+        flat = scores.reshape(len(scores), -1)
+        distinct = ~(np.abs(np.tril(flat @ flat.T, -1)) > _SAME_VARIABLE * total).any(axis=1)
+        scores, chosen = scores[distinct], chosen[distinct]
+        result = long_run(Batch(scores), estimator, recorded.ensemble)
+    time = np.nan_to_num(result.variance)
+    lags = np.clip(np.ceil(_LAGS_PER_TIME * time), 1, max(recorded.length // 16, 1)).astype(int)
+    neighbours = np.array([_neighbours(*each) for each in zip(scores, lags, strict=True)])
+    labels = recorded.labels()
+    return SlowVariables([labels[i] for i in chosen], scores, neighbours, time, result.log_noise)
+
+
+def _neighbours(series: Floats, lag: int) -> Floats:
+    earlier = np.hstack([series[:, lag : 2 * lag], series[:, :-lag]])
+    later = np.hstack([series[:, lag:], series[:, -2 * lag : -lag]])
+    mean = (earlier + later) / 2
+    return mean - mean.mean()
+
+
+def correct(series: LongRun, slow: SlowVariables, block: Block) -> Correction:
+    """Split each series into a multiple of a slow variable and a rest; add their variances."""
+    from scipy.special import ndtr
+
+    batch, total = series.batch, series.batch.total
+    time = series.variance / batch.variance
+    y = batch.standardised().reshape(batch.parameters, -1)
+    scores, neighbours = (a.reshape(len(a), -1) for a in (slow.scores, slow.neighbours))
+    # Regressing on the scores themselves would take a shared fast part for a slow one.
+    persistence = (scores * neighbours).mean(axis=1)
+    slopes = y @ neighbours.T / (total * persistence)
+    # The square of each relation's z-score, were the rest of the series independent draws.
+    evidence = (y @ scores.T) ** 2 / (y**2 @ scores.T**2)
+    slower = (slow.time > _SLOWER * np.maximum(time, 1)[:, None]) & (persistence > _PERSISTENT)
+    parts = slopes**2 * slow.time
+    # A slow part inflates ``time``, so this first test is a loose one.
+    plausible = slower & (evidence > _PLAUSIBLE * time[:, None])
+    source, rows = np.where(plausible, evidence * parts, 0).argmax(axis=1), np.arange(len(y))
+    part, slope, related = parts[rows, source], slopes[rows, source], plausible[rows, source]
+
+    factor, chance = np.ones((2, len(y)))
+    if related.any():
+        rest = y[related] - slope[related, None] * scores[source[related]]
+        shape = (-1, batch.chains, total // batch.chains)
+        variance = long_run(Batch(rest.reshape(shape)), block.estimator, block.ensemble).variance
+        factor[related] = np.fmax((variance + part[related]) / time[related], 1)
+        z = np.sqrt(evidence[rows, source][related] / np.fmax(variance, 1))
+        chance[related] = 2 * ndtr(-z) * slower[related].sum(axis=1)
+    factor[factor < _LEAST_FACTOR] = 1
+    share = np.where(related, part / (factor * time), 0)
+    noise = np.where(factor > 1, share**2 * slow.log_noise[source], 0)
+    ess = np.where(share > _LEAST_SHARE, total / slow.time[source], np.inf)
+    return Correction(chance, source, np.where(related, slope, 0), factor, noise, ess)
+
+
+def discoveries(chances: Floats) -> Flags:
+    """Apply Benjamini and Hochberg's test, so that many targets bring no more false alarms."""
+    ordered = np.sort(chances)
+    passed = ordered <= _FALSE_DISCOVERIES * np.arange(1, ordered.size + 1) / ordered.size
+    return chances <= ordered[passed].max(initial=-1)
+
+
+@compiled
+def _sign_batch_means(values: Floats, centre: Floats, length: int, times: Floats) -> None:
+    batches = values.shape[2] // length
+    count = values.shape[1] * batches
+    for row in range(len(values)):
+        total, moved, squares = 0.0, 0.0, 0.0
+        for chain in range(values.shape[1]):
+            for batch in range(batches):
+                above, below = 0, 0
+                for value in values[row, chain, batch * length : (batch + 1) * length]:
+                    above += value > centre[row]
+                    below += value < centre[row]
+                total, moved = total + above - below, moved + above + below
+                squares += (above - below) ** 2
+        mean = total / (count * length)
+        variance = moved / (count * length) - mean**2
+        times[row] = (squares / (count * length) - length * mean**2) / variance if variance else 0.0

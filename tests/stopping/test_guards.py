@@ -1,0 +1,103 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import mcmc_tailse as mt
+from tests.helpers import replay, unit_ar1
+
+NAMED = mt.FixedWidth(rel_half_width=0.1, var_names="x")
+DEFAULT = mt.FixedWidth(rel_half_width=0.1)
+CAUCHY = stats.cauchy.rvs(size=(4, 1000), random_state=1)
+X = unit_ar1(2, (4, 1000), 0)
+
+
+@pytest.mark.parametrize("law", [stats.cauchy, stats.halfcauchy, stats.levy])
+def test_a_named_mean_that_does_not_exist_is_given_up(law):
+    runs = law.rvs(size=(60, 4, 10_000), random_state=3)
+    reports = [replay(NAMED, {"x": x}, give_up=True) for x in runs]
+    assert sum(report.met for report in reports) <= 3
+    assert all(
+        report.hopeless and "target quantiles" in report.reason for report in reports if not report
+    )
+
+
+def test_a_random_walk_that_has_not_been_far_out_is_not_believed():
+    rng = np.random.default_rng(4)
+    x = np.zeros((160, 8000))
+    for t in range(1, 8000):
+        there = x[:, t - 1] + 4 * rng.normal(size=160)
+        accepted = rng.random(160) < (1 + x[:, t - 1] ** 2) / (1 + there**2)
+        x[:, t] = np.where(accepted, there, x[:, t - 1])
+    unguarded = mt.FixedWidth(rel_half_width=0.1, var_names="x", max_tail_shape=None)
+    met = [sum(replay(r, {"x": run}).met for run in np.split(x, 40)) for r in (NAMED, unguarded)]
+    assert met[0] <= 2 < 8 < met[1]
+
+
+@pytest.mark.parametrize(
+    "law", [stats.t(5), stats.lognorm(1), stats.gamma(0.4), stats.bernoulli(0.05)]
+)
+def test_skewed_laws_with_a_variance_stop_as_soon_as_they_can(law):
+    reports = [replay(NAMED, {"x": x}, 25) for x in law.rvs((100, 4, 5000), random_state=5)]
+    assert all(reports)
+    assert np.mean([report.draws for report in reports]) < 1.1 * 250
+
+
+def test_the_median_stands_in_for_a_mean_that_nobody_named():
+    data = {"x": CAUCHY, "y": X}
+    report = DEFAULT.check(data)
+    assert (report.met, list(report.table.index)) == (True, ["x 50%", "y"])
+    assert report.table["estimate"].iloc[0] == pytest.approx(np.median(CAUCHY))
+    assert "tails of x" in report.notes[0]
+    assert "median was judged" in report.notes[0]
+    both = mt.FixedWidth(rel_half_width=0.1, quantiles=[0.5]).check(data)
+    assert list(both.table.index) == ["x 50%", "y", "y 50%"]
+    assert list(mt.FixedVolume(epsilon=0.1).check(data).table.index)[:2] == ["x 50%", "y"]
+    for rule in (NAMED, mt.FixedWidth(half_width={"x": 1e9})):
+        assert "tails too heavy" in rule.check(data).reason
+    assert "tails too heavy" in mt.FixedVolume(epsilon=9, var_names="x").check(data).reason
+
+
+def test_the_papers_rule_has_none_of_this():
+    rule = mt.FixedWidth.paper(1e9, var_names="x")
+    assert rule.check({"x": CAUCHY}).met
+    assert not rule.check({"x": X + np.nan}).hopeless
+
+
+@pytest.mark.parametrize("phi", [0, 0.95])
+@pytest.mark.parametrize("ensemble", [False, True])
+def test_separate_modes_are_given_up_and_never_projected(phi, ensemble):
+    x = unit_ar1(6, (8, 12_000), phi)
+    x[[2, 5]] += 7
+    report = replay(DEFAULT, {"x": x}, give_up=True, ensemble=ensemble)
+    assert report.hopeless
+    assert 5000 <= report.draws <= 10_000
+    assert report.projected_draws is None
+    assert "s 2, 5 near " in report.notes[0]
+    assert not DEFAULT.check(x[:, :2000]).hopeless
+
+
+@pytest.mark.parametrize("phi", [0.999, 0.9999])
+def test_a_run_that_is_merely_slow_is_not_hopeless(phi):
+    x = unit_ar1(7, (4, 6000, 200), phi)
+    assert not DEFAULT.check(x).hopeless
+    assert not DEFAULT.check(x + unit_ar1(8, x.shape, 0) / 2).hopeless
+
+
+def test_chains_that_have_changed_mode_once_are_not_hopeless():
+    x = unit_ar1(9, (4, 6000), 0.5) + np.array([[0], [0], [9], [9]])
+    assert DEFAULT.check(x).hopeless
+    x[0, 4000:] += 9
+    assert not DEFAULT.check(x).hopeless
+
+
+def test_an_event_that_has_not_happened_is_not_hopeless():
+    report = NAMED.check({"x": 0 * X})
+    assert (report.met, report.hopeless) == (False, False)
+
+
+def test_collinear_targets_are_hopeless_unless_chance_may_explain_it():
+    rule = mt.FixedVolume()
+    assert rule.check({"a": X, "b": 1 - X}).hopeless
+    rare = rule.check({"a": X > 3, "b": X > 3})
+    assert "collinear" in rare.reason
+    assert not rare.hopeless
