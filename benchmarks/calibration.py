@@ -15,6 +15,7 @@ import awkward
 from accuracy import fixed_lengths
 from chains import CHAINS, DEVELOPMENT
 from common import RESULTS, in_parallel, markdown
+from layouts import alarms
 from posteriors import AWKWARD, POSTERIORS, long_run
 from real import horseshoe_run, stopped_posterior
 from stopping import stopped_intervals
@@ -23,6 +24,7 @@ from stopping import stopped_intervals
 STUDIES = {
     "accuracy": (fixed_lengths, CHAINS),
     "stopping": (stopped_intervals, CHAINS),
+    "alarms": (alarms, CHAINS),
     "real_stopping": (stopped_posterior, list(POSTERIORS)),
     "heavy_tails": (awkward.heavy_tails, list(awkward.TAILS)),
     "slow_parts": (awkward.slow_parts, awkward.SLOW),
@@ -136,7 +138,10 @@ def main():
         table = pd.DataFrame([row for part in parts for row in part])
         table.to_csv(RESULTS / f"{study}.csv", index=False, float_format="%.4g")
 
-    accuracy, stopping, *others = (pd.read_csv(RESULTS / f"{study}.csv") for study in STUDIES)
+    accuracy, stopping, fired, *others = (
+        pd.read_csv(RESULTS / f"{study}.csv") for study in STUDIES
+    )
+    print(markdown(fired.drop(columns="chain").groupby("layout").agg(["mean", "max"]).round(2)))
     for table in others:
         print(markdown(table.set_index(table.columns[0])), end="\n\n")
     for table in (by_chain(accuracy, stopping), by_estimator(accuracy), by_rule(stopping)):

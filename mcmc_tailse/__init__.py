@@ -13,9 +13,10 @@ if TYPE_CHECKING:
     from mcmc_tailse._arviz_plugin import use_in_arviz
     from mcmc_tailse._diagnostics.functions import ess, mcse, rhat
     from mcmc_tailse._diagnostics.multivariate import long_run_covariance, min_ess, multi_ess
-    from mcmc_tailse._diagnostics.problems import DrawsWarning, StoppingWarning
     from mcmc_tailse._diagnostics.summary import summary
     from mcmc_tailse._diagnostics.variances import long_run_variance, spectral_density
+    from mcmc_tailse._input.public import read_draws
+    from mcmc_tailse._messages import DrawsWarning, StoppingWarning
     from mcmc_tailse._stopping.monitor import Monitor
     from mcmc_tailse._stopping.report import Report
     from mcmc_tailse._stopping.volume import FixedVolume
@@ -30,7 +31,7 @@ __version__ = "0.1.0"
 # the import.
 _HOMES = {
     "BatchMeans": "_variance.baselines",
-    "DrawsWarning": "_diagnostics.problems",
+    "DrawsWarning": "_messages",
     "EmceeCallback": "_adapters.emcee.callback",
     "FixedVolume": "_stopping.volume",
     "FixedWidth": "_stopping.width",
@@ -38,7 +39,7 @@ _HOMES = {
     "Monitor": "_stopping.monitor",
     "PyMCCallback": "_adapters.pymc.callback",
     "Report": "_stopping.report",
-    "StoppingWarning": "_diagnostics.problems",
+    "StoppingWarning": "_messages",
     "TailPostcolored": "_variance.postcolor",
     "ess": "_diagnostics.functions",
     "long_run_covariance": "_diagnostics.multivariate",
@@ -46,6 +47,7 @@ _HOMES = {
     "mcse": "_diagnostics.functions",
     "min_ess": "_diagnostics.multivariate",
     "multi_ess": "_diagnostics.multivariate",
+    "read_draws": "_input.public",
     "rhat": "_diagnostics.functions",
     "sample_emcee": "_adapters.emcee.sample",
     "sample_pymc": "_adapters.pymc.sample",
@@ -72,6 +74,7 @@ __all__ = [
     "mcse",
     "min_ess",
     "multi_ess",
+    "read_draws",
     "rhat",
     "sample_emcee",
     "sample_pymc",

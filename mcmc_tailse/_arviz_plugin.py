@@ -1,11 +1,13 @@
 """Our estimator inside ArviZ's own functions."""
 
+import warnings
 from types import SimpleNamespace, TracebackType
 from typing import Any
 
 import numpy as np
 
 import mcmc_tailse as mt
+from mcmc_tailse._messages import DrawsWarning, warn
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
 
@@ -17,12 +19,14 @@ class use_in_arviz:
 
     It reaches ``az.summary``, ``az.ess``, ``az.mcse``, ``az.plot_ess`` and ``az.plot_mcse``. It
     takes effect at once; in a ``with`` block, the earlier setting comes back on exit. ArviZ
-    keeps its own defaults, such as its tail probabilities. Degenerate draws give NaN, as in `mcse`.
+    keeps its own defaults, such as its tail probabilities. Where we have no estimate, as for
+    constant draws, ArviZ's own stands, since its other functions rely on having one.
 
     Parameters
     ----------
     estimator : str, TailPostcolored or BatchMeans
     ensemble : bool
+        Treat the chains as an ensemble's walkers, in R-hat too.
 
     Raises
     ------
@@ -40,7 +44,7 @@ class use_in_arviz:
                 "Call mt.summary, mt.ess or mt.mcse instead."
             )
         self._settings, self._before = az.rcParams, az.rcParams[_SETTING]
-        self._settings[_SETTING] = _stats_module(estimator=chosen, ensemble=ensemble)
+        self._settings[_SETTING] = _stats_module(chosen, ensemble)
 
     def __enter__(self) -> None:
         return None
@@ -54,18 +58,31 @@ class use_in_arviz:
         self._settings[_SETTING] = self._before
 
 
-def _stats_module(**ours: Any) -> Any:
+def _stats_module(estimator: Estimator, ensemble: bool) -> Any:
     from arviz_stats.base.array import BaseArray
     from arviz_stats.base.dataarray import BaseDataArray
 
-    class TailseArray(BaseArray):
-        def ess(self, ary: Any, chain_axis: Any = -2, draw_axis: int = -1, **options: Any) -> Any:
-            axes: Any = {"chain_axis": chain_axis, "draw_axis": draw_axis}
-            return np.asarray(mt.ess(ary, **axes, **options, **ours))
+    def replacement(name: str, **ours: Any) -> Any:
+        def method(
+            self: Any, ary: Any, chain_axis: Any = -2, draw_axis: int = -1, **options: Any
+        ) -> Any:
+            options |= {"chain_axis": chain_axis, "draw_axis": draw_axis}
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "The result is NaN", DrawsWarning)
+                found = np.asarray(getattr(mt, name)(ary, ensemble=ensemble, **options, **ours))
+            if not np.isnan(found).any():
+                return found
+            if not np.isfinite(ary).all():
+                warn(f"Some draws are not finite, so their {name} is ArviZ's own. Do not trust it.")
+            return np.where(np.isnan(found), getattr(BaseArray(), name)(ary, **options), found)
 
-        def mcse(self, ary: Any, chain_axis: Any = -2, draw_axis: int = -1, **options: Any) -> Any:
-            axes: Any = {"chain_axis": chain_axis, "draw_axis": draw_axis}
-            return np.asarray(mt.mcse(ary, **axes, **options, **ours))
+        return method
+
+    class TailseArray(BaseArray):
+        ess = replacement("ess", estimator=estimator)
+        mcse = replacement("mcse", estimator=estimator)
+        if ensemble:
+            rhat = replacement("rhat")
 
     arrays = TailseArray()
     labelled = BaseDataArray(array_class=arrays)

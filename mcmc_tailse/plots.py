@@ -9,8 +9,10 @@ import xarray as xr
 
 import mcmc_tailse as mt
 from mcmc_tailse._arguments import check_between, check_choice, check_count, import_extra
-from mcmc_tailse._diagnostics.inputs import read
-from mcmc_tailse._diagnostics.problems import list_names
+from mcmc_tailse._diagnostics.angles import unwrap
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.read import read_for
+from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.kernels import as_kernel
@@ -67,7 +69,7 @@ def plot_running_mean(
     *,
     confidence: float = 0.95,
     estimator: Any = "auto",
-    ensemble: bool = False,
+    ensemble: bool | None = None,
     ax: Any = None,
     **selection: Any,
 ) -> Any:
@@ -75,7 +77,7 @@ def plot_running_mean(
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         An array is (draw,) or (chain, draw).
     confidence : float
         Of the normal band at each length on its own, which uses only the draws up to there.
@@ -91,7 +93,9 @@ def plot_running_mean(
         Where the draws so far are constant or not finite, the band has a gap.
     """
     check_between("confidence", confidence, 0, 1)
-    x, label = _one_parameter(data, selection)
+    draws = read_for("plot_running_mean", data, ensemble=ensemble, **selection)
+    x, label = _one_parameter(draws)
+    ensemble = draws.ensemble
     ax, n = _axes(ax), x.shape[1]
     lengths = np.unique(np.linspace(min(max(n // 40, 10), n), n, 80).astype(int))
     means = x.mean(axis=0).cumsum()[lengths - 1] / lengths
@@ -113,7 +117,7 @@ def plot_correlogram(
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         An array is (draw,) or (chain, draw).
     estimator : "auto", "paper" or TailPostcolored
         Of several models the heaviest is drawn; the title's factor blends them all.
@@ -131,8 +135,11 @@ def plot_correlogram(
     ValueError
         If there is no fitted model: for degenerate draws, or an estimator without one.
     """
-    x, label = _one_parameter(data, selection)
-    found = mt.long_run_variance(x, estimator, details=True)
+    draws = read_for("plot_correlogram", data, **selection)
+    x, label = _one_parameter(draws)
+    if draws.ensemble:
+        x, label = x.mean(axis=0, keepdims=True), f"{label}, mean of the walkers"
+    found = mt.long_run_variance(x, estimator, details=True, chain_axis=0)
     models = found.model if isinstance(found.model, tuple) else (found.model,)
     if models[0] is None:
         raise ValueError(f"estimator={estimator!r} fitted no coloring model to {label}.")
@@ -164,7 +171,7 @@ def plot_comparison(
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         An array is (draw,) or (chain, draw, ...).
     statistic : {"ess", "mcse"}
     estimator : str, TailPostcolored or BatchMeans
@@ -179,11 +186,13 @@ def plot_comparison(
         Of more than 40 parameters, the 40 worst are shown. Degenerate ones have no marker.
     """
     check_choice("statistic", statistic, ("ess", "mcse"))
-    own = {k: options.pop(k) for k in ("method", "prob", "relative", "ensemble") if k in options}
-    draws = read(data, **options)
+    own = {k: options.pop(k) for k in ("method", "prob", "relative") if k in options}
+    draws = read_for("plot_comparison", data, **options)
+
+    angles = [variable.name or "x" for variable in draws.variables if variable.circular]
 
     def values(**choices: Any) -> Floats:
-        found = getattr(mt, statistic)(draws.to_dataset(), **own | choices)
+        found = getattr(mt, statistic)(draws.to_dataset(), circular=angles, **own | choices)
         return np.concatenate([np.ravel(variable) for variable in found.values()])
 
     ours, theirs = values(estimator=estimator), values(estimator="geyer", ensemble=False)
@@ -198,15 +207,15 @@ def plot_comparison(
     return _finish(ax, cut)
 
 
-def _one_parameter(data: Any, selection: dict[str, Any]) -> tuple[Floats, str]:
-    draws = read(data, **selection)
+def _one_parameter(draws: Draws) -> tuple[Floats, str]:
     labels = draws.labels()
     if len(labels) != 1:
         raise ValueError(
             f"This plot shows one parameter; pick it from {list_names(labels)} with var_names "
             "and coords."
         )
-    return draws.stacked()[0], labels[0]
+    values = unwrap(draws.stacked()) if draws.circular.any() else draws.stacked()
+    return values[0], labels[0]
 
 
 def _axes(ax: Any, height: float = 3.8) -> Any:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.special import fdtrc
 
 import mcmc_tailse as mt
-from mcmc_tailse._diagnostics.problems import list_names, warn
+from mcmc_tailse._messages import list_names, warn
 from mcmc_tailse._regression_data import finite_array, regression_data
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.auto import AutoForScores
@@ -121,7 +121,8 @@ def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
         scores = design * residuals[:, None]
         moving = scores.any(axis=0)  # A dummy for one observation has no score.
         scores, bread = scores[:, moving], (inverse @ inverse.T)[:, moving]
-    covariance = n * bread @ mt.long_run_covariance(scores[None], estimator) @ bread.T
+    meat = mt.long_run_covariance(scores[None], estimator, chain_axis=0)
+    covariance = n * bread @ meat @ bread.T
     errors = np.sqrt(covariance.diagonal())
     _warn_if_few_rows(inverse * lengths[:, None], range(size) if names is None else names)
     if names is None:

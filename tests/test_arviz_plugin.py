@@ -49,8 +49,8 @@ def test_arviz_plots_draw_our_numbers(plot):
 @with_hook
 def test_the_setting_comes_back_after_an_error():
     before = az.rcParams["stats.module"]
-    with pytest.raises(ValueError, match="circular"), mt.use_in_arviz():
-        az.mcse(IDATA, circular=True)
+    with pytest.raises(ValueError, match="method"), mt.use_in_arviz():
+        az.mcse(IDATA, method="mode")
     assert az.rcParams["stats.module"] == before
 
 
@@ -76,3 +76,42 @@ def test_importing_us_registers_the_accessor_and_loads_nothing_heavy():
         "assert not heavy & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def with_variable(values):
+    tree = IDATA.copy(deep=True)
+    tree["posterior"]["extra"] = tree["posterior"]["mu"].copy(data=values)
+    return tree
+
+
+@with_hook
+def test_a_constant_variable_breaks_none_of_arviz():
+    tree = with_variable(np.ones((4, 500)))
+    outside = az.loo(tree, pointwise=True).pareto_k
+    with mt.use_in_arviz("geyer"):
+        assert az.thin(tree).sizes["draw"] < 500
+        az.plot_rank(tree, var_names=["mu", "extra"], thin=True, backend="matplotlib")
+        assert_allclose(az.loo(tree, pointwise=True).pareto_k, outside)
+    plt.close("all")
+
+
+@with_hook
+def test_infinite_draws_do_not_pass_for_want_of_an_ess():
+    values = np.cumsum(np.random.default_rng(1).normal(size=(4, 500)), axis=1)
+    values[0, 7] = np.inf
+    with mt.use_in_arviz(), pytest.warns(mt.DrawsWarning, match="not finite"):
+        _, found = az.diagnose(with_variable(values), var_names=["extra"], return_diagnostics=True)
+    assert found["rhat"]["bad_params"] == ["extra"]
+    with mt.use_in_arviz(), pytest.warns(mt.DrawsWarning, match="not finite"):
+        assert az.ess(values) < 100
+
+
+@with_hook
+def test_an_ensembles_r_hat_many_short_chains_and_angles():
+    x = np.random.default_rng(2).normal(size=(128, 20))
+    data = xr.DataArray(x, dims=("chain", "draw"))
+    with mt.use_in_arviz(ensemble=True):
+        assert az.rhat(data) == mt.rhat(data, ensemble=True)
+    with mt.use_in_arviz():
+        assert az.ess(data, method="Bulk") == mt.ess(data, method="Bulk") == mt.ess(data)
+        assert az.mcse(data, circular=True) == mt.mcse(data, circular=True)

@@ -80,3 +80,14 @@ def test_history_marks_the_checks_that_a_guard_blocked():
     )
     ax = plots.plot_history(report)
     assert "blocked: R-hat" in [line.get_label() for line in ax.lines]
+
+
+def test_ensembles_and_unknown_arguments():
+    copies = np.repeat(X[:1], 4, axis=0)
+    assert mt.spectral_density(copies, 0.3, ensemble=True) == pytest.approx(
+        4 * mt.spectral_density(X[0], 0.3)
+    )
+    assert "walkers" in plots.plot_correlogram(X, ensemble=True).get_title()
+    for function in (plots.plot_correlogram, plots.plot_comparison, mt.multi_ess):
+        with pytest.raises(TypeError, match=rf"^{function.__name__}\(\) got .* 'typo'"):
+            function(X, typo=1)

@@ -5,6 +5,7 @@ from typing import Any
 
 import xarray as xr
 
+from mcmc_tailse._input.draws import ENSEMBLE_ATTR
 from mcmc_tailse._stopping.report import Report
 
 
@@ -37,3 +38,4 @@ def record_outcome(idata: Any, report: Report, rule: object) -> None:
     idata.attrs.update(outcome)
     if hasattr(idata, "posterior"):
         idata.posterior.attrs.update(outcome)
+        idata.posterior.attrs.setdefault(ENSEMBLE_ATTR, 0)

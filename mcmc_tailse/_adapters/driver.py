@@ -10,7 +10,7 @@ from mcmc_tailse._adapters.arviz_data import record_outcome
 from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._arguments import check_between, check_count
-from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.judge import GAVE_UP, Judge, warn_if_unmet
 from mcmc_tailse._stopping.report import Report
 

@@ -14,6 +14,11 @@ from mcmc_tailse._variance.geyer import even_draws
 
 # Variances in this range leave room for fourth powers. Others are rescaled first.
 _SAFE_VARIANCE = 1e60
+# A computed constant, such as the diagonal of a correlation matrix, wobbles in its last bits.
+_ROUNDING = 8 * np.finfo(float).eps
+# The cap on the ESS is worth a word once it takes away this factor, and the draws are
+# enough for that to be more than noise.
+_NOTABLE_CAP, _FEWEST_FOR_CAP = 2.5, 400
 
 
 class Block:
@@ -38,6 +43,17 @@ class Block:
         unusual = np.flatnonzero(~((variance > 1 / _SAFE_VARIANCE) & (variance < _SAFE_VARIANCE)))
         if unusual.size:
             self._screen(unusual)
+        wobbling = np.flatnonzero(self.batch.variance < (_ROUNDING * self.batch.mean) ** 2)
+        if wobbling.size:
+            self._level(wobbling)
+        self.capped = np.zeros(len(values), dtype=bool)
+
+    def _level(self, rows: Ints) -> None:
+        """Make constants of the parameters that vary by rounding error alone."""
+        mean = self.batch.mean
+        rows = rows[np.ptp(self.values[rows], axis=(1, 2)) <= _ROUNDING * np.abs(mean[rows])]
+        self.values[rows], self.problems[rows] = mean[rows, None, None], Problem.CONSTANT
+        self.batch = Batch(self.values)
 
     def _screen(self, rows: Ints) -> None:
         values = self.values[rows]
@@ -58,7 +74,13 @@ class Block:
 
     def long_run(self, series: Floats) -> LongRun:
         """Estimate the long-run variance of series derived from the draws."""
-        return long_run(Batch(series.reshape(self.values.shape)), self.estimator, self.ensemble)
+        return self._estimate(Batch(series.reshape(self.values.shape)))
+
+    def _estimate(self, batch: Batch) -> LongRun:
+        result = long_run(batch, self.estimator, self.ensemble)
+        if batch.total >= _FEWEST_FOR_CAP:
+            self.capped |= (result.estimate.cap_factor > _NOTABLE_CAP) & ~batch.constant
+        return result
 
     @cached_property
     def circle(self) -> angles.Circle:
@@ -77,7 +99,7 @@ class Block:
     @cached_property
     def of_mean(self) -> LongRun:
         """The long-run variance of the mean."""
-        return long_run(self.for_mean, self.estimator, self.ensemble)
+        return self._estimate(self.for_mean)
 
     @property
     def mean(self) -> Floats:
@@ -109,7 +131,9 @@ class Block:
 
     @cached_property
     def _without_middle(self) -> "Block":
-        return Block(even_draws(self.values), self.estimator, self.ensemble)
+        block = Block(even_draws(self.values), self.estimator, self.ensemble)
+        block.capped = self.capped
+        return block
 
     @cached_property
     def sorting(self) -> tuple[Floats, Ints]:

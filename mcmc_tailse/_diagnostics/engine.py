@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.draws import Variable
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem
+from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.rounding import NARROW, rivals_spread
 from mcmc_tailse._types import Flags, Floats
 from mcmc_tailse._variance.estimate import Estimator
 
@@ -41,7 +42,7 @@ class Job:
             (name, object if name == "model" else float, self.shapes.get(name, ()))
             for name in self.outputs
         ]
-        return np.dtype([*fields, ("problem", np.int8)])
+        return np.dtype([*fields, ("problem", np.int8), ("capped", bool), ("rounded", bool)])
 
 
 def evaluate(
@@ -63,6 +64,9 @@ def evaluate(
         values = _gather(pieces)
         rows = slice(start, start + len(values))
         _fill(job, values, ensemble, circular[rows], records[rows])
+        if (narrow := start + np.flatnonzero(records["rounded"][rows])).size:
+            columns = Draws(tuple(variables)).columns(narrow)
+            records["rounded"][narrow] = [rivals_spread(column) for column in columns]
 
     width = min(max(_VALUES_PER_BLOCK // (chains * draws), 1), _MOST_PARAMETERS_PER_BLOCK)
     tasks = list(_plan(arrays, width))
@@ -149,6 +153,8 @@ def _fill(job: Job, values: Floats, ensemble: bool, circular: Flags, records: np
     with np.errstate(all="ignore"):
         block = Block(values, job.estimator, ensemble, circular)
         results = job.calculate(block)
+        records["capped"] = block.capped
+        records["rounded"] = block.batch.variance < (NARROW * block.batch.mean) ** 2  # Or may be.
     undefined = np.zeros(len(values), dtype=bool)
     for name in job.outputs:
         records[name] = results[name]

@@ -8,9 +8,10 @@ from mcmc_tailse._arguments import check_between, check_choice
 from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT, draws_used
-from mcmc_tailse._diagnostics.inputs import Coords, SampleDims, read
 from mcmc_tailse._diagnostics.results import labelled_results
-from mcmc_tailse._diagnostics.selection import Circular, VarNames
+from mcmc_tailse._input.read import Coords, SampleDims, read
+from mcmc_tailse._input.selection import Circular, VarNames
+from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
@@ -28,25 +29,26 @@ def mcse(
     coords: Coords = None,
     method: str = "mean",
     prob: float | None = None,
-    chain_axis: int | None = 0,
-    draw_axis: int = 1,
+    chain_axis: int | None = CHAIN_AXIS,
+    draw_axis: int = DRAW_AXIS,
     estimator: str | Estimator = "auto",
-    ensemble: bool = False,
+    ensemble: bool | None = None,
     circular: Circular = False,
 ) -> Any:
     """Estimate the Monte Carlo standard error of a posterior summary.
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
-        A 1-D array is one chain, and any other is (chain, draw, ...). A DataFrame has a row
-        per draw, with optional ``chain`` and ``draw`` columns.
+    data : draws
+        An ArviZ or xarray object, a data frame, a dict, an array, or a sampler's own result. A 1-D
+        array is one chain, and any other is (chain, draw, ...). A table has a row for each draw.
+        `read_draws` shows how the data is understood.
     sample_dims : str or (str, str), optional
         The chain and draw dimensions of labelled data. ``"draw"`` gives a result per chain.
     group : str
         The group of an InferenceData or DataTree.
     var_names : str or list of str, optional
-        Variables to keep; ``"~name"`` leaves one out.
+        Variables, or elements such as ``"beta[age]"``, to keep; ``"~name"`` leaves one out.
     filter_vars : {None, "like", "regex"}
         Read ``var_names`` as names, substrings or regular expressions.
     coords : dict, optional
@@ -56,11 +58,13 @@ def mcse(
         Required by ``"quantile"``.
     chain_axis, draw_axis : int
         For arrays. ``chain_axis=None`` means that there is one chain and no such axis.
+        Giving them vouches for the layout, which silences the warning about swapped axes.
     estimator : str, TailPostcolored or BatchMeans
         ``"auto"``, ``"paper"``, ``"geyer"`` (ArviZ's numbers), or another from
         ``docs/estimators.md``.
-    ensemble : bool
-        Treat the chains as the dependent walkers of an ensemble sampler.
+    ensemble : bool, optional
+        Treat the chains as the dependent walkers of an ensemble sampler. By default they are
+        so treated if the data says that it came from one.
     circular : bool, str or list of str
         The variables that are angles, in radians; True means all. Their mean and sd are the
         circular ones, and their quantiles are taken about the mean direction.
@@ -71,7 +75,7 @@ def mcse(
         The input without its chain and draw axes. A parameter whose draws are constant, not
         finite, masked or fewer than four a chain is NaN, with one ``DrawsWarning``.
     """
-    check_choice("method", method, MCSE)
+    method = _checked_method(method, MCSE)
     level = _checked_prob(method, prob)
     job = Job(lambda b: {"mcse": MCSE[method](b, level)}, ["mcse"], as_estimator(estimator))
     axes = chain_axis, draw_axis
@@ -92,17 +96,17 @@ def ess(
     method: str = "bulk",
     relative: bool = False,
     prob: float | tuple[float, float] | None = None,
-    chain_axis: int | None = 0,
-    draw_axis: int = 1,
+    chain_axis: int | None = CHAIN_AXIS,
+    draw_axis: int = DRAW_AXIS,
     estimator: str | Estimator = "auto",
-    ensemble: bool = False,
+    ensemble: bool | None = None,
     circular: Circular = False,
 ) -> Any:
     """Estimate the effective sample size.
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         A 1-D array is one chain, and any other is (chain, draw, ...).
     method : str
         ``"bulk"``, ``"tail"``, ``"quantile"``, ``"mean"``, ``"sd"``, ``"median"``, ``"mad"``,
@@ -121,10 +125,11 @@ def ess(
     -------
     array, DataArray or Dataset
         The input without its chain and draw axes. Antithetic chains can exceed the number of
-        draws N; ``"auto"`` and ``"geyer"`` stop at N log10(N). A parameter whose draws are
+        draws N; ``"auto"`` and ``"geyer"`` stop at N log10(N), and warn if that is far
+        too low. A parameter whose draws are
         constant, not finite, masked or too few is NaN, with one ``DrawsWarning``.
     """
-    check_choice("method", method, ESS)
+    method = _checked_method(method, ESS)
     levels = _checked_prob(method, prob)
 
     def calculate(block: Block) -> dict[str, Floats]:
@@ -147,20 +152,20 @@ def rhat(
     filter_vars: str | None = None,
     coords: Coords = None,
     method: str = "rank",
-    chain_axis: int | None = 0,
-    draw_axis: int = 1,
-    ensemble: bool = False,
+    chain_axis: int | None = CHAIN_AXIS,
+    draw_axis: int = DRAW_AXIS,
+    ensemble: bool | None = None,
     circular: Circular = False,
 ) -> Any:
     """Compare the halves of the chains with one another by R-hat.
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         A 1-D array is one chain, and any other is (chain, draw, ...).
     method : {"rank", "split", "folded", "z_scale", "identity"}
         As in ArviZ. All but ``"identity"`` split the chains, so one chain is enough.
-    ensemble : bool
+    ensemble : bool, optional
         Compare the first half of the whole ensemble with the second, not walker with walker.
     sample_dims, group, var_names, filter_vars, coords, chain_axis, draw_axis, circular
         As for `mcse`.
@@ -171,7 +176,7 @@ def rhat(
         The input without its chain and draw axes. A parameter whose draws are constant, not
         finite, masked or too few is NaN, with one ``DrawsWarning``.
     """
-    check_choice("method", method, RHAT)
+    method = _checked_method(method, RHAT)
     axes = chain_axis, draw_axis
     draws = read(
         data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
@@ -183,6 +188,12 @@ def rhat(
         return {"r_hat": np.where(block.problems, np.nan, RHAT[method](block))}
 
     return labelled_results(Job(calculate, ["r_hat"], as_estimator("auto")), draws)[0]
+
+
+def _checked_method(method: str, choices: Any) -> str:
+    name = method.lower() if isinstance(method, str) and method.lower() in choices else method
+    check_choice("method", name, choices)
+    return name
 
 
 def _checked_prob(method: str, prob: Any) -> Any:

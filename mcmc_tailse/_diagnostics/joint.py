@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._diagnostics.memory import check_fits
-from mcmc_tailse._diagnostics.problems import list_names
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.memory import check_fits
+from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.directions import COLLINEAR

@@ -8,10 +8,12 @@ import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._diagnostics.inputs import read
 from mcmc_tailse._diagnostics.joint import Joint, check_room, joint_estimate
-from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem, warn, warn_problems
+from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem, warn_problems
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.read import read_for
+from mcmc_tailse._input.rounding import NARROW, rivals_spread, warn_of_rounding
+from mcmc_tailse._messages import warn
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.matrix import check_matrix_form
@@ -19,7 +21,11 @@ from mcmc_tailse._variance.names import as_estimator
 
 
 def long_run_covariance(
-    data: Any, estimator: str | Estimator = "auto", *, ensemble: bool = False, **selection: Any
+    data: Any,
+    estimator: str | Estimator = "auto",
+    *,
+    ensemble: bool | None = None,
+    **selection: Any,
 ) -> Any:
     """Estimate N times the covariance matrix of the means of N draws.
 
@@ -28,12 +34,12 @@ def long_run_covariance(
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         An array is (chain, draw, parameter). For (draw, parameter), pass ``chain_axis=None,
         draw_axis=0``.
     estimator : str, TailPostcolored or BatchMeans
         Here the model ``"ar1"`` means VAR(1).
-    ensemble : bool
+    ensemble : bool, optional
     **selection
         ``sample_dims``, ``group``, ``var_names``, ``filter_vars``, ``coords``, ``chain_axis``,
         ``draw_axis`` and ``circular``, as for `mcse`.
@@ -51,7 +57,7 @@ def long_run_covariance(
     MemoryError
         If the matrix cannot fit in memory.
     """
-    draws = read(data, ensemble=ensemble, **selection)
+    draws = read_for("long_run_covariance", data, ensemble=ensemble, **selection)
     joint, sds = _usable_part(draws, as_estimator(estimator))
     matrix = np.full((sds.size, sds.size), np.nan)
     if joint is not None:
@@ -64,7 +70,11 @@ def long_run_covariance(
 
 
 def multi_ess(
-    data: Any, estimator: str | Estimator = "auto", *, ensemble: bool = False, **selection: Any
+    data: Any,
+    estimator: str | Estimator = "auto",
+    *,
+    ensemble: bool | None = None,
+    **selection: Any,
 ) -> float:
     """Estimate the multivariate effective sample size of Vats, Flegal and Jones (2019).
 
@@ -72,7 +82,7 @@ def multi_ess(
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         An array is (chain, draw, parameter).
     estimator, ensemble, **selection
         As for `long_run_covariance`, whose errors it shares.
@@ -83,7 +93,7 @@ def multi_ess(
         NaN, with a warning, if any parameter's draws are constant, non-finite or too few, or if
         the estimator's matrix was not positive definite.
     """
-    draws = read(data, ensemble=ensemble, **selection)
+    draws = read_for("multi_ess", data, ensemble=ensemble, **selection)
     joint, sds = _usable_part(draws, as_estimator(estimator))
     return math.nan if joint is None or joint.repaired or np.isnan(sds).any() else joint.ess
 
@@ -130,6 +140,9 @@ def _usable_part(draws: Draws, estimator: Estimator) -> tuple[Joint | None, Floa
     block = Block(draws.stacked(), estimator, draws.ensemble, draws.circular)
     problems, sds = block.problems, np.sqrt(block.for_mean.variance) * block.scale
     usable = np.flatnonzero(problems == Problem.NONE)
+    narrow = np.flatnonzero(block.batch.variance < (NARROW * block.batch.mean) ** 2)
+    columns = zip(narrow, draws.columns(narrow), strict=True)
+    warn_of_rounding([labels[i] for i, column in columns if rivals_spread(np.asarray(column))])
     joint = None
     if usable.size:
         if usable.size < len(labels):

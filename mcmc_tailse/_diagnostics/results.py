@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mcmc_tailse._diagnostics.draws import Draws, Variable
 from mcmc_tailse._diagnostics.engine import Job, evaluate
 from mcmc_tailse._diagnostics.problems import warn_problems
+from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.rounding import warn_of_rounding
+from mcmc_tailse._messages import list_names, warn
 
 _CHUNK_BYTES = 2**25
 
@@ -22,30 +24,44 @@ def records(job: Job, draws: Draws) -> np.ndarray:
     import dask
 
     parts = dask.compute(
-        *(_lazy_records(job, v, draws.ensemble, warn=False) for v in draws.variables)
+        *(_lazy_records(job, v, draws.ensemble, warns=False) for v in draws.variables)
     )
     return np.concatenate([part.ravel() for part in parts])
 
 
-def checked_records(job: Job, draws: Draws) -> np.ndarray:
+def _checked_records(job: Job, draws: Draws) -> np.ndarray:
     """Compute a record per parameter, with one warning about all those that are NaN."""
     found = records(job, draws)
-    if found["problem"].any():
-        warn_problems(found["problem"], draws.labels())
+    if found["problem"].any() or found["capped"].any() or found["rounded"].any():
+        warn_about(found, draws.labels())
     return found
+
+
+def warn_about(found: np.ndarray, labels: list[str]) -> None:
+    """Give one warning for each kind of trouble in the records."""
+    if found["problem"].any():
+        warn_problems(found["problem"], labels)
+    warn_of_rounding([labels[i] for i in np.flatnonzero(found["rounded"])])
+    if capped := [labels[i] for i in np.flatnonzero(found["capped"])]:
+        warn(
+            f"The ESS of {list_names(capped)} was capped at N log10(N) for N draws, since the "
+            "draws alternate strongly. The true ESS may be several times higher, and the MCSE "
+            'smaller; estimator="paper" has no cap.'
+        )
 
 
 def labelled_results(job: Job, draws: Draws) -> list[Any]:
     """Return each output of the job in the input's container. Dask input stays lazy."""
     if any(variable.lazy for variable in draws.variables):
-        parts = [_lazy_records(job, v, draws.ensemble, warn=True) for v in draws.variables]
+        parts = [_lazy_records(job, v, draws.ensemble, warns=True) for v in draws.variables]
     else:
-        found = checked_records(job, draws)
+        found = _checked_records(job, draws)
         parts = [found[span].reshape(variable.shape) for variable, span in draws.spans()]
-    return [_contain(draws, [part[name].copy() for part in parts]) for name in job.outputs]
+    return [contain(draws, [part[name].copy() for part in parts]) for name in job.outputs]
 
 
-def _contain(draws: Draws, arrays: Sequence[Any]) -> Any:
+def contain(draws: Draws, arrays: Sequence[Any]) -> Any:
+    """Label an array for each variable as the input was labelled."""
     first = draws.variables[0]
     if draws.container == "array":
         return arrays[0] if first.lazy else arrays[0][()]
@@ -57,7 +73,7 @@ def _contain(draws: Draws, arrays: Sequence[Any]) -> Any:
     return xr.Dataset(named, {k: c for k, c in draws.coords.items() if set(c.dims) <= used})
 
 
-def _lazy_records(job: Job, variable: Variable, ensemble: bool, warn: bool) -> Any:
+def _lazy_records(job: Job, variable: Variable, ensemble: bool, warns: bool) -> Any:
     import dask.array
 
     values = dask.array.asarray(variable.values)
@@ -66,18 +82,20 @@ def _lazy_records(job: Job, variable: Variable, ensemble: bool, warn: bool) -> A
         whole_chains = (-1, -1, *["auto"] * len(variable.shape))
         values = values.rechunk(whole_chains, block_size_limit=_CHUNK_BYTES)
     return values.map_blocks(
-        partial(_chunk_records, job, replace(variable, values=None), ensemble, warn),
+        partial(_chunk_records, job, replace(variable, values=None), ensemble, warns),
         drop_axis=(0, 1),
         meta=np.empty((0,) * len(variable.shape), job.dtype),
     )
 
 
 def _chunk_records(
-    job: Job, variable: Variable, ensemble: bool, warn: bool, chunk: np.ndarray
+    job: Job, variable: Variable, ensemble: bool, warns: bool, chunk: np.ndarray
 ) -> np.ndarray:
-    part = replace(variable, values=np.ma.filled(chunk, np.nan))
+    part = replace(
+        variable, values=np.ma.filled(chunk.astype(float), np.nan) if np.ma.isMA(chunk) else chunk
+    )
     found = evaluate(job, [part], ensemble, threads=1)  # Dask has the threads.
-    if warn and found["problem"].any():
-        problems = np.unique(found["problem"])
-        warn_problems(problems, [f"some of {variable.name}"] * len(problems))
+    if warns:
+        kinds = np.unique(found[["problem", "capped", "rounded"]])
+        warn_about(kinds, [f"some of {variable.name}"] * len(kinds))
     return found.reshape(chunk.shape[2:])

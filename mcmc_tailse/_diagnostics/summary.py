@@ -1,23 +1,58 @@
 """The table of posterior summaries and their diagnostics."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_choice
-from mcmc_tailse._diagnostics import tails
+from mcmc_tailse._diagnostics import ranks, tails
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.engine import Job
+from mcmc_tailse._diagnostics.engine import Job, evaluate
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT
 from mcmc_tailse._diagnostics.functions import TAIL_PROBS
-from mcmc_tailse._diagnostics.inputs import Coords, SampleDims, read
-from mcmc_tailse._diagnostics.ranks import quantile
-from mcmc_tailse._diagnostics.results import checked_records
-from mcmc_tailse._diagnostics.selection import Circular, VarNames
+from mcmc_tailse._diagnostics.problems import Problem
+from mcmc_tailse._diagnostics.results import contain, records, warn_about
+from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.read import Coords, SampleDims, read
+from mcmc_tailse._input.selection import Circular, VarNames
+from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
+
+# In the order of working: those that need ranks come first, so that one sort serves the rest.
+_DIAGNOSTICS: dict[str, Callable[[Block], Floats]] = {
+    "r_hat": lambda block: np.where(block.problems, np.nan, RHAT["rank"](block)),
+    "ess_bulk": lambda block: ESS["bulk"](block, None),
+    "ess_tail": lambda block: ESS["tail"](block, TAIL_PROBS),
+    "ess_mean": lambda block: ESS["mean"](block, None),
+    "ess_median": lambda block: ESS["median"](block, None),
+    "mcse_mean": lambda block: MCSE["mean"](block, None),
+    "mcse_sd": lambda block: MCSE["sd"](block, None),
+    "mcse_median": lambda block: MCSE["median"](block, None),
+    "min_ss": tails.least_sample_size,
+}
+_STATISTICS: dict[str, Callable[[Block], Floats]] = {
+    "mean": lambda block: block.mean,
+    "sd": lambda block: block.sd,
+    "median": lambda block: block.located(ranks.median(block.ordered)),
+    "mad": lambda block: ranks.median(ranks.fold(*block.sorting)[0]) * block.scale,
+}
+_ON_MEANS = ["mean", "sd", "lb", "ub"], ["ess_bulk", "ess_tail", "r_hat", "mcse_mean", "mcse_sd"]
+_ON_MEDIANS = ["median", "mad", "lb", "ub"], ["ess_median", "ess_tail", "r_hat", "mcse_median"]
+KINDS = {
+    "all": _ON_MEANS[0] + _ON_MEANS[1],
+    "stats": _ON_MEANS[0],
+    "diagnostics": _ON_MEANS[1],
+    "all_median": _ON_MEDIANS[0] + _ON_MEDIANS[1],
+    "stats_median": _ON_MEDIANS[0],
+    "diagnostics_median": _ON_MEDIANS[1],
+    "mc_diagnostics": ["mcse_mean", "ess_mean", "min_ss"],
+}
 
 
 def summary(
@@ -25,79 +60,142 @@ def summary(
     var_names: VarNames = None,
     *,
     filter_vars: str | None = None,
-    group: str = "posterior",
+    group: str | None = "posterior",
     coords: Coords = None,
     sample_dims: SampleDims = None,
-    ci_prob: float = 0.89,
-    ci_kind: str = "eti",
-    chain_axis: int | None = 0,
-    draw_axis: int = 1,
+    kind: str = "all",
+    fmt: str = "wide",
+    ci_prob: float | None = 0.89,
+    ci_kind: str | None = None,
+    round_to: int | str | None = None,
+    skipna: bool = False,
+    chain_axis: int | None = CHAIN_AXIS,
+    draw_axis: int = DRAW_AXIS,
     estimator: str | Estimator = "auto",
-    ensemble: bool = False,
+    ensemble: bool | None = None,
     circular: Circular = False,
-) -> pd.DataFrame:
+    hdi_prob: float | None = None,
+    stat_focus: str = "mean",
+    circ_var_names: Circular = None,
+) -> Any:
     """Tabulate each parameter's posterior, and how precisely the draws pin it down.
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         A 1-D array is one chain, and any other is (chain, draw, ...).
+    kind : str
+        Which columns to give: ``"all"``, ``"stats"`` or ``"diagnostics"``; one of these followed
+        by ``"_median"``; or ``"mc_diagnostics"``. They are ArviZ 1's.
+    fmt : {"wide", "long", "xarray"}
+        A row for each parameter, a column for each, or a Dataset with a ``summary`` dimension.
     ci_prob : float
         The probability in the credible interval.
     ci_kind : {"eti", "hdi"}
-        An equal-tailed or a shortest interval.
+        An equal-tailed interval, which is the default, or a shortest one.
+    round_to : int or str, optional
+        Decimal places, or significant digits as in ``"2g"``. By default nothing is rounded.
+    skipna : bool
+        Leave NaN draws out of the statistics. Diagnostics need an unbroken chain, and stay NaN.
     var_names, filter_vars, group, coords, sample_dims, chain_axis, draw_axis, estimator, ensemble
         As for `mcse`.
     circular : bool, str or list of str
         As for `mcse`. An angle's interval runs anticlockwise, so its lower end may be the greater.
+    hdi_prob, stat_focus, circ_var_names
+        ArviZ 0.x's ways to ask for a shortest interval, for medians and for angles.
 
     Returns
     -------
-    pandas.DataFrame
-        A row per parameter, unrounded, with ArviZ 1's labels and columns: ``mean``, ``sd``,
+    pandas.DataFrame or xarray.Dataset
+        By default a row per parameter, with ArviZ 1's labels and columns: ``mean``, ``sd``,
         ``eti89_lb``, ``eti89_ub``, ``ess_bulk``, ``ess_tail``, ``r_hat``, ``mcse_mean`` and
         ``mcse_sd``. A constant parameter has NaN diagnostics, and one with non-finite or too
         few draws is NaN throughout, with one ``DrawsWarning``. Another warning names the
         parameters whose tails are too heavy for their mean and sd to have an error bar.
     """
-
-    check_between("ci_prob", ci_prob, 0, 1)
+    check_choice("kind", kind, KINDS)
+    check_choice("fmt", fmt, ("wide", "long", "xarray"))
+    check_choice("stat_focus", stat_focus, ("mean", "median"))
+    rounded = _rounding(round_to)
+    if stat_focus == "median" and f"{kind}_median" in KINDS:
+        kind = f"{kind}_median"
+    if hdi_prob is not None:
+        ci_prob, ci_kind = hdi_prob, ci_kind or "hdi"
+    ci_prob, ci_kind = 0.89 if ci_prob is None else ci_prob, ci_kind or "eti"
+    check_between("ci_prob" if hdi_prob is None else "hdi_prob", ci_prob, 0, 1)
     check_choice("ci_kind", ci_kind, ("eti", "hdi"))
+    ci_kind = "eti" if kind.endswith("median") else ci_kind
 
-    interval = f"{ci_kind}{100 * ci_prob:g}"
+    def job_for(names: list[str]) -> Job:
+        calculate = partial(_calculate, names, ci_prob, ci_kind)
+        return Job(calculate, [*names, "heavy"], as_estimator(estimator))
 
-    def calculate(block: Block) -> dict[str, Any]:
-        bulk = ESS["bulk"](block, None)  # First, so that its sort serves the quantiles too.
-        lower, upper = block.located(_interval(block.ordered, ci_prob, ci_kind))
-        return {
-            "mean": block.mean,
-            "sd": block.sd,
-            f"{interval}_lb": lower,
-            f"{interval}_ub": upper,
-            "ess_bulk": bulk,
-            "ess_tail": ESS["tail"](block, TAIL_PROBS),
-            "r_hat": RHAT["rank"](block),
-            "mcse_mean": MCSE["mean"](block, None),
-            "mcse_sd": MCSE["sd"](block, None),
-            "heavy": tails.clearly_heavy(block),
-        }
-
-    columns = ["mean", "sd", f"{interval}_lb", f"{interval}_ub"]
-    columns += ["ess_bulk", "ess_tail", "r_hat", "mcse_mean", "mcse_sd"]
-    job = Job(calculate, [*columns, "heavy"], as_estimator(estimator))
-    axes = chain_axis, draw_axis
-    draws = read(
-        data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
-    )
-    found, labels = checked_records(job, draws), draws.labels()
+    names, selection = KINDS[kind], (group or "posterior", var_names, filter_vars, coords)
+    job = job_for(names)
+    angles = circular or circ_var_names
+    draws = read(data, sample_dims, *selection, chain_axis, draw_axis, ensemble, angles)
+    found, labels = records(job, draws), draws.labels()
+    statistics = [name for name in names if name not in _DIAGNOSTICS]
+    if skipna and statistics:
+        _skip_nan(job_for(statistics), draws, found)
+    if statistics == names:
+        found["problem"][~np.isnan(found[names[0]])] = Problem.NONE
+    warn_about(found, labels)
     tails.warn_of_heavy([labels[i] for i in np.flatnonzero(found["heavy"] > 0)])
-    return pd.DataFrame({name: found[name] for name in columns}, index=labels)
+
+    shown = {end: f"{ci_kind}{100 * ci_prob:g}_{end}" for end in ("lb", "ub")}
+    columns = {shown.get(name, name): rounded(found[name]) for name in names}
+    if fmt == "xarray":
+        return _as_dataset(columns, draws)
+    table = pd.DataFrame(columns, index=labels)
+    return table if fmt == "wide" else table.T
+
+
+def _calculate(names: list[str], prob: float, kind: str, block: Block) -> dict[str, Any]:
+    known = _DIAGNOSTICS | _STATISTICS
+    found = {name: calculate(block) for name, calculate in known.items() if name in names}
+    if "lb" in names:
+        found["lb"], found["ub"] = block.located(_interval(block.ordered, prob, kind))
+    return found | {
+        "heavy": bool({"mean", "mcse_mean"} & set(names)) and tails.clearly_heavy(block)
+    }
 
 
 def _interval(ordered: Floats, prob: float, kind: str) -> Floats:
     if kind == "eti":
-        return np.array([quantile(ordered, (1 - prob) / 2), quantile(ordered, (1 + prob) / 2)])
+        return np.array([ranks.quantile(ordered, (1 + side * prob) / 2) for side in (-1, 1)])
     rows, size = np.arange(len(ordered)), ordered.shape[1]
     inside = int(prob * size)
     start = (ordered[:, inside:] - ordered[:, : size - inside]).argmin(axis=1)
     return np.array([ordered[rows, start], ordered[rows, start + inside]])
+
+
+def _skip_nan(job: Job, draws: Draws, found: np.ndarray) -> None:
+    circular = draws.circular
+    for row in np.flatnonzero(np.isin(found["problem"], [Problem.NOT_FINITE, Problem.PADDED])):
+        values = draws.pick([int(row)])
+        kept = Variable("x", values[~np.isnan(values)][None], (), circular[row])
+        (record,) = evaluate(job, [kept], ensemble=False)
+        for name in job.outputs:
+            found[name][row] = record[name]
+
+
+def _rounding(round_to: int | str | None) -> Callable[[Floats], Floats]:
+    if round_to is None or str(round_to).lower() in ("none", "auto"):
+        return lambda values: values
+    if isinstance(round_to, int | np.integer):
+        return lambda values: np.round(values, round_to)
+    if isinstance(round_to, str) and round_to.endswith("g") and round_to[:-1].isdecimal():
+        return lambda values: np.array([float(f"{value:.{round_to}}") for value in values])
+    raise ValueError(f"round_to={round_to!r} is not valid; give an integer, '2g' or 'none'.")
+
+
+def _as_dataset(columns: dict[str, Floats], draws: Draws) -> Any:
+    table = np.array(list(columns.values()))
+    variables = tuple(
+        replace(v, name="x" if v.name is None else v.name, dims=("summary", *v.dims))
+        for v in draws.variables
+    )
+    arrays = [table[:, span].reshape(len(table), *v.shape) for v, span in draws.spans()]
+    dataset = contain(replace(draws, variables=variables, container="dataset"), arrays)
+    return dataset.assign_coords(summary=list(columns))

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.problems import list_names, warn
 from mcmc_tailse._diagnostics.ranks import quantile
 from mcmc_tailse._jit import compiled
+from mcmc_tailse._messages import list_names, warn
 from mcmc_tailse._types import Flags, Floats
 
 NO_VARIANCE = 0.5
@@ -73,6 +73,12 @@ def _body_shape(ordered: Floats) -> Floats:
 def clearly_heavy(block: Block) -> Flags:
     """Flag the parameters whose shape is beyond the limit by more than noise would explain."""
     return heavier_tail(block).surely_heavy(_WARNING_ERRORS)
+
+
+def least_sample_size(block: Block) -> Floats:
+    """The draws that a mean needs for such tails, after Vehtari and others (2024)."""
+    shape = np.maximum(heavier_tail(block).fitted, 0)
+    return np.where(block.problems, np.nan, np.where(shape < 0.99, 10 ** (1 / (1 - shape)), np.inf))
 
 
 def warn_of_heavy(names: Sequence[str]) -> None:

@@ -10,11 +10,12 @@ import xarray as xr
 from mcmc_tailse._arguments import check_between
 from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.engine import Job
-from mcmc_tailse._diagnostics.inputs import Coords, SampleDims, read
 from mcmc_tailse._diagnostics.results import labelled_results
-from mcmc_tailse._diagnostics.selection import Circular, VarNames
+from mcmc_tailse._input.read import Coords, SampleDims, read, read_for
+from mcmc_tailse._input.selection import Circular, VarNames
+from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS
 from mcmc_tailse._types import Floats
-from mcmc_tailse._variance.estimate import Estimator, LongRun
+from mcmc_tailse._variance.estimate import Estimator, LongRun, walker_mean
 from mcmc_tailse._variance.names import as_estimator
 from mcmc_tailse._variance.postcolor import TailPostcolored
 
@@ -56,16 +57,16 @@ def long_run_variance(
     var_names: VarNames = None,
     filter_vars: str | None = None,
     coords: Coords = None,
-    chain_axis: int | None = 0,
-    draw_axis: int = 1,
-    ensemble: bool = False,
+    chain_axis: int | None = CHAIN_AXIS,
+    draw_axis: int = DRAW_AXIS,
+    ensemble: bool | None = None,
     circular: Circular = False,
 ) -> Any:
     """Estimate the sum of all autocovariances: N times the variance of the mean of N draws.
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         A 1-D array is one chain, and any other is (chain, draw, ...). Chains are centred on
         their grand mean, so that any disagreement between them raises the estimate.
     estimator : str, TailPostcolored or BatchMeans
@@ -120,14 +121,14 @@ def spectral_density(
 
     Parameters
     ----------
-    data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+    data : draws
         A 1-D array is one chain, and any other is (chain, draw, ...).
     frequency : float or 1-D array_like
         In radians per draw. A plug-in bandwidth is chosen anew at each frequency.
     estimator : TailPostcolored, "paper" or "unadjusted"
     **selection
-        ``sample_dims``, ``group``, ``var_names``, ``filter_vars``, ``coords``, ``chain_axis``
-        and ``draw_axis``, as for `mcse`.
+        ``sample_dims``, ``group``, ``var_names``, ``filter_vars``, ``coords``, ``chain_axis``,
+        ``draw_axis``, ``ensemble`` and ``circular``, as for `mcse`.
 
     Returns
     -------
@@ -147,12 +148,14 @@ def spectral_density(
 
     def calculate(block: Block) -> dict[str, Floats]:
         batch, unit = block.for_mean, block.scale * block.scale / (2 * math.pi)
+        if block.ensemble:  # The spectrum of the walkers' mean, on the scale of one walker.
+            batch, unit = walker_mean(batch), unit * batch.chains
         return {
             str(i): LongRun(batch, chosen._estimate(batch, w)).variance * unit
             for i, w in enumerate(frequencies)
         }
 
-    draws = read(data, **selection)
+    draws = read_for("spectral_density", data, **selection)
     results = labelled_results(
         Job(calculate, list(map(str, range(len(frequencies)))), chosen), draws
     )

@@ -1,14 +1,15 @@
-"""The sentences of ``Report.notes``: each problem, and its remedy. Chains count from 0."""
+"""The sentences of ``Report.notes``: each problem, and its remedy."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcmc_tailse._diagnostics import stats
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem, list_names
+from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem
 from mcmc_tailse._diagnostics.tails import NO_VARIANCE, heavier_tail
+from mcmc_tailse._input import stats
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping import mixing
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._types import Flags, Floats, Ints
@@ -29,8 +30,9 @@ def chain_word(found: Measures) -> str:
 
 
 def _name_chains(found: Measures, chains: Sequence[int]) -> str:
-    plural = "s" * (len(chains) > 1)
-    return f"{chain_word(found)}{plural} {list_names([str(chain) for chain in chains])}"
+    plural, labels = "s" * (len(chains) > 1), found.draws.chain_labels
+    labels = labels if len(labels) == found.draws.chains else tuple(range(found.draws.chains))
+    return f"{chain_word(found)}{plural} {list_names([str(labels[i]) for i in chains])}"
 
 
 def _worst(score: Floats | Flags) -> Ints:
@@ -48,8 +50,8 @@ def on_undefined(found: Measures, broken: Flags) -> str:
         draw, chain = np.argwhere(~np.isfinite(values.T))[0]
         sentences.append(
             f"Some draws of {found.names(broken)} are not finite, such as draw {draw:,} of "
-            f"{chain_word(found)} {chain}, and more draws cannot mend that. Correct the model, or "
-            'leave the variable out with var_names="~name".'
+            f"{_name_chains(found, [chain])}, and more draws cannot mend that. Correct the "
+            'model, or leave the variable out with var_names="~name".'
         )
     if (constant := found.problem == Problem.CONSTANT).any():
         sentences.append(
@@ -173,6 +175,11 @@ def on_targets(found: Measures) -> Iterator[str]:
         yield (
             f"The tails of {list_names(found.replaced)} are too heavy for a mean to have an error "
             "bar, so the median was judged instead. Report that, and not the mean."
+        )
+    if found.capped:
+        yield (
+            f"The draws of {list_names(found.capped)} alternate so strongly that their ESS was "
+            "capped, so these error bars are wider than they need be."
         )
     if (notable := found.slow_factor > _NOTABLE_CORRECTION).any():
         yield (

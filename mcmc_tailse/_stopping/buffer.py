@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.draws import Draws, Variable
+from mcmc_tailse._input.draws import Draws, Variable
 
 
 class Buffer:

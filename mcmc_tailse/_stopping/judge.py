@@ -3,12 +3,13 @@
 import math
 from dataclasses import replace
 
-from mcmc_tailse._diagnostics import stats
-from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._diagnostics.problems import StoppingWarning, warn
+from mcmc_tailse._input import stats
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.rounding import warn_of_rounding
+from mcmc_tailse._messages import StoppingWarning, warn
 from mcmc_tailse._stopping.guards import PATIENCE
 from mcmc_tailse._stopping.report import NOT_REACHED, Check, Report, headline
-from mcmc_tailse._stopping.rule import Rule, assess, select_targets
+from mcmc_tailse._stopping.rule import Rule, assess, validate
 from mcmc_tailse._stopping.schedule import first_check, next_check
 from mcmc_tailse._stopping.verdict import Verdict
 
@@ -28,7 +29,7 @@ class Judge:
         self.rule, self._give_up = rule, give_up
         self.checks: list[Check] = []
         self._latest: Verdict | None = None
-        self._warned = False
+        self._warned = self._warned_of_rounding = False
 
     @property
     def met(self) -> bool:
@@ -47,7 +48,7 @@ class Judge:
 
     def validate(self, draws: Draws) -> None:
         """Raise if the rule does not fit these variables. There need be no draws yet."""
-        select_targets(self.rule, draws)
+        validate(self.rule, draws)
 
     def due(self, chains: int) -> int:
         """Give the chain length at which to check next."""
@@ -59,6 +60,9 @@ class Judge:
         """Judge the whole run so far, record the check, and say whether the run should end."""
         self._latest = assess(self.rule, draws)
         self.checks.append(self._latest.as_check())
+        if self._latest.found.rounded and not self._warned_of_rounding:
+            self._warned_of_rounding = True
+            warn_of_rounding(self._latest.found.rounded)
         return self.done
 
     def warn_early(self, budget: float = math.inf) -> None:

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.draws import Draws
 from mcmc_tailse._diagnostics.engine import Job
-from mcmc_tailse._diagnostics.problems import Problem, list_names
+from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.tails import heavier_tail
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping import mixing, slow
 from mcmc_tailse._stopping.intervals import PER_TARGET, Level, interval
 from mcmc_tailse._types import Flags, Floats, Ints
@@ -20,9 +21,6 @@ from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.estimate import Estimator, long_run
 
 _PER_PARAMETER = ("sd", "r_hat", "frozen", "apart", "walker_ess", "tail_shape", "no_variance")
-
-# A computed constant, such as the diagonal of a correlation matrix, wobbles in its last bits.
-_ROUNDING = 8 * np.finfo(float).eps
 
 BEYOND_DOUBT = 3.0  # standard errors
 
@@ -50,6 +48,8 @@ class Measures:
     estimator: Estimator
     constants: tuple[str, ...]  # elements that were left out
     replaced: list[str]  # elements whose median is judged in place of their mean
+    rounded: list[str]  # elements stored with too few digits
+    capped: list[str]  # elements whose ESS was capped far below its estimate
     labels: list[str]
     parameter: Ints  # its place in ``draws``
     prob: Floats  # NaN for a mean
@@ -105,7 +105,6 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     shapes = dict.fromkeys(PER_TARGET, (len(request.probs) + 1,))
     calculate = partial(_measure_block, request, level)
     found = records(Job(calculate, [*_PER_PARAMETER, *shapes], request.estimator, shapes), draws)
-    found["problem"][constant] = Problem.CONSTANT
 
     replaced = kept & _too_heavy(request, found["tail_shape"]) & ~np.asarray(request.named)
     is_target = np.column_stack([*[kept] * len(request.probs), replaced])
@@ -122,6 +121,8 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
         estimator=request.estimator,
         constants=tuple(names[i] for i in np.flatnonzero(left_out)),
         replaced=[names[i] for i in np.flatnonzero(replaced)],
+        rounded=[names[i] for i in np.flatnonzero(kept & found["rounded"])],
+        capped=[names[i] for i in np.flatnonzero(kept & found["capped"])],
         labels=[names[i] + suffixes[j] for i, j in zip(parameter, column, strict=True)],
         parameter=parameter,
         prob=prob,
@@ -146,8 +147,7 @@ def _survey(request: Request, draws: Draws, recorded: Draws) -> tuple[np.ndarray
 
 
 def _survey_block(block: Block) -> dict[str, Any]:
-    lowest, highest = block.values.min(axis=(1, 2)), block.values.max(axis=(1, 2))
-    constant = (highest - lowest <= _ROUNDING * np.abs(highest)) & np.isfinite(block.scale)
+    constant = block.problems == Problem.CONSTANT
     return {"constant": constant, "slowness": slow.slowness(block.values)}
 
 

@@ -5,7 +5,11 @@ from typing import Any
 
 import xarray as xr
 
-from mcmc_tailse._diagnostics.inputs import read_block, warn_if_transposed
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.marks import warn_of_layout
+from mcmc_tailse._input.read import read_piece
+from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout
+from mcmc_tailse._input.stats import KEPT
 from mcmc_tailse._stopping.buffer import Buffer
 from mcmc_tailse._stopping.feeding import warn_if_interleaved, warn_if_resent
 from mcmc_tailse._stopping.judge import GAVE_UP, Judge
@@ -22,7 +26,7 @@ class Monitor:
     Parameters
     ----------
     rule : FixedWidth or FixedVolume
-    ensemble : bool
+    ensemble : bool, optional
         Treat the chains as the dependent walkers of an ensemble sampler.
     chain_axis, draw_axis : int
         The axes of array blocks, (chain, draw, ...) by default. For one chain whose blocks
@@ -36,14 +40,15 @@ class Monitor:
         self,
         rule: Rule,
         *,
-        ensemble: bool = False,
-        chain_axis: int | None = 0,
-        draw_axis: int = 1,
+        ensemble: bool | None = None,
+        chain_axis: int | None = CHAIN_AXIS,
+        draw_axis: int = DRAW_AXIS,
         give_up: bool = False,
     ) -> None:
         self._judge, self._buffer = Judge(rule, give_up), Buffer()
         self._ensemble = ensemble
-        self._chain_axis, self._draw_axis = chain_axis, draw_axis
+        self._layout = Layout(chain_axis=chain_axis, draw_axis=draw_axis)
+        self._doubted_layout = False
         self._report: Report | None = None
         self._block_length, self._equal_blocks = 0, True
 
@@ -52,7 +57,7 @@ class Monitor:
 
         Parameters
         ----------
-        block : array_like, dict, DataFrame, DataArray or Dataset
+        block : draws
             The new draws only, any number of them. A 1-D array is one chain, so pass a
             single draw of a vector as ``x[None, None]``.
 
@@ -68,27 +73,34 @@ class Monitor:
             If the block's variables, chains or shapes differ from the first one's. The block
             is refused, and the monitor keeps what it holds.
         """
-        new = read_block(block, chain_axis=self._chain_axis, draw_axis=self._draw_axis)
+        new = read_piece(block, self._layout)
         if not new.chains * sum(variable.size for variable in new.variables):
             raise ValueError("The block is empty: it has no chains or no parameters.")
         if not new.length:
             return self._judge.done
         if not self._buffer.length:
             self._judge.validate(new)  # A misspelt name should not wait for a check.
-        self._buffer.append(replace(new, ensemble=self._ensemble))
+        self._buffer.append(
+            new if self._ensemble is None else replace(new, ensemble=self._ensemble)
+        )
         self._report = None
         previous, self._block_length = self._block_length, new.length
         if previous not in (0, new.length) and (draws := self._buffer.draws):
             self._equal_blocks = False
             warn_if_resent(draws, previous, new.length)
         if self._buffer.length >= self._judge.due(new.chains) and (draws := self._buffer.draws):
-            if not (self._judge.checks or draws.ensemble):
-                warn_if_transposed(draws)
             self._judge.check(draws)
             self._judge.warn_early()
-            if self._judge.met and self._equal_blocks:
-                warn_if_interleaved(draws, new.length)
+            if self._judge.met or len(self._judge.checks) == 1:
+                self._doubt_layout(draws, new.length)
         return self._judge.done
+
+    def _doubt_layout(self, draws: Draws, block_length: int) -> None:
+        if self._doubted_layout or (draws.ensemble and draws.chains > 1):
+            return
+        self._doubted_layout = (
+            self._equal_blocks and warn_if_interleaved(draws, block_length)
+        ) or warn_of_layout(draws)
 
     @property
     def report(self) -> Report:
@@ -101,4 +113,4 @@ class Monitor:
     def to_dataset(self) -> xr.Dataset:
         """Copy out all the draws held, as (chain, draw, ...). A bare array is named ``x``."""
         draws = self._buffer.draws
-        return draws.to_dataset().copy(deep=True) if draws else xr.Dataset()
+        return draws.to_dataset(KEPT).copy(deep=True) if draws else xr.Dataset()

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcmc_tailse._diagnostics.problems import list_names
+from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping.digits import justified, plain
 
 REACHED = "precision reached"

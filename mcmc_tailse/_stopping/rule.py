@@ -2,13 +2,25 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 from mcmc_tailse._arguments import check_between, check_choice, check_count
-from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._diagnostics.inputs import Coords, SampleDims, mark_angles, read, read_all, select
-from mcmc_tailse._diagnostics.selection import Circular, VarNames, circular_names
 from mcmc_tailse._diagnostics.tails import NO_VARIANCE
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.keys import without_counters
+from mcmc_tailse._input.read import (
+    Coords,
+    SampleDims,
+    checked,
+    everything,
+    names_variables,
+    open_data,
+    select,
+)
+from mcmc_tailse._input.rounding import warn_of_rounding
+from mcmc_tailse._input.selection import Circular, VarNames
+from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout, Source, as_source
 from mcmc_tailse._stopping.measures import Request
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.verdict import Verdict
@@ -59,17 +71,17 @@ class Rule(ABC):
         self,
         data: Any,
         *,
-        ensemble: bool = False,
+        ensemble: bool | None = None,
         group: str = "posterior",
         sample_dims: SampleDims = None,
-        chain_axis: int | None = 0,
-        draw_axis: int = 1,
+        chain_axis: int | None = CHAIN_AXIS,
+        draw_axis: int = DRAW_AXIS,
     ) -> Report:
         """Judge draws that already exist.
 
         Parameters
         ----------
-        data : InferenceData, DataTree, Dataset, DataArray, DataFrame, dict or array_like
+        data : draws
             A 1-D array is one chain, and any other is (chain, draw, ...).
         ensemble, group, sample_dims, chain_axis, draw_axis
             As for `mcse`.
@@ -79,31 +91,20 @@ class Rule(ABC):
         Report
             Constant, non-finite or too few draws never meet a rule; ``reason`` names them.
         """
-        # Selecting as we read lets the rest of the data be anything, such as text.
-        selection = self.var_names, self.filter_vars
-        draws = read(data, sample_dims, group, *selection, None, chain_axis, draw_axis, ensemble)
-        names = [variable.name for variable in draws.variables] if self._names_variables else None
-        recorded = read_all(data, sample_dims, group, chain_axis, draw_axis)
-        layout = (draws.chains, draws.length)
-        recorded = replace(
-            recorded,
-            variables=tuple(v for v in recorded.variables if v.values.shape[:2] == layout),
-            stats=tuple(v for v in recorded.stats if v.values.shape[:2] == layout),
-            ensemble=ensemble,
-        )
-        angles = circular_names((v.name for v in recorded.variables), self.circular)
-        rule = replace(self, var_names=names, filter_vars=None)
-        targets = mark_angles(rule._select(replace(draws, stats=recorded.stats)), angles)
-        return rule._assess(targets, mark_angles(recorded, angles)).report()
+        layout = Layout(sample_dims, group, None, chain_axis, draw_axis)
+        source = open_data(data, layout, self.var_names)
+        source = replace(source, variables={k: cache(load) for k, load in source.variables.items()})
+        verdict = _assess(self, source, checked(self._select(source), ensemble, self.var_names))
+        warn_of_rounding(verdict.found.rounded)
+        return verdict.report()
 
     @property
     def _names_variables(self) -> bool:
-        """Whether the user asked for variables, rather than only leaving some out."""
-        patterns = [self.var_names] if isinstance(self.var_names, str) else self.var_names or ()
-        return not all(str(pattern).startswith("~") for pattern in patterns)
+        return names_variables(self.var_names)
 
-    def _select(self, draws: Draws) -> Draws:
-        return select(draws, self.var_names, self.filter_vars, self.coords)
+    def _select(self, source: Source) -> Draws:
+        draws = select(source, self.var_names, self.filter_vars, self.coords, self.circular)
+        return draws if self._names_variables else without_counters(draws)
 
     def _request(self, **particulars: Any) -> Request:
         shared: dict[str, Any] = {
@@ -120,12 +121,17 @@ class Rule(ABC):
     def _assess(self, targets: Draws, recorded: Draws) -> Verdict: ...
 
 
-def select_targets(rule: Rule, draws: Draws) -> tuple[Draws, Draws]:
-    """Return the variables to judge, and all of them. Raise if the rule does not fit the draws."""
-    angles = circular_names((variable.name for variable in draws.variables), rule.circular)
-    return mark_angles(rule._select(draws), angles), mark_angles(draws, angles)
+def validate(rule: Rule, draws: Draws) -> None:
+    """Raise if the rule does not fit these variables. There need be no draws yet."""
+    rule._select(as_source(draws))
 
 
 def assess(rule: Rule, draws: Draws) -> Verdict:
     """Judge everything that a run has recorded."""
-    return rule._assess(*select_targets(rule, draws))
+    source = as_source(draws)
+    return _assess(rule, source, rule._select(source))
+
+
+def _assess(rule: Rule, source: Source, targets: Draws) -> Verdict:
+    recorded = without_counters(everything(source, targets, rule.circular))
+    return rule._assess(replace(targets, stats=recorded.stats), recorded)

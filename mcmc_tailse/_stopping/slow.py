@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._diagnostics.stats import LOG_DENSITY
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.stats import LOG_DENSITY
 from mcmc_tailse._jit import compiled
 from mcmc_tailse._types import Flags, Floats, Ints
 from mcmc_tailse._variance.batch import Batch

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._diagnostics import stats
+from mcmc_tailse._input import stats
 from mcmc_tailse._stopping import advice
 from mcmc_tailse._stopping.guards import Shortfall
 from mcmc_tailse._stopping.measures import Measures

@@ -7,7 +7,6 @@ import numpy as np
 
 from mcmc_tailse._arguments import check_between
 from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.draws import Draws, Variable
 from mcmc_tailse._diagnostics.joint import (
     Collinear,
     Joint,
@@ -17,6 +16,8 @@ from mcmc_tailse._diagnostics.joint import (
 )
 from mcmc_tailse._diagnostics.multivariate import region_constant
 from mcmc_tailse._diagnostics.ranks import median
+from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.source import Source
 from mcmc_tailse._stopping.guards import Shortfall, failed_guards
 from mcmc_tailse._stopping.measures import Measures, measure
 from mcmc_tailse._stopping.rule import Rule
@@ -60,8 +61,8 @@ class FixedVolume(Rule):
         check_between("epsilon", self.epsilon)
         check_matrix_form(as_estimator(self.estimator))
 
-    def _select(self, draws: Draws) -> Draws:
-        draws = super()._select(draws)
+    def _select(self, source: Source) -> Draws:
+        draws = super()._select(source)
         check_room(draws)
         return draws
 

@@ -1,7 +1,7 @@
 """The fixed-width rule."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Self
 
@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 
 from mcmc_tailse._arguments import check_between
-from mcmc_tailse._diagnostics.draws import Draws, Variable
-from mcmc_tailse._diagnostics.inputs import select
+from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.source import Source
 from mcmc_tailse._stopping.advice import on_goal
 from mcmc_tailse._stopping.guards import Shortfall, failed_guards
 from mcmc_tailse._stopping.measures import measure
@@ -141,8 +141,8 @@ class FixedWidth(Rule):
         """Whether every goal is a dict, so that other parameters have nothing to meet."""
         return self.min_ess is None and all(isinstance(w, Mapping) for w in self._widths.values())
 
-    def _select(self, draws: Draws) -> Draws:
-        draws = super()._select(draws)
+    def _select(self, source: Source) -> Draws:
+        draws = super()._select(source)
         listed = np.asarray(np.isfinite(self._goals(draws)).any(axis=0))
         if not self._only_listed:
             return draws
@@ -150,7 +150,7 @@ class FixedWidth(Rule):
         if self._names_variables and len(names) < len(draws.variables):
             missing = [variable.name for variable in draws.variables if variable.name not in names]
             raise ValueError(f"var_names selects {missing}, for which no width is given.")
-        return select(draws, names, None, None)
+        return replace(draws, variables=tuple(v for v in draws.variables if v.name in names))
 
     def _goals(self, draws: Draws) -> Floats:
         """Return (absolute or relative, parameter); infinity where there is no goal."""
@@ -214,7 +214,9 @@ def _spread_out(argument: str, widths: Widths, draws: Draws) -> Floats:
                     f"{argument}[{variable.name!r}] does not fit the shape {variable.shape} and "
                     f"the labels of that variable: {error}"
                 ) from None
-    places: dict[Hashable, int] = {n: i for i, n in enumerate(draws.labels())} if left else {}
+    places: dict[Hashable, list[int]] = {}  # Several elements may share a label.
+    for place, label in enumerate(draws.labels() if left else ()):
+        places.setdefault(label, []).append(place)
     for key, width in left.items():
         if key not in places:
             names = [variable.name for variable in draws.variables]

@@ -62,6 +62,7 @@ class Auto(Estimator):
             unadjusted,
             bandwidth.astype(float),
             lambda: [_describe(*row) for row in zip(best, rho, strict=True)],
+            np.maximum(ess_cap / value, 1),
         )
 
 

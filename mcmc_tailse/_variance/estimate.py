@@ -25,6 +25,7 @@ class Estimate:
     bandwidth: Floats
     # Deferred, since it builds an object per parameter and few callers want them.
     models: Callable[[], list[Any]] | None = None
+    cap_factor: Floats | float = 1.0  # by which a cap on the ESS raised ``value``
 
     def times(self, factor: Floats) -> "Estimate":
         """Change the units."""

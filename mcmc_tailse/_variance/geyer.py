@@ -60,7 +60,8 @@ def _monotone_sequence(chains: Floats, total: int) -> Estimate:
     last = rho[rows, 2 * end]
     last = np.where(pairs[rows, end] >= 0, last, np.maximum(last, 0))
     time = 2 * np.sum(np.minimum.accumulate(pairs, axis=1), axis=1, where=kept) - 1 + last
-    time = np.maximum(time, 1 / np.log10(within.total))
+    uncapped, time = time, np.maximum(time, 1 / np.log10(within.total))
+    cap_factor = np.where(uncapped > 0, time / uncapped, np.inf)
     # Convert the ESS, within.total / time, to a variance that gives the same ESS back.
     value = np.where(pooled > 0, time, np.nan) * (total / within.total) * (total / (total - 1))
-    return Estimate(value, value, 2 * end.astype(float))
+    return Estimate(value, value, 2 * end.astype(float), cap_factor=cap_factor)

@@ -81,3 +81,10 @@ def test_chains_stuck_at_different_values_have_almost_no_ess(estimator):
     x = np.repeat([[1.0], [2.0], [4.0]], 500, axis=1)
     assert mt.ess(x, estimator=estimator) < 10
     assert mt.rhat(x) > 100
+
+
+def test_a_constant_up_to_rounding_is_one_everywhere():
+    one = np.sin(X) ** 2 + np.cos(X) ** 2
+    with pytest.warns(mt.DrawsWarning, match="one: constant"):
+        assert np.isnan(mt.summary({"one": one, "x": X}).loc["one", "ess_bulk"])
+    assert mt.FixedWidth(min_ess=1).check({"one": one, "x": X}).constants == ("one",)

@@ -55,3 +55,15 @@ def test_lazy_details():
     found = mt.long_run_variance(DATA[["x"]].chunk(i=2), details=True)
     expected = mt.long_run_variance(X, details=True).model[3, 2]
     assert found.model["x"].compute(scheduler="synchronous").values[3, 2].name == expected.name
+
+
+def test_masked_integers_and_unknown_chunk_sizes():
+    counts = np.round(9 * X[..., 0, :]).astype(int)
+    masked = np.ma.masked_array(counts, np.arange(counts.size).reshape(counts.shape) == 0)
+    with dask.config.set(scheduler="synchronous"):
+        with pytest.warns(mt.DrawsWarning, match="masked"):
+            found = mt.mcse(da.from_array(masked, chunks=100, asarray=False)).compute()
+        assert np.isnan(found[0])
+        assert found[1:] == pytest.approx(mt.mcse(counts[..., 1:]))
+        kept = da.from_array(counts, chunks=100)[:, da.arange(300, chunks=100) >= 50]
+        assert mt.mcse(kept).compute() == pytest.approx(mt.mcse(counts[:, 50:]))

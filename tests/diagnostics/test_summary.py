@@ -42,3 +42,41 @@ def test_the_shortest_interval_equals_arviz():
     x = np.exp(arma(3, 999))
     table = mt.summary(x, ci_kind="hdi", ci_prob=0.94)
     assert_allclose(table.loc["x", ["hdi94_lb", "hdi94_ub"]], az.hdi(x, 0.94))
+
+
+IDATA = az.load_arviz_data("non_centered_eight")
+ARVIZ_1 = not az.__version__.startswith("0.")
+
+
+@pytest.mark.skipif(not ARVIZ_1, reason="the columns are ArviZ 1's")
+@pytest.mark.parametrize("kind", ["stats", "diagnostics", "all_median", "diagnostics_median"])
+def test_each_kind_has_arvizs_columns_and_numbers(kind):
+    ours = mt.summary(IDATA, kind=kind, estimator="geyer", ci_prob=None, ci_kind=None)
+    theirs = az.summary(IDATA, kind=kind, round_to="none")
+    assert list(ours) == list(theirs)
+    shared = [name for name in ours if name != "ess_tail"]  # Its probabilities differ on purpose.
+    assert_allclose(ours[shared], theirs[shared].astype(float), rtol=1e-3)
+
+
+def test_formats_rounding_and_the_older_arguments():
+    table = mt.summary(IDATA)
+    assert mt.summary(IDATA, fmt="long").equals(table.T)
+    dataset = mt.summary(IDATA, fmt="xarray")
+    assert dataset["theta"].sel(summary="sd", school="Choate") == table.loc["theta[Choate]", "sd"]
+    assert mt.summary(IDATA, round_to=1).equals(table.round(1))
+    assert mt.summary(IDATA, round_to="2g").loc["mu", "sd"] == round(table.loc["mu", "sd"], 1)
+    assert mt.summary(IDATA, hdi_prob=0.9).equals(mt.summary(IDATA, ci_kind="hdi", ci_prob=0.9))
+    assert mt.summary(IDATA, stat_focus="median").equals(mt.summary(IDATA, kind="all_median"))
+    assert mt.summary(IDATA, "mu", kind="mc_diagnostics")["min_ss"].item() == 10
+
+
+def test_skipna_mends_the_statistics_only():
+    x = arma(4, (2, 200))
+    x[0, 5] = np.nan
+    assert mt.summary(x, kind="stats", skipna=True)["sd"].item() == pytest.approx(
+        np.nanstd(x, ddof=1)
+    )
+    with pytest.warns(mt.DrawsWarning, match="NaN"):
+        row = mt.summary(x, skipna=True).iloc[0]
+    assert row["mean"] == pytest.approx(np.nanmean(x))
+    assert np.isnan(row["mcse_mean"])

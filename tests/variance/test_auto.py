@@ -118,5 +118,6 @@ def test_chains_that_disagree_have_a_small_ess():
 
 def test_only_the_default_caps_an_antithetic_ess():
     x = arma(6, 1000, [-0.95])
-    assert mt.ess(x, method="mean") == pytest.approx(3000)
+    with pytest.warns(mt.DrawsWarning, match="ESS of x was capped"):
+        assert mt.ess(x, method="mean") == pytest.approx(3000)
     assert mt.ess(x, method="mean", estimator="paper") > 10_000

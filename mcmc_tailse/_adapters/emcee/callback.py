@@ -8,7 +8,7 @@ import xarray as xr
 
 from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
 from mcmc_tailse._arguments import check_count
-from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.buffer import Buffer
 from mcmc_tailse._stopping.judge import GAVE_UP, Judge
 from mcmc_tailse._stopping.report import Report

@@ -1,13 +1,15 @@
 """Turn an ensemble's coordinates and blobs into named variables."""
 
+import contextlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.draws import Draws
-from mcmc_tailse._diagnostics.inputs import read_block
+from mcmc_tailse._input.draws import Draws, unlabelled
+from mcmc_tailse._input.samplers import name_parameters
+from mcmc_tailse._input.values import numeric
 
 ParameterNames = Sequence[str] | Mapping[str, Any] | None
 Derived = Mapping[str, Callable[[Any], Any]] | None
@@ -30,7 +32,7 @@ class Naming:
         """Name emcee's arrays, whose axes are (step, walker, ...)."""
         coords = np.swapaxes(coords, 0, 1)
         coords.flags.writeable = False  # It may be a view of the sampler's own store.
-        parameters = self._parameters(coords)
+        parameters = name_parameters(coords, self.parameter_names)
         extras = list(self._blobs(blobs).items()) if self.blob_names else []
         for name, function in (self.derived or {}).items():
             given = parameters if self.parameter_names else coords
@@ -38,17 +40,9 @@ class Naming:
         names = [*parameters, *(name for name, _ in extras)]
         if len(set(names)) < len(names):
             raise ValueError(f"Parameters, blobs and derived values share a name: {names}.")
-        draws = replace(read_block(parameters | dict(extras)), ensemble=True)
+        named = (parameters | dict(extras)).items()
+        draws = Draws(tuple(unlabelled(k, numeric(k, v)) for k, v in named), ensemble=True)
         return draws.with_stats({"lp": log_prob.T} | self._other_blobs(blobs))
-
-    def _parameters(self, coords: Any) -> dict[str, Any]:
-        names, size = self.parameter_names, coords.shape[2]
-        if isinstance(names, Mapping):
-            return {name: coords[..., index] for name, index in names.items()}
-        names = names or [f"var_{i}" for i in range(size)]  # As ArviZ's from_emcee has it.
-        if not len(names) == len(set(names)) == size:
-            raise ValueError(f"parameter_names={names!r} must be {size} different names.")
-        return {name: coords[..., i] for i, name in enumerate(names)}
 
     def _blobs(self, blobs: Any) -> dict[str, Any]:
         names = list(self.blob_names or ())
@@ -58,12 +52,12 @@ class Naming:
         if fields := blobs.dtype.names:
             if not set(names) <= set(fields):
                 raise ValueError(f"blob_names={names!r} is not valid; choose from {fields}.")
-            return {name: blobs[name] for name in names}
+            return {name: _unboxed(blobs[name]) for name in names}
         if len(names) == 1:
-            return {names[0]: blobs}
+            return {names[0]: _unboxed(blobs)}
         if blobs.shape[2:3] != (len(names),):
             raise ValueError(f"blob_names={names!r} does not fit blobs of shape {blobs.shape[2:]}.")
-        return {name: blobs[:, :, i] for i, name in enumerate(names)}
+        return {name: _unboxed(blobs[:, :, i]) for i, name in enumerate(names)}
 
     def _other_blobs(self, blobs: Any) -> dict[str, Any]:
         """Return the numeric blobs that are not in the posterior, as (walker, step, ...)."""
@@ -71,11 +65,22 @@ class Naming:
             return {}
         blobs = np.swapaxes(blobs, 0, 1)
         named = {name: blobs[name] for name in blobs.dtype.names or ()} or {"blobs": blobs}
+        if blobs.dtype.kind == "O" and blobs.ndim == 3:
+            named = {f"blobs_{i}": blobs[:, :, i] for i in range(blobs.shape[2])}
+        unboxed = {name: _unboxed(values) for name, values in named.items()}
         return {
             name: values
-            for name, values in named.items()
+            for name, values in unboxed.items()
             if values.dtype.kind in "biuf" and name not in (self.blob_names or ())
         }
+
+
+def _unboxed(values: Any) -> Any:
+    """emcee stores blobs of different shapes as objects. Make each an array of its own."""
+    if values.dtype.kind == "O":
+        with contextlib.suppress(ValueError):  # This one blob changes its shape.
+            return np.array(values.tolist())
+    return values
 
 
 def _evaluate(name: str, function: Callable[[Any], Any], given: Any, shape: Any) -> Any:

@@ -11,7 +11,7 @@ from mcmc_tailse._adapters.arviz_data import from_groups
 from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
 from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.pool import watched
-from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._input.draws import Draws
 
 
 class EmceeRun(Run):
@@ -72,7 +72,7 @@ class EmceeRun(Run):
         draws = self.draws()
         if draws is None:
             return from_groups({"posterior": xr.Dataset()})
-        groups = {"posterior": draws, "sample_stats": Draws(draws.stats)}
+        groups = {"posterior": draws, "sample_stats": Draws(draws.stats, ensemble=True)}
         return from_groups({k: group.to_dataset().copy(deep=True) for k, group in groups.items()})
 
     def close(self, judged: bool) -> None:

@@ -9,7 +9,7 @@ from mcmc_tailse._adapters.driver import Budget, drive
 from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
 from mcmc_tailse._adapters.emcee.run import EmceeRun
 from mcmc_tailse._arguments import check_count, import_extra
-from mcmc_tailse._diagnostics.problems import warn
+from mcmc_tailse._messages import warn
 from mcmc_tailse._stopping.judge import Judge
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
@@ -40,7 +40,8 @@ def sample_emcee(
     ----------
     sampler : emcee.EnsembleSampler
     start : array_like or emcee.State or None
-        Shape (walker, parameter). It is used only if the backend is empty.
+        Shape (walker, parameter). It is used only if the backend is empty. None goes on from
+        the last step, also after ``reset()``.
     rule : FixedWidth or FixedVolume
     discard : int
         Stored steps to treat as burn-in, counted from the backend's first.
@@ -66,7 +67,7 @@ def sample_emcee(
     Returns
     -------
     idata : InferenceData or DataTree
-        Axes (chain, draw, ...), with a chain per walker. Diagnose it with ``ensemble=True``.
+        Axes (chain, draw, ...), with a chain per walker. It is marked as an ensemble's.
     report : Report
         ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
         ``StoppingWarning`` then says why.
@@ -84,7 +85,10 @@ def sample_emcee(
     check_count("discard", discard, 0)
     check_count("thin_by", thin_by)
     if start is None and not sampler.iteration:
-        raise ValueError("start=None needs a backend that already holds steps.")
+        # As in emcee, where reset() keeps the walkers' places so that burn-in can be dropped.
+        start = getattr(sampler, "_previous_state", None)
+        if start is None:
+            raise ValueError("start=None needs a sampler or a backend that already holds steps.")
     # With a file, passing the start again is simply how one script runs and resumes.
     if start is not None and sampler.iteration and type(sampler.backend) is emcee.backends.Backend:
         last = sampler.get_last_sample().coords

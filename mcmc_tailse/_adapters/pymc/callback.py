@@ -10,7 +10,7 @@ import numpy as np
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.labels import JUDGED_STATS, labelled_draws
 from mcmc_tailse._arguments import check_count
-from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.judge import GAVE_UP, Judge, warn_if_unmet
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule, assess

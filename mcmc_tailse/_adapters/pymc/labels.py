@@ -8,8 +8,8 @@ import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import from_groups, to_groups
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._diagnostics.draws import Draws, Variable
-from mcmc_tailse._diagnostics.stats import USED
+from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.stats import USED
 
 Stats = dict[tuple[int, str], Any]
 

@@ -17,7 +17,7 @@ from mcmc_tailse._adapters.pymc.labels import (
     labelled_draws,
 )
 from mcmc_tailse._adapters.pymc.workers import Workers
-from mcmc_tailse._diagnostics.draws import Draws
+from mcmc_tailse._input.draws import Draws
 
 
 class ModelRun(Run):

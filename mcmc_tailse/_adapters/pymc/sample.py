@@ -7,7 +7,7 @@ from mcmc_tailse._adapters.driver import Budget, Run, drive
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._diagnostics.engine import available_cores
-from mcmc_tailse._diagnostics.selection import select_names
+from mcmc_tailse._input.selection import select_names
 from mcmc_tailse._stopping.judge import Judge
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule

@@ -184,3 +184,25 @@ def test_a_killed_run_resumes_from_its_file(tmp_path):
     assert (report.draws, sampler.iteration) == (40, 45)
     whole, _ = run(make(), discard=5, max_draws=40)
     assert_array_equal(resumed.posterior["var_0"], whole.posterior["var_0"])
+
+
+def test_it_goes_on_after_a_burn_in_that_was_reset():
+    ours, theirs = (emcee.EnsembleSampler(8, 1, lambda x: -0.5 * x @ x) for _ in range(2))
+    for sampler in (ours, theirs):
+        sampler.random_state = np.random.RandomState(1).get_state()
+        sampler.run_mcmc(np.random.default_rng(1).normal(size=(8, 1)), 20)
+        sampler.reset()
+    idata, _ = mt.sample_emcee(ours, None, NEVER, max_draws=5, progressbar=False)
+    theirs.run_mcmc(None, 5)
+    assert (idata.posterior["var_0"].values == theirs.get_chain()[..., 0].T).all()
+
+
+def test_blobs_of_a_scalar_and_a_vector():
+    def run(**options):
+        sampler = emcee.EnsembleSampler(8, 2, lambda x: (-0.5 * x @ x, x.sum(), 2 * x))
+        start = np.random.default_rng(1).normal(size=(8, 2))
+        return mt.sample_emcee(sampler, start, NEVER, max_draws=9, progressbar=False, **options)[0]
+
+    posterior = run(blob_names=["sum", "twice"]).posterior
+    assert (posterior["twice"][..., 1] == 2 * posterior["var_1"]).all()
+    assert run().sample_stats["blobs_1"].shape == (8, 9, 2)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -10,6 +10,8 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._types import Flags, Floats
+
+ENSEMBLE_ATTR = "tailse_ensemble"
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,9 @@ class Draws:
     variables: tuple[Variable, ...]
     coords: Mapping[Any, Any] = field(default_factory=dict)
     container: Literal["array", "dataarray", "dataset"] = "dataset"
-    by_position: bool = False  # whether only their order told the chain axis from the draw axis
+    maybe_swapped: bool = False  # whether only their order told the chain axis from the draw axis
+    maybe_merged: bool = False  # whether only the lack of a chain axis made them one chain
+    chain_labels: tuple[Any, ...] = ()  # what the user calls the chains, if not 0, 1, ...
     ensemble: bool = False  # whether the chains are the dependent walkers of an ensemble
     stats: tuple[Variable, ...] = ()  # the sampler's own records, which are never targets
 
@@ -88,9 +92,15 @@ class Draws:
 
     def head(self, length: int) -> "Draws":
         """Keep the first draws of each chain."""
-        cut = (replace(v, values=v.values[:, :length]) for v in self.variables)
-        stats = (replace(v, values=v.values[:, :length]) for v in self.stats)
-        return replace(self, variables=tuple(cut), stats=tuple(stats))
+        return self.changed(lambda values: values[:, :length])
+
+    def changed(self, change: Callable[[Any], Any]) -> "Draws":
+        """Apply a function to the array of each variable and statistic."""
+        variables, stats = (
+            tuple(replace(v, values=change(v.values)) for v in group)
+            for group in (self.variables, self.stats)
+        )
+        return replace(self, variables=variables, stats=stats)
 
     def with_stats(self, stats: Mapping[Any, Any]) -> "Draws":
         """Attach the sampler's records, given as (chain, draw, ...) arrays."""
@@ -101,26 +111,41 @@ class Draws:
         """Flag the parameters that are angles."""
         return np.repeat([v.circular for v in self.variables], [v.size for v in self.variables])
 
-    def pick(self, parameters: Iterable[int]) -> Floats:
-        """Copy a few parameters, by their flat places, into (parameter, chain, draw)."""
+    def columns(self, parameters: Iterable[int]) -> Iterator[Any]:
+        """Yield the (chain, draw) array of each of a few parameters, given their flat places."""
         starts = np.cumsum([0, *(variable.size for variable in self.variables)])
-        picked = []
         for place in parameters:
             owner = int(np.searchsorted(starts, place, side="right")) - 1
             variable = self.variables[owner]
-            index = np.unravel_index(place - starts[owner], variable.shape)
-            picked.append(variable.values[(..., *index)])
-        return np.array(picked, dtype=float).reshape(-1, self.chains, self.length)
+            yield variable.values[(..., *np.unravel_index(place - starts[owner], variable.shape))]
+
+    def pick(self, parameters: Iterable[int]) -> Floats:
+        """Copy a few parameters into (parameter, chain, draw)."""
+        picked = [np.ma.filled(as_floats(column), np.nan) for column in self.columns(parameters)]
+        return np.array(picked).reshape(-1, self.chains, self.length)
 
     def stacked(self) -> Floats:
         """Copy everything into one array, (parameter, chain, draw)."""
         shape = (self.chains, self.length, -1)
-        parts = [np.asarray(v.values).reshape(shape).transpose(2, 0, 1) for v in self.variables]
-        return np.ascontiguousarray(np.concatenate(parts, dtype=float))
+        parts = [np.ma.filled(as_floats(v.values), np.nan) for v in self.variables]
+        joined = np.concatenate([part.reshape(shape).transpose(2, 0, 1) for part in parts])
+        return np.ascontiguousarray(joined)
 
-    def to_dataset(self) -> Any:
-        """Label the draws, without copying them."""
+    def to_dataset(self, beside: Collection[Hashable] = ()) -> Any:
+        """Label the draws, without copying them. The statistics ``beside`` become coordinates."""
+        attrs = {ENSEMBLE_ATTR: 1} if self.ensemble else {}
+        named = {"x" if v.name is None else v.name: v for v in self.variables}
+        stats = [v for v in self.stats if v.name in beside and v.name not in named and not v.shape]
         return xr.Dataset(
-            {v.name: (("chain", "draw", *v.dims), v.values) for v in self.variables},
-            {"chain": np.arange(self.chains), "draw": np.arange(self.length)} | dict(self.coords),
+            {name: (("chain", "draw", *v.dims), v.values, attrs) for name, v in named.items()},
+            {"chain": np.arange(self.chains), "draw": np.arange(self.length)}
+            | dict(self.coords)
+            | {v.name: (("chain", "draw"), v.values) for v in stats},
+            attrs,
         )
+
+
+def as_floats(values: Any) -> Any:
+    """Load values as float64, keeping any mask."""
+    loaded = values if isinstance(values, np.ndarray) else values.compute()
+    return loaded.astype(float, copy=False)

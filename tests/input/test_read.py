@@ -75,7 +75,7 @@ def test_sample_dims():
     assert_allclose(mt.mcse(renamed, sample_dims=["walker", "step"]), EXPECTED)
     assert_allclose(mt.mcse(ARRAY, coords={"chain": 1}), mt.mcse(X[1:2]))
     with pytest.raises(ValueError, match="sample dimensions"):
-        mt.mcse(renamed)
+        mt.mcse(ARRAY.rename(chain="a", draw="b"))
 
 
 @pytest.mark.parametrize(

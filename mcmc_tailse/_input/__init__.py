@@ -1,0 +1,1 @@
+"""Turn any container or file into (chain, draw, ...) arrays with labels."""

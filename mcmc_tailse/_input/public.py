@@ -1,0 +1,80 @@
+"""``read_draws``."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import xarray as xr
+
+from mcmc_tailse._input import stats
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.read import Coords, SampleDims, checked, load, open_data, readable
+from mcmc_tailse._input.selection import VarNames
+from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout
+
+
+def read_draws(
+    data: Any,
+    *,
+    burn_in: float = 0,
+    weights: Any = None,
+    var_names: VarNames = None,
+    filter_vars: str | None = None,
+    coords: Coords = None,
+    group: str = "posterior",
+    sample_dims: SampleDims = None,
+    chain_axis: int | None = CHAIN_AXIS,
+    draw_axis: int = DRAW_AXIS,
+    ensemble: bool | None = None,
+) -> xr.Dataset:
+    """Return the draws as this package understands them, to look at or to pass on.
+
+    Parameters
+    ----------
+    data : draws
+        Anything that `summary` takes.
+    burn_in : int or float
+        The draws to discard from the start of each chain: a count if 1 or more, and else a share.
+    weights : str or array_like, optional
+        How often each row was drawn, or the column that says so. The rows are repeated before
+        ``burn_in`` is counted, and the chains are then cut to the shortest, with a warning.
+    var_names, filter_vars, coords, group, sample_dims, chain_axis, draw_axis, ensemble
+        As for `mcse`.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each variable is (chain, draw, ...); a bare array is named ``x``. The sampler's own
+        records, such as the log density and divergences, are coordinates, so that a rule can use
+        them without judging them. The arrays may share memory with ``data``.
+
+    Raises
+    ------
+    ValueError
+        For weights that are not whole numbers, such as importance weights, or if ``burn_in``
+        leaves no draws.
+    """
+    check_burn_in(burn_in)
+    layout = Layout(sample_dims, group, coords, chain_axis, draw_axis, weights)
+    source = open_data(data, layout, var_names)
+    draws = checked(load(source, var_names, filter_vars), ensemble, var_names)
+    recorded = readable((source.stats[name] for name in source.stats if name in stats.KEPT), draws)
+    draws = after_burn_in(replace(draws, stats=recorded), burn_in)
+    if not draws.length:
+        raise ValueError(f"burn_in={burn_in!r} leaves no draws.")
+    return draws.to_dataset(stats.KEPT)
+
+
+def check_burn_in(burn_in: Any) -> None:
+    """Require a count of draws, or a share under 1."""
+    number = isinstance(burn_in, Real) and not isinstance(burn_in, bool)
+    if not number or not (0 <= burn_in < 1 or (burn_in >= 1 and float(burn_in).is_integer())):
+        raise ValueError(
+            f"burn_in={burn_in!r} is not valid; give a whole number of draws, or a share under 1."
+        )
+
+
+def after_burn_in(draws: Draws, burn_in: float) -> Draws:
+    """Drop the first draws of each chain."""
+    start = int(burn_in if burn_in >= 1 else round(burn_in * draws.length, 6))
+    return draws.changed(lambda values: values[:, start:]) if start else draws

@@ -1,0 +1,59 @@
+"""What a container holds, before any of it is checked or loaded."""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from mcmc_tailse._input.draws import Draws, Variable
+
+Loader = Callable[[], Variable]
+
+
+class _Unstated(int):
+    """A default axis, which can be told from the same number given by the user."""
+
+
+CHAIN_AXIS, DRAW_AXIS = _Unstated(0), _Unstated(1)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the user has said about how the draws are laid out."""
+
+    sample_dims: str | Sequence[Hashable] | None = None
+    group: str = "posterior"
+    coords: Mapping[Any, Any] | None = None
+    chain_axis: int | None = CHAIN_AXIS
+    draw_axis: int = DRAW_AXIS
+    weights: Any = None  # a table's column of repeat counts, or the counts themselves
+    # A piece of a run may be too short to show whether a column counts the steps.
+    piece: bool = False
+
+    @property
+    def states_axes(self) -> bool:
+        """Whether the user gave either axis."""
+        return not all(isinstance(axis, _Unstated) for axis in (self.chain_axis, self.draw_axis))
+
+
+@dataclass(frozen=True)
+class Source:
+    """A loader for each variable, so that those not asked for may be anything, and cost nothing."""
+
+    variables: Mapping[Hashable, Loader]
+    template: Draws = field(default_factory=lambda: Draws(()))  # everything but the values
+    stats: Mapping[Hashable, Loader] = field(default_factory=dict)
+    weighted: bool = False  # whether the layout's weights have been applied
+
+
+def as_source(draws: Draws) -> Source:
+    """Wrap draws that have been read already."""
+
+    def loaders(variables: Sequence[Variable]) -> dict[Hashable, Loader]:
+        return {variable.name: partial(_same, variable) for variable in variables}
+
+    return Source(loaders(draws.variables), draws, loaders(draws.stats))
+
+
+def _same(variable: Variable) -> Variable:
+    return variable
