@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from mcmc_tailse import _accessor  # noqa: F401
+from wrapt import register_post_import_hook
 
 if TYPE_CHECKING:
     from mcmc_tailse._adapters.emcee.callback import EmceeCallback
@@ -26,6 +26,9 @@ if TYPE_CHECKING:
     from mcmc_tailse._variance.postcolor import TailPostcolored
 
 __version__ = "0.1.0"
+
+# The accessor waits for xarray, whose import would take most of the time of ``tailse --help``.
+register_post_import_hook(lambda _: import_module(f"{__name__}._accessor"), "xarray")
 
 # Each name loads its module on first use, which keeps Numba, ArviZ and the samplers out of
 # the import.

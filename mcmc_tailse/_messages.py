@@ -24,6 +24,13 @@ def list_names(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + more
 
 
+def printable(text: str) -> str:
+    """Spell out control characters, with which a name could move or recolour a terminal's text."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
 def warn(message: str, category: type[Warning] = DrawsWarning) -> None:
     """Warn at the user's own line, however deep in the package this is."""
     frame: FrameType | None = sys._getframe()

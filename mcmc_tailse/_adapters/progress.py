@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
+from mcmc_tailse._messages import printable
 from mcmc_tailse._stopping.report import Check
 
 
@@ -57,6 +58,6 @@ class ProgressBar:
             self._task,
             completed=draws,
             total=total and total + 1e-3,
-            description=text,
+            description=printable(text),
             refresh=True,
         )

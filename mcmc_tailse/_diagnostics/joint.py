@@ -58,7 +58,11 @@ def check_room(draws: Draws) -> None:
     """Refuse a matrix that cannot fit in memory."""
     size = sum(variable.size for variable in draws.variables)
     floats = _MATRIX_COPIES * size**2 + _DRAWS_COPIES * size * draws.chains * draws.length
-    check_fits(f"The long-run covariance of {size:,} parameters", floats)
+    check_fits(
+        f"The long-run covariance of {size:,} parameters",
+        floats,
+        "Select fewer parameters with var_names or coords.",
+    )
 
 
 def joint_estimate(block: Block, labels: Sequence[str]) -> Joint:

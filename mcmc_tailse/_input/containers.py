@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,9 +11,10 @@ import xarray as xr
 
 from mcmc_tailse._input import keys, labelled, stats
 from mcmc_tailse._input.arrays import from_arrays
-from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.chains import join_chains
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.samplers import fields_of, flatten, from_sampler
-from mcmc_tailse._input.source import Layout, Loader, Source, as_source
+from mcmc_tailse._input.source import Layout, Source, as_source
 from mcmc_tailse._input.tables import from_narwhals, from_pandas
 from mcmc_tailse._input.weights import IMPORTANCE
 from mcmc_tailse._messages import warn
@@ -40,6 +40,8 @@ def is_labelled(data: Any) -> bool:
 
 
 def _open(data: Any, layout: Layout) -> Source:
+    if isinstance(data, Source):
+        return data
     if isinstance(data, Draws):
         return as_source(data)
     if labelled.has_groups(data):
@@ -116,28 +118,10 @@ def _from_chains(items: Sequence[Any], layout: Layout) -> Source:
     """Join containers that each hold one chain."""
     one_chain = replace(layout, chain_axis=None, draw_axis=0)
     parts = [open_container(item, one_chain) for item in items]
-    if any(part.variables.keys() != parts[0].variables.keys() for part in parts):
-        names = [list(part.variables) for part in parts]
-        raise ValueError(f"The chains have different variables: {names}.")
-
-    def joined(groups: list[Any]) -> dict[Any, Loader]:
-        shared = [name for name in groups[0] if all(name in group for group in groups)]
-        return {name: partial(_join, [g[name] for g in groups], layout) for name in shared}
-
-    variables, recorded = joined([p.variables for p in parts]), joined([p.stats for p in parts])
-    template = Draws((), ensemble=parts[0].template.ensemble)
-    return Source(variables, template, recorded, parts[0].weighted)
-
-
-def _join(loaders: list[Loader], layout: Layout) -> Variable:
-    parts = [load() for load in loaders]
-    lengths = [part.values.shape[1] for part in parts]
-    if len(set(lengths)) > 1:
-        if layout.weights is None:
-            raise ValueError(f"The chains are ragged: their lengths are {lengths}.")
-        warn(f"The chains have unequal lengths; each was cut to its first {min(lengths)} draws.")
-    values = np.concatenate([part.values[:, : min(lengths)] for part in parts])
-    return replace(parts[0], values=values)
+    joined = join_chains(
+        parts, [f"item {i}" for i in range(len(parts))], layout.weights is not None
+    )
+    return replace(joined, template=Draws((), ensemble=joined.template.ensemble))
 
 
 def _look_for_weights(source: Source) -> None:

@@ -58,18 +58,18 @@ def is_whole(numbers: Any) -> bool:
     return numbers is not None and bool((numbers == np.round(numbers)).all())
 
 
+def natural_order(label: str) -> list[Any]:
+    """A sorting key under which "draw 10" follows "draw 9"."""
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", label))]
+
+
 def ranks_of(values: Any) -> tuple[Any, list[Any]]:
-    """Number a key's labels in their natural order, in which "draw 10" follows "draw 9"."""
+    """Number a key's labels in their natural order."""
     if (numbers := as_numbers(values)) is not None:
         labels, codes = np.unique(numbers, return_inverse=True)
         return codes, (labels.astype(np.int64) if is_whole(labels) else labels).tolist()
     codes, labels = pd.factorize(np.asarray(values))
-
-    def natural(place: int) -> list[Any]:
-        parts = re.split(r"(\d+)", str(labels[place]))
-        return [int(part) if index % 2 else part for index, part in enumerate(parts)]
-
-    order = sorted(range(len(labels)), key=natural)
+    order = sorted(range(len(labels)), key=lambda place: natural_order(str(labels[place])))
     return np.argsort(order)[codes], [labels[place] for place in order]
 
 

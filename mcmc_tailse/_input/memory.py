@@ -5,6 +5,7 @@ from pathlib import Path
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 _ASSUMED_BYTES = 64 * 2**30  # where the system will not say
+_THIN = "Thin the draws, or store them as Zarr or NetCDF, which are read piece by piece."
 
 
 def memory_limit() -> int:
@@ -18,10 +19,10 @@ def memory_limit() -> int:
     return min(limits)
 
 
-def check_fits(what: str, floats: int) -> None:
+def check_fits(what: str, floats: int, remedy: str = _THIN) -> None:
     """Raise MemoryError if this many float64 numbers would not fit."""
     if 8 * floats > (limit := memory_limit()):
         raise MemoryError(
             f"{what} needs about {8 * floats / 1e9:,.0f} GB, and the limit is this machine's "
-            f"{limit / 1e9:,.0f} GB. Select fewer parameters with var_names or coords."
+            f"{limit / 1e9:,.0f} GB. {remedy}"
         )

@@ -7,10 +7,10 @@ from typing import Any
 import xarray as xr
 
 from mcmc_tailse._input import stats
-from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.read import Coords, SampleDims, checked, load, open_data, readable
+from mcmc_tailse._input.files.paths import is_paths, open_files
+from mcmc_tailse._input.read import Coords, SampleDims, checked, load, open_data
 from mcmc_tailse._input.selection import VarNames
-from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout
+from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout, Source, readable
 
 
 def read_draws(
@@ -31,8 +31,10 @@ def read_draws(
 
     Parameters
     ----------
-    data : draws
-        Anything that `summary` takes.
+    data : draws, path or list of paths
+        Anything that `summary` takes, or files: NetCDF, Zarr, emcee's HDF5, Parquet, ``.npy``,
+        ``.npz``, the logs of Stan, BEAST, MrBayes and Cobaya, or any table with a header. Several
+        files, or a pattern, are several chains, and are cut to the shortest with a warning.
     burn_in : int or float
         The draws to discard from the start of each chain: a count if 1 or more, and else a share.
     weights : str or array_like, optional
@@ -56,12 +58,12 @@ def read_draws(
     """
     check_burn_in(burn_in)
     layout = Layout(sample_dims, group, coords, chain_axis, draw_axis, weights)
-    source = open_data(data, layout, var_names)
+    source = open_files(data, layout) if is_paths(data) else open_data(data, layout, var_names)
+    source = after_burn_in(source, burn_in)
+    require_draws(source, burn_in)
     draws = checked(load(source, var_names, filter_vars), ensemble, var_names)
-    recorded = readable((source.stats[name] for name in source.stats if name in stats.KEPT), draws)
-    draws = after_burn_in(replace(draws, stats=recorded), burn_in)
-    if not draws.length:
-        raise ValueError(f"burn_in={burn_in!r} leaves no draws.")
+    kept = (loader for name, loader in source.stats.items() if name in stats.KEPT)
+    draws = replace(draws, stats=readable(kept, draws))
     return draws.to_dataset(stats.KEPT)
 
 
@@ -74,7 +76,18 @@ def check_burn_in(burn_in: Any) -> None:
         )
 
 
-def after_burn_in(draws: Draws, burn_in: float) -> Draws:
+def require_draws(source: Source, burn_in: float) -> None:
+    """Say so if it is the burn-in that has left nothing."""
+    first = readable(list(source.variables.values())[:1]) if burn_in >= 1 else ()
+    if first and not first[0].values.shape[1]:
+        raise ValueError(f"burn_in={burn_in:g} leaves no draws.")
+
+
+def after_burn_in(source: Source, burn_in: float) -> Source:
     """Drop the first draws of each chain."""
-    start = int(burn_in if burn_in >= 1 else round(burn_in * draws.length, 6))
-    return draws.changed(lambda values: values[:, start:]) if start else draws
+
+    def drop(values: Any) -> Any:
+        start = int(burn_in if burn_in >= 1 else round(burn_in * values.shape[1], 6))
+        return values[:, start:]
+
+    return source.changed(drop) if burn_in else source

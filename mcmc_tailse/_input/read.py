@@ -1,19 +1,18 @@
 """The one way in which users' data becomes ``Draws``."""
 
-import contextlib
 import inspect
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from mcmc_tailse._input import labelled
 from mcmc_tailse._input.containers import is_labelled, open_container
-from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.elements import choose
 from mcmc_tailse._input.keys import without_counters
 from mcmc_tailse._input.marks import warn_of_layout
 from mcmc_tailse._input.selection import Circular, VarNames, circular_names
-from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout, Loader, Source, as_source
+from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout, Source, as_source, readable
 from mcmc_tailse._input.weights import repeat_draws
 
 SampleDims = str | Sequence[Hashable] | None
@@ -115,15 +114,6 @@ def everything(source: Source, like: Draws, circular: Circular = False) -> Draws
         stats=readable(source.stats.values(), like),
         ensemble=like.ensemble,
     )
-
-
-def readable(loaders: Iterable[Loader], like: Draws | None = None) -> tuple[Variable, ...]:
-    """Load what can be loaded."""
-    found = []
-    for loader in loaders:
-        with contextlib.suppress(TypeError, ValueError):
-            found.append(loader())
-    return tuple(v for v in found if not like or v.values.shape[:2] == (like.chains, like.length))
 
 
 def select(

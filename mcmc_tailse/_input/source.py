@@ -1,7 +1,8 @@
 """What a container holds, before any of it is checked or loaded."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+import contextlib
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -29,6 +30,7 @@ class Layout:
     weights: Any = None  # a table's column of repeat counts, or the counts themselves
     # A piece of a run may be too short to show whether a column counts the steps.
     piece: bool = False
+    cut: bool = False  # whether unequal chains are cut to the shortest, as a file's are
 
     @property
     def states_axes(self) -> bool:
@@ -45,6 +47,19 @@ class Source:
     stats: Mapping[Hashable, Loader] = field(default_factory=dict)
     weighted: bool = False  # whether the layout's weights have been applied
 
+    def changed(self, change: Callable[[Any], Any]) -> "Source":
+        """Apply a function to the array of each variable and statistic, when it is loaded."""
+        variables, stats = (
+            {name: partial(_changed, load, change) for name, load in group.items()}
+            for group in (self.variables, self.stats)
+        )
+        return replace(self, variables=variables, stats=stats)
+
+
+def _changed(load: Loader, change: Callable[[Any], Any]) -> Variable:
+    variable = load()
+    return replace(variable, values=change(variable.values))
+
 
 def as_source(draws: Draws) -> Source:
     """Wrap draws that have been read already."""
@@ -57,3 +72,12 @@ def as_source(draws: Draws) -> Source:
 
 def _same(variable: Variable) -> Variable:
     return variable
+
+
+def readable(loaders: Iterable[Loader], like: Draws | None = None) -> tuple[Variable, ...]:
+    """Load what can be loaded."""
+    found = []
+    for loader in loaders:
+        with contextlib.suppress(TypeError, ValueError):
+            found.append(loader())
+    return tuple(v for v in found if not like or v.values.shape[:2] == (like.chains, like.length))

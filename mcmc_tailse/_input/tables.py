@@ -13,7 +13,7 @@ from mcmc_tailse._input.rows import Arrangement, Columns, arrange
 from mcmc_tailse._input.source import Layout, Loader, Source
 from mcmc_tailse._input.stats import is_cobaya, is_cobaya_stat
 from mcmc_tailse._input.values import numeric
-from mcmc_tailse._input.weights import repeat_counts, repeated_rows
+from mcmc_tailse._input.weights import common_length, repeat_counts, repeated_rows
 from mcmc_tailse._messages import warn
 from mcmc_tailse._types import Ints
 
@@ -67,7 +67,7 @@ def from_columns(columns: Columns, layout: Layout, index_names: Sequence[Hashabl
     names = [name for name in columns if name not in used]
 
     variables: dict[Hashable, Loader] = {}
-    for labels, rows in zip(found.labels, _stacked_rows(found, counts), strict=True):
+    for labels, rows in zip(found.labels, _stacked_rows(found, counts, layout.cut), strict=True):
         for column in names:
             name = _name(column, labels, alone=len(names) == 1)
             variables[name] = partial(_load, name, columns[column], rows)
@@ -97,10 +97,13 @@ def _counts(columns: Columns, weights: Any, size: int) -> Ints | None:
     return counts
 
 
-def _stacked_rows(found: Arrangement, counts: Ints | None) -> list[Ints]:
+def _stacked_rows(found: Arrangement, counts: Ints | None, cut: bool) -> list[Ints]:
     """Give the rows of each set of labels as (chain, draw)."""
     if counts is not None:
         return [repeated_rows(chains, [counts[rows] for rows in chains]) for chains in found.rows]
+    if cut:
+        length = common_length([min(map(len, chain)) for chain in zip(*found.rows, strict=True)])
+        return [np.array([rows[:length] for rows in chains]) for chains in found.rows]
     for chains in found.rows:
         if len({len(rows) for rows in chains}) > 1:
             lengths = dict(zip(found.chain_labels, map(len, chains), strict=True))

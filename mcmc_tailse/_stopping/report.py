@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcmc_tailse._messages import list_names
+from mcmc_tailse._messages import list_names, printable
 from mcmc_tailse._stopping.digits import justified, plain
 
 REACHED = "precision reached"
@@ -113,7 +113,7 @@ class Report:
     def __repr__(self) -> str:
         table = [self._shown().to_string()] if len(self.table) else []
         notes = [f"- {note}" for note in self.notes]
-        return "\n".join([*self._lines(), *table, *notes])
+        return "\n".join([*map(printable, self._lines()), *table, *map(printable, notes)])
 
     def _repr_html_(self) -> str:
         text = "<br>".join(html.escape(line) for line in self._lines())
@@ -134,4 +134,4 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     text["mcse"] = list(map(justified, table["mcse"], table["mcse"]))
     text["ess"] = table["ess"].map("{:.0f}".format)
     text["r_hat"] = table["r_hat"].map("{:.3f}".format)
-    return text.assign(met=table["met"].to_numpy())
+    return text.assign(met=table["met"].to_numpy()).rename(index=printable)

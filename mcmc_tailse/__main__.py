@@ -1,0 +1,5 @@
+"""``python -m mcmc_tailse`` is the ``tailse`` command."""
+
+from mcmc_tailse._cli.main import main
+
+raise SystemExit(main())

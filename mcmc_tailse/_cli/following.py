@@ -1,0 +1,161 @@
+"""Follow text files as they grow, reading each byte once."""
+
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import BinaryIO
+
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.files.binary import reader_for
+from mcmc_tailse._input.files.logs import from_text, is_from_sampler
+from mcmc_tailse._input.files.paths import CHUNK_BYTES, COMPRESSED, join_files, matches
+from mcmc_tailse._input.files.text import TextTable
+from mcmc_tailse._input.public import after_burn_in
+from mcmc_tailse._input.read import load, open_data
+from mcmc_tailse._input.source import Layout, readable
+from mcmc_tailse._messages import DrawsWarning, warn
+
+_MARK_BYTES = 512
+
+
+def _marks(file: BinaryIO, end: int) -> tuple[int, bytes, bytes]:
+    """What tells a file's first ``end`` bytes from another's: its inode, and both their ends."""
+    file.seek(0)
+    first = file.read(min(end, _MARK_BYTES))
+    file.seek(max(end - _MARK_BYTES, 0))
+    return os.fstat(file.fileno()).st_ino, first, file.read(min(end, _MARK_BYTES))
+
+
+class Follower:
+    """One file. The rows that an earlier run left in it do not count."""
+
+    def __init__(self, path: Path, left_over: bool = False) -> None:
+        self.path = path
+        self._begin()
+        if left_over:
+            with path.open("rb") as file:
+                self._old_bytes = self._seen = file.seek(0, os.SEEK_END)
+                self._marks = _marks(file, self._seen)
+
+    def _begin(self) -> None:
+        self.table, self.old_rows = TextTable(str(self.path)), 0
+        self._seen = self._old_bytes = 0
+        self._marks: tuple[int, bytes, bytes] | None = None
+
+    @property
+    def is_left_over(self) -> bool:
+        """Whether the file is just as an earlier run left it."""
+        return self._old_bytes > 0
+
+    @property
+    def rows(self) -> int:
+        """The rows of this run."""
+        return self.table.rows - self.old_rows
+
+    def read_new(self) -> bool:
+        """Read what has been added. Return True if rows that had been read are gone."""
+        lost = False
+        with self.path.open("rb") as file:
+            if self._marks is not None and _marks(file, self._seen) != self._marks:
+                if lost := self.rows > 0:
+                    warn(f"{self.path} was truncated or replaced; reading it from the start.")
+                self._begin()
+            end = file.seek(0, os.SEEK_END)
+            if end <= self._seen:
+                return lost
+            if self.table.header is None:
+                self._require_text(file)
+            marks = _marks(file, end)  # Taken first, so that a rewrite while we read shows later.
+            if self._old_bytes:
+                self._feed(file, 0, self._old_bytes)
+                self.old_rows, self._old_bytes = self.table.rows, 0
+                warn(
+                    f"{self.path} held {self.old_rows:,} rows of an earlier run; they do not count."
+                )
+            self._feed(file, self._seen, end)
+            self._seen, self._marks = end, marks
+        return lost
+
+    def _feed(self, file: BinaryIO, start: int, end: int) -> None:
+        file.seek(start)
+        while data := file.read(min(CHUNK_BYTES, end - file.tell())):
+            self.table.feed(data)
+
+    def _require_text(self, file: BinaryIO) -> None:
+        file.seek(0)
+        if reader_for(self.path) or file.read(8).startswith(tuple(COMPRESSED)):
+            raise ValueError(f"watch follows plain text, which {self.path} is not. Use check.")
+
+
+class Files:
+    """The files that match some patterns, now or later. Each is one or more chains."""
+
+    def __init__(
+        self, patterns: list[str], layout: Layout, burn_in: float, ensemble: bool | None
+    ) -> None:
+        self._patterns, self._layout = patterns, replace(layout, cut=True)
+        self._burn_in, self._ensemble = burn_in, ensemble
+        self._followers: dict[Path, Follower] = {}
+        self._missing = list(patterns)
+
+    def _paths(self) -> dict[Path, Path]:
+        return {path.resolve(): path for pattern in self._patterns for path in matches(pattern)}
+
+    def disown_present(self) -> None:
+        """Treat what is there now as an earlier run's."""
+        self._followers = {k: Follower(path, left_over=True) for k, path in self._paths().items()}
+
+    @property
+    def _active(self) -> list[Follower]:
+        return [each for each in self._followers.values() if not each.is_left_over]
+
+    def read_new(self) -> bool:
+        """Read what has been added. Return True if the run is no longer the one seen so far."""
+        before, changed, followers = {each.path for each in self._active}, False, {}
+        for key, path in self._paths().items():
+            follower = self._followers.get(key) or Follower(path)
+            try:
+                changed |= follower.read_new()
+                followers[key] = follower
+            except FileNotFoundError:  # It went between the listing and the reading.
+                continue
+        self._followers = followers
+        active = {each.path.resolve() for each in self._active}
+        self._missing = [
+            pattern
+            for pattern in self._patterns
+            if not active & {path.resolve() for path in matches(pattern)}
+        ]
+        return changed or before != {each.path for each in self._active}
+
+    def finish(self) -> None:
+        """Read the last lines, once the program has ended."""
+        for table in (each.table for each in self._active if each.table.header):
+            table.finish(may_end_abruptly=not is_from_sampler(table))
+
+    @property
+    def awaited(self) -> list[str]:
+        """The patterns that match no file of this run, and the files without a row."""
+        return [*self._missing, *(str(each.path) for each in self._active if not each.rows)]
+
+    @property
+    def rows(self) -> list[int]:
+        """How many rows each file has."""
+        return [each.rows for each in self._active]
+
+    def draws(self) -> Draws | None:
+        """Return the draws that all chains have, after the burn-in."""
+        if self.awaited:
+            return None
+        with warnings.catch_warnings():  # Running chains are never level.
+            warnings.filterwarnings("ignore", "The chains have", DrawsWarning)
+            parts = [
+                open_data(from_text(each.table, self._layout, each.old_rows), self._layout)
+                for each in self._active
+            ]
+            source = join_files(parts, [each.path for each in self._active])
+        source = after_burn_in(source, self._burn_in)
+        draws = load(source)
+        ensemble = draws.ensemble if self._ensemble is None else self._ensemble
+        return replace(draws, stats=readable(source.stats.values(), draws), ensemble=ensemble)

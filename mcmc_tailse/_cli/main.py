@@ -1,0 +1,55 @@
+"""Run a command, and turn whatever goes wrong into one line and an exit code."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from mcmc_tailse._cli.arguments import parse
+from mcmc_tailse._messages import DrawsWarning, StoppingWarning, printable
+
+MET, NOT_MET, BAD_INPUT, PROGRAM_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+_BROKEN_PIPE = 141
+
+
+def notify(message: object) -> None:
+    """Print one line on standard error, so that standard output holds nothing but results."""
+    print(f"tailse: {printable(' '.join(str(message).splitlines()))}", file=sys.stderr, flush=True)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run ``tailse`` with these arguments, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            notify(message)
+
+    try:
+        options = parse(list(sys.argv[1:] if words is None else words))
+        from mcmc_tailse._cli.commands import COMMANDS
+
+        with warnings.catch_warnings(action="ignore"):
+            for category in (DrawsWarning, StoppingWarning):
+                warnings.simplefilter("always", category)
+            warnings.showwarning = show_once
+            status = COMMANDS[options.pop("command")](options)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except KeyError as error:
+        notify(error.args[0])
+    except (ValueError, TypeError, OSError, MemoryError, ImportError) as error:
+        notify(error)
+    except Exception as error:  # Python's own exit code of 1 would read as "not met".
+        notify(f"{type(error).__name__}: {error}")
+    return BAD_INPUT

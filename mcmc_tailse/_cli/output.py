@@ -1,0 +1,72 @@
+"""Print results as a table for people, or as CSV or JSON at full precision."""
+
+import csv
+import json
+import math
+import sys
+from typing import Any
+
+import pandas as pd
+
+from mcmc_tailse._cli.main import notify
+from mcmc_tailse._messages import printable
+from mcmc_tailse._stopping.digits import justified, plain
+from mcmc_tailse._stopping.report import Report, headline
+
+_LABEL = "parameter"
+_REPORTED = ("met", "reason", "hopeless", "chains", "draws", "projected_draws", "divergences")
+
+
+def print_summary(table: pd.DataFrame, form: str) -> None:
+    """Print a row for each parameter."""
+    if form == "json":
+        print(json.dumps(_records(table), indent=1))
+    elif form == "csv":
+        _print_csv(table)
+    else:
+        columns = [["", *map(printable, table.index)]]
+        columns += [[name, *_as_text(table, name)] for name in table]
+        widths = [max(map(len, column)) for column in columns]
+        for label, *cells in zip(*columns, strict=True):
+            print(label.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
+
+
+def print_report(report: Report, form: str) -> None:
+    """Print a rule's outcome. CSV has room for its table only, so the rest are notices."""
+    if form == "json":
+        outcome = {name: getattr(report, name) for name in (*_REPORTED, "notes", "constants")}
+        print(json.dumps(outcome | {"table": _records(report.table)}, indent=1))
+    elif form == "csv":
+        _print_csv(report.table)
+        for line in (headline(report), *report.notes):
+            notify(line)
+    else:
+        print(report)
+
+
+def _as_text(table: pd.DataFrame, name: str) -> list[str]:
+    values = table[name].tolist()
+    if name.startswith("ess_") or name == "r_hat":
+        return [f"{value:.{3 if name == 'r_hat' else 0}f}" for value in values]
+    # An interval's ends are shown to the same place as its centre.
+    errors = [f"mcse_{name}", name] + ["mcse_mean", "mcse_median"] * name.endswith(("_lb", "_ub"))
+    error = next((each for each in errors if each.startswith("mcse_") and each in table), None)
+    return list(map(justified, values, table[error].tolist()) if error else map(plain, values))
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """JSON has no NaN or infinity, so they become null."""
+    return [
+        {_LABEL: label}
+        | {name: value if math.isfinite(value) else None for name, value in row.items()}
+        for label, row in zip(table.index, table.to_dict("records"), strict=True)
+    ]
+
+
+def _print_csv(table: pd.DataFrame) -> None:
+    writer = csv.writer(sys.stdout, lineterminator="\n")
+    writer.writerow([_LABEL, *table.columns])
+    for label, *values in table.itertuples():
+        text = printable(label)
+        # A spreadsheet would run such a name as a formula. A leading apostrophe keeps it text.
+        writer.writerow([f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text, *values])

@@ -1,0 +1,156 @@
+"""Judge growing files until their draws meet a rule."""
+
+import math
+import signal
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from mcmc_tailse._adapters.driver import SLICE_SECONDS
+from mcmc_tailse._adapters.progress import ProgressBar
+from mcmc_tailse._arguments import check_between, check_count
+from mcmc_tailse._cli.following import Files
+from mcmc_tailse._cli.main import INTERRUPTED, MET, NOT_MET, PROGRAM_FAILED
+from mcmc_tailse._cli.program import Program
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.marks import warn_of_layout
+from mcmc_tailse._messages import StoppingWarning, list_names, warn
+from mcmc_tailse._stopping.guards import PATIENCE
+from mcmc_tailse._stopping.judge import GAVE_UP, Judge
+from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.rule import Rule
+
+# Chains' files do not appear at the same instant, and the first must not be judged alone.
+_SETTLING_SECONDS = 1.0
+# Rows are turned into draws when they have grown by this factor, or have stopped growing.
+_GROWTH, _IDLE_SECONDS = 1.05, 2.0
+
+
+class Watch:
+    """One run of ``tailse watch``."""
+
+    def __init__(
+        self,
+        files: Files,
+        rule: Rule,
+        chains: int = 1,
+        max_draws: int | None = None,
+        max_seconds: float | None = None,
+        give_up: bool = True,
+        progressbar: bool = True,
+    ) -> None:
+        check_count("chains", chains)
+        check_count("max_draws", 1 if max_draws is None else max_draws)
+        check_between("max_seconds", 1 if max_seconds is None else max_seconds)
+        self._files, self._rule, self._chains = files, rule, chains
+        self._max_draws, self._max_seconds = max_draws or math.inf, max_seconds or math.inf
+        self._give_up, self._progressbar = give_up, progressbar
+        self._begin()
+
+    def _begin(self) -> None:
+        self._judge = Judge(self._rule, self._give_up)
+        self._draws: Draws | None = None
+        self._began = self._grew = time.monotonic()
+        self._rows = self._rows_used = 0
+
+    def run(self, words: Sequence[str]) -> tuple[Report, int]:
+        """Watch until the end, and return the last report with the exit code."""
+        program = None
+        with _signals_as_interrupts():
+            try:
+                if words:
+                    self._files.disown_present()
+                    program = Program(words)
+                ending, status = self._follow(program)
+            except KeyboardInterrupt:
+                ending, status = "interrupted", INTERRUPTED
+            finally:
+                if program:
+                    program.end()
+        report = self._judge.report(
+            self._draws, ending, cut_short=status != NOT_MET and bool(ending)
+        )
+        return report, MET if report.met else status
+
+    def _follow(self, program: Program | None) -> tuple[str, int]:
+        deadline = time.monotonic() + self._max_seconds
+        with ProgressBar(self._progressbar) as bar:
+            while True:
+                # Asked before the files are read, so that a program's last rows are not missed.
+                status = program.status() if program else None
+                if self._files.read_new():
+                    self._begin()
+                if program and status is not None:
+                    return self._program_ended(program.name, status)
+                self._look()
+                length, checks = self._draws.length if self._draws else 0, self._judge.checks
+                bar.show(length, checks[-1] if checks else None, self._waiting())
+                if self._judge.done and not (program and program.status()):
+                    return ("", MET) if self._judge.met else (GAVE_UP, NOT_MET)
+                if length >= self._max_draws:
+                    return f"the budget of --max-draws {self._max_draws} is spent", NOT_MET
+                if time.monotonic() >= deadline:
+                    self._refresh()
+                    budget = f"the budget of --max-seconds {self._max_seconds:g} is spent"
+                    return "; ".join(filter(None, [budget, self._waiting()])), NOT_MET
+                time.sleep(SLICE_SECONDS)
+
+    def _program_ended(self, name: str, status: int) -> tuple[str, int]:
+        self._files.finish()
+        self._refresh()
+        if status:
+            how = f"exit status {status}" if status > 0 else f"signal {-status}"
+            return f"{name} failed with {how}", PROGRAM_FAILED
+        return "; ".join(filter(None, [f"{name} has finished", self._waiting()])), NOT_MET
+
+    def _waiting(self) -> str:
+        if awaited := self._files.awaited:
+            return f"waiting for draws in {list_names(awaited)}"
+        return "" if self._draws or self._chains == 1 else f"waiting for {self._chains} chains"
+
+    def _refresh(self) -> None:
+        draws = self._files.draws()
+        self._draws = draws if draws and draws.chains >= self._chains else None
+        self._rows_used = self._rows
+
+    def _look(self) -> None:
+        now, rows = time.monotonic(), self._files.rows
+        if self._files.awaited and max(rows, default=0) > 2 * PATIENCE:
+            warn(
+                "Some chains are far ahead while others have no draws. Chains must run at the same "
+                "time to be judged together.",
+                StoppingWarning,
+            )
+        if min(rows, default=0) != self._rows:
+            self._rows, self._grew = min(rows, default=0), now
+        idle = now - self._grew > _IDLE_SECONDS
+        grown = self._rows > self._rows_used * (1 if idle else _GROWTH)
+        if now - self._began < _SETTLING_SECONDS:
+            return
+        if grown:
+            self._refresh()
+        if (draws := self._draws) is None:
+            return
+        checks = self._judge.checks
+        if not checks and grown:
+            self._judge.validate(draws)
+        # A file that has stopped growing may never reach the next check.
+        unjudged = idle and checks and draws.length > checks[-1].draws
+        if draws.length >= self._judge.due(draws.chains) or unjudged:
+            if not checks:
+                warn_of_layout(draws)
+            self._judge.check(draws)
+            self._judge.warn_early(self._max_draws)
+
+
+@contextmanager
+def _signals_as_interrupts() -> Iterator[None]:
+    """Treat a polite kill or a closed terminal as Ctrl-C, so that the program is ended too."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    numbers = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]  # nohup
+    before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""Files of draws, told apart by their content."""

@@ -1,0 +1,116 @@
+"""Find the header and the delimiter of a text table, among its comments and titles."""
+
+import csv
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+# A space stands for any run of blanks.
+_DELIMITERS = "\t;,| "
+_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
+WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(["", "na", "n/a", "null", "#n/a"], float("nan"))
+_ROW_NUMBERS = ("", "Unnamed: 0", "...1")
+_ROWS_PROBED = 5
+MOST_TITLE_LINES = 50
+
+
+@dataclass(frozen=True)
+class Header:
+    """The layout of a table's rows."""
+
+    names: list[str]  # one for each field; empty for a column that is to be left out
+    delimiter: str
+    text: frozenset[int]  # the columns that hold no numbers
+    first_row: int  # the index of the first line of values
+
+
+def is_comment(line: str) -> bool:
+    """Stan, BEAST and Cobaya start a comment with #, and MrBayes with a bracket."""
+    return line.lstrip().startswith(("#", "[ID:")) and not line.startswith("#N/A")
+
+
+def is_blank(line: str) -> bool:
+    """A spreadsheet saves an empty row as its delimiters."""
+    return not line.strip(_DELIMITERS + '"\xa0')
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Cut a line into fields, without their quotes and padding."""
+    if '"' not in line:
+        fields = line.split(None if delimiter == " " else delimiter)
+    else:
+        line = line.strip().replace("\t", " ") if delimiter == " " else line
+        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [field.strip() for field in fields]
+
+
+def is_number(field: str) -> bool:
+    """Whether a field is a number, with either decimal mark."""
+    return _NUMBER.fullmatch(field.replace("\N{MINUS SIGN}", "-")) is not None
+
+
+def find_header(lines: Sequence[str], enough: bool) -> Header | None:
+    """Return the best reading of a file's first lines; None if there is none, or none yet.
+
+    Unless these lines are ``enough``, as when the file has no more, wait for a few rows of values.
+    """
+    content = [i for i, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
+    best: tuple[float, Header] | None = None
+    for place, first in enumerate(content[:MOST_TITLE_LINES]):
+        if best and best[0] == 1:
+            break
+        probed = content[place : place + _ROWS_PROBED]
+        if len(probed) < 2 and not enough:
+            break
+        # NumPy and Cobaya put the header in the last comment.
+        above = [lines[content[place - 1]]] if place else []
+        above += [lines[first - 1].lstrip()[1:]] if first and is_comment(lines[first - 1]) else []
+        for line in above:
+            for delimiter in _DELIMITERS:
+                found = _try(line, [lines[i] for i in probed], delimiter, first)
+                if found and (best is None or found[0] > best[0]):
+                    best = found
+        if best and place > content.index(best[1].first_row) + _ROWS_PROBED:
+            break
+    return best[1] if best else None
+
+
+def _try(line: str, values: list[str], delimiter: str, first: int) -> tuple[float, Header] | None:
+    """Score one reading by the share of its fields that are numbers."""
+    names, rows = split(line, delimiter), [split(row, delimiter) for row in values]
+    if len(rows[0]) == len(names) + 1 and not any(row[-1] for row in rows):
+        names.append("")
+    elif len(rows[0]) == len(names) + 1 and _has_row_names(values, rows):
+        names.insert(0, "")  # R's write.table has no header above its row names.
+    while len(names) > len(rows[0]) and not names[-1]:
+        names.pop()
+    if len(names) != len(rows[0]):
+        return None
+    names[0] = "" if names[0] in _ROW_NUMBERS else names[0]
+    named = [i for i, name in enumerate(names) if name]
+    counted = [names[i] for i in named] == [str(i) for i in range(len(named))]  # as pandas does
+
+    def numbers(fields: list[str]) -> int:
+        return sum(is_number(fields[i]) or fields[i].lower() in WORDS for i in named)
+
+    if not any(map(is_number, rows[0])) or (numbers(names) >= numbers(rows[0]) and not counted):
+        return None
+    rows = [row for row in rows if len(row) == len(names)]
+    text = frozenset(
+        i
+        for i in range(len(names))
+        if not any(is_number(row[i]) for row in rows)
+        and any(row[i].lower() not in WORDS for row in rows)
+    )
+    for i in range(1, len(names)):
+        if not names[i] and any(row[i] for row in rows):
+            names[i] = f"column {i + 1}"
+    return sum(map(numbers, rows)) / (len(values) * len(named)), Header(
+        names, delimiter, text, first
+    )
+
+
+def _has_row_names(lines: list[str], rows: list[list[str]]) -> bool:
+    """Tell row names from the whole parts of one column with decimal commas."""
+    counting = [row[0] for row in rows] == [str(i + 1) for i in range(len(rows))]
+    return counting or all(line.startswith('"') for line in lines)
