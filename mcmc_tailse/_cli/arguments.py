@@ -11,7 +11,7 @@ from mcmc_tailse import __version__
 _EXAMPLES = {
     "summary": "tailse summary output_*.csv --burn-in 100 --format csv",
     "check": "tailse check run.nc --rel-half-width 0.1 --var-names mu tau",
-    "watch": "tailse watch 'output_*.csv' --rel-half-width 0.1 -- ./model sample num_samples=1000000",
+    "watch": "tailse watch output.csv --rel-half-width 0.1 -- ./model sample num_samples=1000000",
 }
 _PURPOSES = {
     "summary": "tabulate each parameter's posterior, with its Monte Carlo errors",

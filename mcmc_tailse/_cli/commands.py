@@ -37,15 +37,16 @@ def _open(options: Options) -> tuple[Source, bool | None]:
     source = after_burn_in(open_files(options.pop("files"), layout), burn_in)
     require_draws(source, burn_in)
     # Dask's bookkeeping is not worth its time for draws that fit in memory with ease.
-    lazy = [v.values.nbytes for v in readable(list(source.variables.values())[:1]) if v.lazy]
-    if (
-        lazy
-        and sum(v.values.nbytes for v in readable(source.variables.values())) < memory_limit() / 8
-    ):
-        source = source.changed(
-            lambda values: values.compute() if hasattr(values, "compute") else values
-        )
+    if _lazy_but_small(source):
+        source = source.changed(lambda x: x.compute() if hasattr(x, "compute") else x)
     return replace(source, template=replace(source.template, container="dataset")), ensemble
+
+
+def _lazy_but_small(source: Source) -> bool:
+    loaders = list(source.variables.values())
+    if not any(first.lazy for first in readable(loaders[:1])):
+        return False
+    return sum(variable.values.nbytes for variable in readable(loaders)) < memory_limit() / 8
 
 
 def _rule(options: Options) -> Rule:

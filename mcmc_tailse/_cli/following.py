@@ -32,6 +32,7 @@ class Follower:
 
     def __init__(self, path: Path, left_over: bool = False) -> None:
         self.path = path
+        self._marks: tuple[int, bytes, bytes] | None
         self._begin()
         if left_over:
             with path.open("rb") as file:
@@ -41,7 +42,7 @@ class Follower:
     def _begin(self) -> None:
         self.table, self.old_rows = TextTable(str(self.path)), 0
         self._seen = self._old_bytes = 0
-        self._marks: tuple[int, bytes, bytes] | None = None
+        self._marks = None
 
     @property
     def is_left_over(self) -> bool:

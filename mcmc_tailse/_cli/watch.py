@@ -67,9 +67,8 @@ class Watch:
             finally:
                 if program:
                     program.end()
-        report = self._judge.report(
-            self._draws, ending, cut_short=status != NOT_MET and bool(ending)
-        )
+        cut_short = status in (INTERRUPTED, PROGRAM_FAILED)
+        report = self._judge.report(self._draws, ending, cut_short)
         return report, MET if report.met else status
 
     def _follow(self, program: Program | None) -> tuple[str, int]:

@@ -13,7 +13,7 @@ from mcmc_tailse._messages import list_names
 
 
 def join_chains(parts: Sequence[Source], names: Sequence[str], cut: bool) -> Source:
-    """Put the parts' chains side by side. Unequal lengths are an error, unless they may be ``cut``."""
+    """Put the parts' chains side by side. Unequal lengths are an error, unless ``cut``."""
     first = parts[0]
     for part, name in zip(parts[1:], names[1:], strict=True):
         if odd := [str(each) for each in first.variables.keys() ^ part.variables.keys()]:

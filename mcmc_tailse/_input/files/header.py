@@ -9,6 +9,7 @@ from dataclasses import dataclass
 _DELIMITERS = "\t;,| "
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
 WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(["", "na", "n/a", "null", "#n/a"], float("nan"))
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])([\t;,|]|$)")
 _ROW_NUMBERS = ("", "Unnamed: 0", "...1")
 _ROWS_PROBED = 5
 MOST_TITLE_LINES = 50
@@ -26,7 +27,7 @@ class Header:
 
 def is_comment(line: str) -> bool:
     """Stan, BEAST and Cobaya start a comment with #, and MrBayes with a bracket."""
-    return line.lstrip().startswith(("#", "[ID:")) and not line.startswith("#N/A")
+    return line.lstrip().startswith(("#", "[ID:")) and not _SPREADSHEET_ERROR.match(line)
 
 
 def is_blank(line: str) -> bool:
@@ -68,11 +69,17 @@ def find_header(lines: Sequence[str], enough: bool) -> Header | None:
         for line in above:
             for delimiter in _DELIMITERS:
                 found = _try(line, [lines[i] for i in probed], delimiter, first)
-                if found and (best is None or found[0] > best[0]):
+                if found and (best is None or _improves_on(found, best)):
                     best = found
         if best and place > content.index(best[1].first_row) + _ROWS_PROBED:
             break
     return best[1] if best else None
+
+
+def _improves_on(found: tuple[float, Header], best: tuple[float, Header]) -> bool:
+    """A first row with one bad cell scores well as a header, and must not displace the real one."""
+    alike = len(found[1].names) == len(best[1].names) and found[1].first_row > best[1].first_row
+    return found[0] > best[0] and not (alike and any(map(is_number, found[1].names)))
 
 
 def _try(line: str, values: list[str], delimiter: str, first: int) -> tuple[float, Header] | None:
@@ -84,7 +91,7 @@ def _try(line: str, values: list[str], delimiter: str, first: int) -> tuple[floa
         names.insert(0, "")  # R's write.table has no header above its row names.
     while len(names) > len(rows[0]) and not names[-1]:
         names.pop()
-    if len(names) != len(rows[0]):
+    if len(names) != len(rows[0]) or any(is_number(n) and "." in n for n in names):
         return None
     names[0] = "" if names[0] in _ROW_NUMBERS else names[0]
     named = [i for i, name in enumerate(names) if name]

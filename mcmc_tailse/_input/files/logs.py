@@ -28,7 +28,7 @@ def from_text(table: TextTable, layout: Layout, skip: int = 0) -> Source:
     if table.header is None:
         raise table.no_header()
     names = table.header.names
-    settings = dict(m.groups() for _, line in table.comments if (m := _SETTING.match(line)))
+    settings = {m[1]: m[2] for _, line in table.comments if (m := _SETTING.match(line))}
     is_stan = "stan_version_major" in settings or names[0] == "lp__"
     if is_stan and all(names) and not table.header.text and layout.weights is None:
         return _from_stan(table, names, settings, skip)

@@ -126,7 +126,8 @@ class TextTable:
             lines, self._top = self._top[self._lines_done :], []
             self._check_header(self.header, lines[0])
 
-        rows, places = [], []
+        rows: list[str] = []
+        places = []
         for place, line in enumerate(lines, self._lines_done + 1):
             if is_comment(line[:80]):
                 self.comments.append((self.rows + len(rows), line))
@@ -172,9 +173,12 @@ class TextTable:
         marks = [mark for mark in ".," if mark.encode() in data]
         if len({*marks, self._decimal_mark} - {""}) > 1:
             return None
+        # Arrow's threads would abort the process if they let go of Python's bytes as it exits.
+        copy = pyarrow.BufferOutputStream()
+        copy.write(data)
         try:
             column = csv.read_csv(
-                pyarrow.py_buffer(data),
+                copy.getvalue(),
                 csv.ReadOptions(column_names=["x"]),
                 csv.ParseOptions(delimiter="\x1f", ignore_empty_lines=False, quote_char=False),
                 csv.ConvertOptions(

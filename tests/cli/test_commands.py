@@ -1,0 +1,98 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import mcmc_tailse as mt
+from mcmc_tailse._cli.main import main
+
+X = np.random.default_rng(1).normal(size=(2, 1000, 2))
+DRAWS = {"a": X[..., 0], "b": X[..., 1]}
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for index, chain in enumerate(X):
+        pd.DataFrame(chain, columns=["a", "b"]).to_csv(f"c{index}.csv", index=False)
+
+
+def test_csv_and_json_have_full_precision(capsys):
+    expected = pd.DataFrame(mt.summary({name: x[:, 100:] for name, x in DRAWS.items()}))
+    for form, read in [
+        ("csv", lambda text: pd.read_csv(io.StringIO(text))),
+        ("json", lambda text: pd.DataFrame(json.loads(text))),
+    ]:
+        assert main(["summary", "c*.csv", "--burn-in", "100", "--format", form]) == 0
+        found = read(capsys.readouterr().out).set_index("parameter").rename_axis(None)
+        pd.testing.assert_frame_equal(found, expected, rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("flags", "rule"),
+    [
+        ("--rel-half-width 0.1", mt.FixedWidth(rel_half_width=0.1)),
+        ("--half-width a=0.01 --max-r-hat none", mt.FixedWidth(half_width={"a": 0.01})),
+        ("--min-ess 400 --quantiles 0.1", mt.FixedWidth(min_ess=400, quantiles=[0.1])),
+        ("--epsilon 0.01", mt.FixedVolume(epsilon=0.01)),
+    ],
+)
+def test_check_gives_the_rules_report_and_its_verdict(capsys, flags, rule):
+    report = rule.check(DRAWS)
+    assert main(["check", "c0.csv", "c1.csv", *flags.split()]) == (not report.met)
+    assert capsys.readouterr().out == f"{report}\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("", "required"),
+        ("summary nothing.csv", "no file nothing.csv"),
+        ("summary .", "is a folder"),
+        ("summary c0.csv --burn-in 5000", "leaves no draws"),
+        ("summary c0.csv --var-names z", "'z'"),
+        ("check c0.csv", "Give a goal"),
+        ("check c0.csv --rel-half-width wide", "not a number"),
+        ("check c0.csv --rel-half-width -1", "not valid"),
+        ("check c0.csv --epsilon 0.1 --min-ess 5", "cannot go with"),
+        ("watch new.csv --min-ess 5 -- ./nothing", "cannot be started"),
+    ],
+)
+def test_bad_input_gets_one_line(capsys, words, message):
+    assert main(words.split()) == 2
+    out, err = capsys.readouterr()
+    assert (out, err.count("\n")) == ("", 1)
+    assert message in err
+
+
+def test_names_stay_text(capsys):
+    names = ["=1+1", "[red]\x1b[2Jx"]
+    pd.DataFrame(X[0], columns=names).to_csv("odd.csv", index=False)
+    main(["summary", "odd.csv", "--format", "csv"])
+    _, *rows = csv.reader(io.StringIO(capsys.readouterr().out))
+    assert [row[0] for row in rows] == ["'=1+1", r"[red]\x1b[2Jx"]
+    for words in (["summary"], ["check", "--min-ess", "1e9"]):
+        main([*words, "odd.csv"])
+        printed = "".join(capsys.readouterr())
+        assert r"[red]\x1b[2Jx" in printed
+        assert "\x1b" not in printed
+
+
+def test_notices_keep_out_of_the_results(capsys):
+    pd.read_csv("c1.csv").head(900).to_csv("c1.csv", index=False)
+    assert main(["check", "c*.csv", "--min-ess", "400", "--format", "json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["draws"] == 900
+    assert "900" in err
+
+
+def test_help_has_examples_and_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "mcmc_tailse", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "tailse summary output_*.csv" in done.stdout
+    assert "numpy" not in done.stderr
