@@ -118,7 +118,7 @@ def share_of_time(name, *methods):
     whole = time.perf_counter() - began
     for each in patches:
         each.stop()
-    print(f"{name}: checking took {spent / whole:.1%} of {whole:.1f} s")
+    print(f"{name}: {spent / whole:.1%} of {whole:.1f} s")
 
 
 def timings(seed):

@@ -17,7 +17,7 @@ from chains import CHAINS, DEVELOPMENT
 from common import RESULTS, in_parallel, markdown
 from layouts import alarms
 from posteriors import AWKWARD, POSTERIORS, long_run
-from real import horseshoe_run, stopped_posterior
+from real import fixed_posterior, horseshoe_run, stopped_posterior
 from stopping import stopped_intervals
 
 # Each study's function, and the cases that it is given one at a time.
@@ -25,6 +25,7 @@ STUDIES = {
     "accuracy": (fixed_lengths, CHAINS),
     "stopping": (stopped_intervals, CHAINS),
     "alarms": (alarms, CHAINS),
+    "real_accuracy": (fixed_posterior, list(POSTERIORS)),
     "real_stopping": (stopped_posterior, list(POSTERIORS)),
     "heavy_tails": (awkward.heavy_tails, list(awkward.TAILS)),
     "slow_parts": (awkward.slow_parts, awkward.SLOW),
@@ -89,7 +90,7 @@ def print_targets(accuracy):
         shortfall = np.minimum(peer["coverage"], 95) - ours["coverage"]
         print(
             f"{layout}: error ratio {geometric_mean(ratio):.3f} "
-            f"(development {geometric_mean(ratio[:half]):.3f}, "
+            f"(median {ratio.median():.3f}, development {geometric_mean(ratio[:half]):.3f}, "
             f"confirmation {geometric_mean(ratio[half:]):.3f}, "
             f"without the AR(2) chains {geometric_mean(ratio.filter(regex='^(?!AR.2)')):.3f}); "
             f"worst {ratio.max():.2f} ({ratio.idxmax()}); "

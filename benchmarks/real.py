@@ -6,10 +6,12 @@ import numpy as np
 from scipy import stats
 
 import mcmc_tailse as mt
+from chains import measure
 from common import PLAIN, stop
 from posteriors import build, horseshoe, long_run
 
 Z = stats.norm.ppf(0.975)
+LAYOUTS = [(4, 250), (4, 1000), (40, 100)]
 RULES = {
     "default": {},
     "unguarded": PLAIN,
@@ -22,6 +24,30 @@ def load(name):
     run = {key: variable.values for key, variable in long_run(name).items()}
     parts = [values.reshape(*values.shape[:2], -1) for key, values in run.items() if key != "lp"]
     return run, np.concatenate(parts, axis=2)
+
+
+def fixed_posterior(name, seed, replications):
+    """Our error and ArviZ's at fixed lengths, over all of a posterior's parameters."""
+    _, flat = load(name)
+    truths = [measure(flat[..., i].ravel()) for i in range(flat.shape[2])]
+    mean, variance = np.transpose([(truth.mean, truth.variance) for truth in truths])
+    rows = []
+    for chains, draws in LAYOUTS:
+        # Each replication's chains are stretches of the long run that lie far apart.
+        parts = flat.reshape(chains, -1, flat.shape[2])
+        count = min(replications, parts.shape[1] // draws)
+        x = parts[:, : count * draws].reshape(chains, count, draws, -1).transpose(0, 2, 1, 3)
+        row, errors = {"posterior": name, "layout": f"{chains}x{draws}", "replications": count}, {}
+        for who, estimator in (("ours", "auto"), ("arviz", "geyer")):
+            with warnings.catch_warnings(action="ignore", category=mt.DrawsWarning):
+                mcse = mt.mcse(x, estimator=estimator)
+            logs = np.log(mcse**2 * chains * draws / variance)
+            errors[who] = np.nanmean(logs**2, axis=1)
+            row[f"coverage_{who}"] = 100 * np.mean(np.abs(x.mean(axis=(0, 1)) - mean) <= Z * mcse)
+        ratio = np.sqrt(errors["ours"].mean() / errors["arviz"].mean())
+        paired = errors["ours"] / errors["ours"].mean() - errors["arviz"] / errors["arviz"].mean()
+        rows.append(row | {"ratio": ratio, "ratio_error": ratio * stats.sem(paired) / 2})
+    return rows
 
 
 def by_our_rule(run, start, **options):

@@ -37,12 +37,12 @@ def arviz_400(take, width, chains, step):
     return draws.mean(), Z * mt.mcse(draws, estimator="geyer"), draws.size, False
 
 
-def stopped_intervals(chain, seed, replications):
+def stopped_intervals(chain, seed, replications, settings=SETTINGS):
     """Return a row of figures for each setting."""
     first_run, truth = chain.load(seed)
     warnings.simplefilter("ignore", mt.StoppingWarning)
     rows = []
-    for width, chains, share in SETTINGS:
+    for width, chains, share in settings:
         oracle = max(MIN_DRAWS, (Z / (width or 0.1)) ** 2 * truth.variance / truth.sd**2)
         stop = fixed_width if width else arviz_400
         outcomes = []

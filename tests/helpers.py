@@ -40,6 +40,11 @@ def autocovariances(x, lags=None):
     return np.array([np.sum(x[:, k:] * x[:, : n - k]) / x.size for k in range(lags or n)])
 
 
+def geyer_reach(x, lags):
+    """The first even lag whose autocovariance and the next sum to zero or less."""
+    return max(2 * np.argmax(autocovariances(x, lags).reshape(-1, 2).sum(axis=1) <= 0), 2)
+
+
 def two_sided(terms):
     return 2 * np.sum(terms) - terms[0]
 
@@ -61,6 +66,7 @@ def assert_covers(hits, level=0.95):
     """Two-sided: the share of hits is the nominal level, within Monte Carlo error."""
     hits = np.ravel(hits)
     error = np.sqrt(level * (1 - level) / hits.size)
+    assert SIGMAS * error <= 0.6 * (1 - level), "Too few to notice intervals that always cover."
     assert abs(hits.mean() - level) < SIGMAS * error, f"{hits.mean():.3f} of {hits.size}"
 
 

@@ -1,5 +1,6 @@
 """Run the code that the README, the docs, the examples and the notebooks show."""
 
+import doctest
 import os
 import re
 import subprocess
@@ -8,6 +9,7 @@ from pathlib import Path
 
 import arviz as az
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 
@@ -47,6 +49,13 @@ def test_the_api_page_lists_every_public_name():
         for public in module.__all__:
             assert getattr(module, public).__doc__
             assert f"`{public}" in page
+
+
+@pytest.mark.parametrize("public", [each for each in mt.__all__ if ">>>" in getattr(mt, each).__doc__])
+def test_docstring_examples(public):
+    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for test in doctest.DocTestFinder().find(getattr(mt, public), globs={"mt": mt, "np": np}):
+        assert not runner.run(test).failed
 
 
 def run_script(path, *arguments):

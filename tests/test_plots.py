@@ -91,3 +91,26 @@ def test_ensembles_and_unknown_arguments():
     for function in (plots.plot_correlogram, plots.plot_comparison, mt.multi_ess):
         with pytest.raises(TypeError, match=rf"^{function.__name__}\(\) got .* 'typo'"):
             function(X, typo=1)
+
+
+def test_long_names_leave_room_for_the_plot_and_its_title():
+    name = "coefficient_of_the_interaction_between_schooling_and_experience_by_region"
+    ax = mt.plots.plot_comparison({name: np.random.default_rng(1).normal(size=(4, 200, 50))})
+    ax.figure.draw_without_rendering()
+    assert ax.get_window_extent().width / ax.figure.dpi > 4.5
+    assert ax.title.get_window_extent().x1 < ax.figure.bbox.x1
+    assert len({label.get_text() for label in ax.get_yticklabels()}) == 40
+
+
+def test_a_distant_projection_gets_a_log_axis():
+    x = np.random.default_rng(1).normal(size=(4, 500))
+    for width, scale in [(0.04, "linear"), (0.001, "log")]:
+        report = mt.FixedWidth(rel_half_width=width).check(x)
+        assert mt.plots.plot_history(report).get_xscale() == scale
+
+
+def test_a_scalar_in_coords_stays_in_the_title():
+    idata = az.load_arviz_data("centered_eight")
+    for plot in (mt.plots.plot_running_mean, mt.plots.plot_correlogram):
+        ax = plot(idata, var_names="theta", coords={"school": "Choate"})
+        assert ax.get_title().startswith("theta[Choate]")

@@ -40,8 +40,8 @@ def test_the_p_value_is_the_papers():
 
 @pytest.mark.parametrize("estimator", ["auto", "paper"])
 def test_the_size_of_the_test(estimator):
-    x, y = arma(4, (500, 2000), [0.7]), arma(5, (500, 2000), [0.6])
-    fits = [hac(np.c_[np.ones(2000), x[i]], y[i], estimator=estimator) for i in range(500)]
+    x, y = arma(4, (900, 2000), [0.7]), arma(5, (900, 2000), [0.6])
+    fits = [hac(np.c_[np.ones(2000), x[i]], y[i], estimator=estimator) for i in range(900)]
     assert_covers([fit.wald_test().p_value > 0.05 for fit in fits])
 
 

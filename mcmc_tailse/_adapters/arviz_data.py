@@ -1,6 +1,7 @@
 """Build and annotate ArviZ objects, on both of its major versions."""
 
 from collections.abc import Mapping
+from types import ModuleType
 from typing import Any
 
 import xarray as xr
@@ -23,6 +24,11 @@ def to_groups(idata: Any) -> dict[str, Any]:
     if hasattr(idata, "children"):
         return {name: node.to_dataset() for name, node in idata.children.items()}
     return {name: idata[name] for name in idata.groups()}
+
+
+def made_by(library: ModuleType) -> dict[str, str]:
+    """The attributes that name the sampler of a result."""
+    return {"inference_library": library.__name__, "inference_library_version": library.__version__}
 
 
 def record_outcome(idata: Any, report: Report, rule: object) -> None:

@@ -37,6 +37,8 @@ class Run(ABC):
     chains: int
     # Modules that Ctrl-C must not cut into.
     fragile: tuple[str, ...] = ()
+    # Whether it starts with draws whose checks should fall where an unbroken run's would.
+    resumed = False
 
     @property
     @abstractmethod
@@ -95,11 +97,13 @@ def _sample(
 ) -> str:
     deadline = time.monotonic() + (budget.max_seconds or float("inf"))
     rule_fits = False
+    if run.resumed and (held := run.draws()):
+        judge.catch_up(held)
     first: tuple[float, int] | None = None  # when usable draws were first seen, and how many
     while True:
         raise_if_pressed()
         due = judge.due(run.chains)
-        if run.length < min(due, budget.max_draws):
+        if run.length < min(due, budget.max_draws) and not judge.done:
             run.advance(min(due, budget.max_draws))
         if not rule_fits and (draws := run.draws()):
             judge.validate(draws)  # A misspelt name should not wait for the first check.

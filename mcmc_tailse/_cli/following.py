@@ -101,7 +101,10 @@ class Files:
         self._missing = list(patterns)
 
     def _paths(self) -> dict[Path, Path]:
-        return {path.resolve(): path for pattern in self._patterns for path in matches(pattern)}
+        paths = [path for pattern in self._patterns for path in matches(pattern)]
+        for folder in filter(Path.is_dir, paths):
+            raise ValueError(f"watch follows text files, and {folder} is a folder. Use check.")
+        return {path.resolve(): path for path in paths}
 
     def disown_present(self) -> None:
         """Treat what is there now as an earlier run's."""

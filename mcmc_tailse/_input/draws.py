@@ -145,6 +145,20 @@ class Draws:
         )
 
 
+def labelled(
+    values: Mapping[Any, Any], coords: Mapping[Any, Any], dims: Mapping[Any, Any]
+) -> Draws:
+    """Label (chain, draw, ...) arrays by ArviZ's ``coords`` and ``dims``."""
+    variables = []
+    for name, array in values.items():
+        given = [*dims.get(name, ()), *[None] * array.ndim][: array.ndim - 2]
+        names = tuple(dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given))
+        variables.append(Variable(name, array, names))
+    used = {dim for variable in variables for dim in variable.dims}
+    labels = xr.Coordinates({dim: labels for dim, labels in coords.items() if dim in used})
+    return Draws(tuple(variables), dict(labels))
+
+
 def as_floats(values: Any) -> Any:
     """Load values as float64, keeping any mask."""
     loaded = values if isinstance(values, np.ndarray) else values.compute()

@@ -11,11 +11,11 @@ from mcmc_tailse._input.draws import Draws, Variable
 Loader = Callable[[], Variable]
 
 
-class _Unstated(int):
-    """A default axis, which can be told from the same number given by the user."""
+class Unstated(int):
+    """A default, which can be told from the same number given by the user."""
 
 
-CHAIN_AXIS, DRAW_AXIS = _Unstated(0), _Unstated(1)
+CHAIN_AXIS, DRAW_AXIS = Unstated(0), Unstated(1)
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Layout:
     @property
     def states_axes(self) -> bool:
         """Whether the user gave either axis."""
-        return not all(isinstance(axis, _Unstated) for axis in (self.chain_axis, self.draw_axis))
+        return not all(isinstance(axis, Unstated) for axis in (self.chain_axis, self.draw_axis))
 
 
 @dataclass(frozen=True)

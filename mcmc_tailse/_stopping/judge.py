@@ -65,6 +65,13 @@ class Judge:
             warn_of_rounding(self._latest.found.rounded)
         return self.done
 
+    def catch_up(self, draws: Draws) -> None:
+        """Make the checks that these draws would have had as they came, short of their end."""
+        while (length := self.due(draws.chains)) < draws.length:
+            if self.check(draws.head(length)):
+                self.check(draws)  # The later draws exist, so it is they that must pass.
+                return
+
     def warn_early(self, budget: float = math.inf) -> None:
         """Warn, once, of a run that goes on although it is slow or cannot end within ``budget``."""
         if self._warned or self._latest is None or self.done or not self.rule.diagnose:

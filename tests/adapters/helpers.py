@@ -22,6 +22,14 @@ def assert_describes(report, rule, idata, ensemble=False):
     pd.testing.assert_frame_equal(report.table, expected, check_like=True)
 
 
+def assert_same_draws(first, second):
+    """Bit for bit, statistics included, but for those that are times."""
+    for group in ("posterior", "sample_stats", "warmup_posterior"):
+        for name in second[group].data_vars if hasattr(second, group) else ():
+            if "perf_counter" not in name and "time" not in name:
+                xr.testing.assert_equal(first[group][name], second[group][name])
+
+
 def assert_survives_netcdf(idata, path):
     idata.to_netcdf(str(path))
     loaded = az.from_netcdf(str(path))

@@ -59,7 +59,7 @@ def test_against_the_posterior_package():
 
 
 def test_sd_and_quantile_errors_cover():
-    x = arma(1, (4, 1000, 800), [0.6]) * 0.8
+    x = arma(1, (4, 1000, 900), [0.6]) * 0.8
     assert_covers(np.abs(x.std(axis=(0, 1)) - 1) < 1.96 * mt.mcse(x, method="sd"))
     for prob, truth in [(0.05, -1.644854), (0.5, 0)]:
         errors = np.abs(np.quantile(x, prob, axis=(0, 1)) - truth)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import mcmc_tailse as mt
-from tests.helpers import assert_covers, assert_mean, unit_ar1
+from tests.helpers import assert_covers, assert_mean, geyer_reach, unit_ar1
 
 
 def test_simultaneous_intervals_cover_together():
@@ -37,3 +37,18 @@ def test_a_quantiles_scale_is_finite_for_cauchy_draws_and_positive_for_ties():
     assert_mean(targets(x, 0.5), 1 / stats.norm.ppf(0.75))
     rare = x[..., 0] > 100
     assert targets(rare, 0.5).item() == pytest.approx(np.std(rare, ddof=1))
+
+
+@pytest.mark.parametrize(
+    ("phi", "law"),
+    [(0.5, np.positive), (0.5, lambda z: np.exp(z / 4)), (0.5, np.square), (0.98, np.positive)],
+    ids=["symmetric", "skewed", "skewness at its limit", "noise at its limit"],
+)
+def test_the_half_width_has_the_documented_degrees_of_freedom(phi, law):
+    x = law(unit_ar1(4, (4, 1000), phi))
+    row = mt.FixedWidth(rel_half_width=1).check(x).table.iloc[0]
+    noise = 4 * geyer_reach(x, 600) / x.size
+    tails = max(stats.kurtosis(x, axis=None), 0) / row["ess"]
+    stopping = min((2.5 + 3 * min(abs(stats.skew(x, axis=None)), 1.5)) * noise, 0.25)
+    expected = stats.t.ppf(0.975, 2 / (noise + tails + stopping))
+    assert row["half_width"] / row["mcse"] == pytest.approx(expected, rel=1e-6)

@@ -101,7 +101,7 @@ def test_the_papers_rule_checks_every_500_draws():
 
 @pytest.mark.parametrize("kind", ["ar1", "two scales", "rare event", "quantile"])
 def test_stopped_intervals_cover_without_wasting_draws(kind):
-    shape, rule = (4, 5000, 300), mt.FixedWidth(rel_half_width=0.1)
+    shape, rule = (4, 5000, 900), mt.FixedWidth(rel_half_width=0.1)
     x, truth, time = arma(4, shape, [0.8]) * 0.6, 0.0, 9
     if kind == "two scales":
         x, time = x + arma(5, shape), 5
@@ -110,9 +110,9 @@ def test_stopped_intervals_cover_without_wasting_draws(kind):
     elif kind == "quantile":
         rule = mt.FixedWidth(rel_half_width=0.2, mean=False, quantiles=[0.05])
         x, truth, time = arma(5, shape), -1.644854, 1
-    reports = [run(rule, x[..., i], 25) for i in range(300)]
+    reports = [run(rule, x[..., i], 25) for i in range(900)]
     table = pd.concat([report.table for report in reports])
     assert table["met"].all()
     assert_covers((table["estimate"] - truth).abs() <= table["half_width"])
     ratios = np.array([4 * report.draws for report in reports]) / max(1000, 384 * time)
-    assert 1 <= ratios.mean() < 1.25 + SIGMAS * ratios.std() / np.sqrt(300)
+    assert 1 <= ratios.mean() < 1.25 + SIGMAS * ratios.std() / np.sqrt(900)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import mcmc_tailse as mt
 from mcmc_tailse._stopping.slow import discoveries
-from tests.helpers import assert_covers, assert_mean, replay, unit_ar1
+from tests.helpers import assert_covers, assert_mean, geyer_reach, replay, unit_ar1
 
 RULE = mt.FixedWidth(rel_half_width=0.1, var_names="x")
 ALONE = mt.FixedWidth(rel_half_width=0.1, var_names="x", use_all_variables=False)
@@ -21,10 +21,10 @@ X, S = faint(1, (4, 500))
 
 
 def test_stopped_intervals_cover_only_with_the_slow_variable():
-    x, slow = faint(3, (4, 4000, 400))
+    x, slow = faint(3, (4, 4000, 900))
 
     def hits(rule):
-        runs = ({"x": x[..., i], "s": np.exp(slow[..., i])} for i in range(400))
+        runs = ({"x": x[..., i], "s": np.exp(slow[..., i])} for i in range(900))
         rows = [replay(rule, run).table.iloc[0] for run in runs]
         return np.array([abs(row["estimate"]) <= row["half_width"] for row in rows])
 
@@ -95,3 +95,13 @@ def test_a_related_variable_that_has_hardly_moved_blocks():
 def test_discoveries_are_scipys():
     chances = np.random.default_rng(1).random(200) ** 6
     assert (discoveries(chances) == (stats.false_discovery_control(chances) <= 0.02)).all()
+
+
+def test_a_corrected_interval_allows_for_the_noise_of_the_slow_variable():
+    x, slow = faint(5, (4, 1000))
+    row = RULE.check({"x": x, "s": slow}).table.iloc[0]
+    scores = stats.norm.ppf((stats.rankdata(slow).reshape(slow.shape) - 0.375) / 4000.25)
+    noise = 4 * geyer_reach(scores, 1000) / 4000
+    # The slow part's share of the variance, which scales that noise, is between 0.72 and 1.
+    low, high = stats.t.ppf(0.975, 2 / (2 * noise * np.array([0.72, 1]) ** 2))
+    assert low < row["half_width"] / row["mcse"] < high

@@ -28,7 +28,7 @@ def test_guards_constants_and_collinear_parameters():
 
 
 def test_stopped_regions_cover():
-    runs = vector_ar(3, (600, 4000), np.array([[0.6, 0.3], [0, 0.4]])).reshape(300, 2, -1, 2)
+    runs = vector_ar(3, (1800, 4000), np.array([[0.6, 0.3], [0, 0.4]])).reshape(900, 2, -1, 2)
     distances = []
     for x in runs:
         monitor, used = mt.Monitor(mt.FixedVolume(epsilon=0.2)), 0

@@ -103,12 +103,12 @@ def chain_and_truth(name, shape):
     ],
 )
 def test_calibration_and_error_against_geyer(name, limit, layout):
-    x, truth = chain_and_truth(name, (*layout, 600))
+    x, truth = chain_and_truth(name, (*layout, 900))
     ours, geyer = (mt.long_run_variance(x, estimator) for estimator in ("auto", "geyer"))
     assert_covers(np.abs(x.mean(axis=(0, 1))) < 1.96 * np.sqrt(ours / 4000))
     assert_mean(ours / truth, 1, bias=0.04)
     excess = np.log(ours / truth) ** 2 - limit**2 * np.log(geyer / truth) ** 2
-    assert excess.mean() < SIGMAS * excess.std() / np.sqrt(600)
+    assert excess.mean() < SIGMAS * excess.std() / np.sqrt(900)
 
 
 def test_chains_that_disagree_have_a_small_ess():

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import mcmc_tailse as mt
 from mcmc_tailse._variance.names import ESTIMATORS
-from tests.helpers import arma, assert_covers
+from tests.helpers import arma, assert_covers, geyer_reach
 
 every_estimator = pytest.mark.parametrize(
     "estimator",
@@ -49,7 +49,7 @@ def test_awkward_short_chains_give_a_positive_number_or_nan(estimator, x):
 
 @pytest.mark.parametrize("shared", [0.0, 0.5])
 def test_an_ensemble_covers_whether_or_not_its_walkers_move_together(shared):
-    x = arma(1, (16, 1000, 400), [0.7]) + shared * arma(2, (1, 1000, 400), [0.8])
+    x = arma(1, (16, 1000, 900), [0.7]) + shared * arma(2, (1, 1000, 900), [0.8])
     errors = np.abs(x.mean(axis=(0, 1)))
     assert_covers(errors < 1.96 * mt.mcse(x, ensemble=True))
     if shared:
@@ -61,3 +61,13 @@ def test_identical_walkers_count_once():
     for estimator in ("auto", "paper", "geyer"):
         together = mt.mcse(np.tile(x, (8, 1)), ensemble=True, estimator=estimator)
         assert together == pytest.approx(mt.mcse(x, estimator=estimator))
+
+
+def test_an_ensembles_low_estimate_is_lifted_towards_the_pooled_one():
+    x = arma(4, (16, 1000, 400), [0.7])
+    mean = x.mean(axis=0, keepdims=True)
+    alone, pooled = 16 * mt.long_run_variance(mean), mt.long_run_variance(x)
+    reach = np.array([geyer_reach(mean[..., i], 200) for i in range(400)])
+    ceiling = alone * np.exp(2 * np.sqrt(4 * reach / 1000))
+    assert 0 < np.sum(pooled > ceiling) < np.sum(pooled > alone)
+    assert_allclose(mt.long_run_variance(x, ensemble=True), np.clip(pooled, alone, ceiling))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._adapters.pymc.labels import JUDGED_STATS, labelled_draws
+from mcmc_tailse._adapters.pymc.labels import JUDGED_STATS, labelled_draws, warn_if_from_bambi
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.judge import GAVE_UP, Judge, warn_if_unmet
@@ -67,6 +67,8 @@ class PyMCCallback:
         self._run, self._judge = None, Judge(self._rule, self._give_up)
         run = internals.running_sample()
         chains = len(run.traces)
+        internals.refuse_bart(run.traces[0].model)
+        _without_raising(lambda: warn_if_from_bambi(run.traces[0].model))
         if self._chains not in (None, chains):
             raise ValueError(f"PyMCCallback has chains={self._chains}, but pm.sample has {chains}.")
         if 1 < run.cores < chains:

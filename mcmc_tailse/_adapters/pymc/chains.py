@@ -1,112 +1,121 @@
-"""Step several PyMC chains in turn, on one compiled step method."""
+"""Step PyMC chains. Each has a step method of its own, so sharing a process changes no draw."""
 
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
-from mcmc_tailse._adapters.pymc import internals
-
-
-class Chunk(NamedTuple):
-    """New draws of one chain, each array (draw, ...)."""
-
-    chain: int
-    steps: int  # taken so far, tuning included
-    values: dict[str, Any]
-    stats: dict[tuple[int, str], Any]
+from mcmc_tailse._adapters.pymc import internals, steps
+from mcmc_tailse._input.files.checkpoints import Chunk
 
 
 @dataclass(frozen=True)
 class Recipe:
     """What every chain shares."""
 
-    step: Any
     record: Callable[..., Sequence[Any]]
     inputs: list[str]
     outputs: list[str]
     tune: int
-    max_draws: int
+    first_recorded: int  # the step from which draws are kept
 
     def values_at(self, point: dict[str, Any]) -> list[Any]:
         """Evaluate the recorded variables. The function reuses its buffers, so copy them."""
         return [np.array(value) for value in self.record(*(point[name] for name in self.inputs))]
 
 
-@dataclass
 class Chain:
-    """Where one chain stands."""
+    """One chain: its step method, its place, and its random numbers."""
 
-    index: int
-    point: dict[str, Any]
-    rng: np.random.Generator
-    steps: int = 0
-    step: Any = None
-    state: Any = None
+    def __init__(self, index: int, recipe: Recipe, step: Any, point: Any, seed: int) -> None:
+        self.index, self.recipe, self.step, self.point, self.steps = index, recipe, step, point, 0
+        self.resumable, self._histories = steps.is_transparent(step), steps.histories(step)
+        self._stat_types = internals.stat_types(step)
+        # A Simulator, or a Deterministic with noise, draws through variables that chains share.
+        self._noisy = steps.generators_in(step, recipe.record)
+        self._noise = np.random.default_rng([seed, index]).spawn(len(self._noisy))
+
+    def start(self) -> Chunk:
+        """Give a chunk of no draws, which shows the shapes and the types."""
+        example = zip(self.recipe.outputs, self.recipe.values_at(self.point), strict=True)
+        return self._pack([], [], self._state())._replace(
+            values={k: v[None][:0] for k, v in example}
+        )
+
+    def _state(self) -> Any:
+        if not self.resumable:
+            return None
+        return {
+            "point": {name: np.array(value) for name, value in self.point.items()},
+            "step": steps.capture(self.step),
+            "noise": steps.capture(self._noise),
+            "history": {key: len(method._history) for key, method in self._histories.items()},
+        }
+
+    def go_on_from(self, past: Chunk) -> None:
+        """Take up the state at the end of a whole chain."""
+        steps.restore(past.state["step"], self.step)
+        self.steps, self._noise = past.steps, steps.restore(past.state["noise"])
+        self.point = {name: past.state["point"][name].copy() for name in self.point}
+        for key, length in past.state["history"].items():
+            self._histories[key]._history = list(past.history[key][-length:]) if length else []
+
+    def take_turn(self, last: int, deliver: Callable[[Chunk], None]) -> None:
+        """Step towards step number ``last``, for one slice of time at most."""
+        recipe, step, log_warnings = self.recipe, self.step, internals.warning_logger()
+        rows, remembered, state = [], [], None
+        for variable, generator in zip(self._noisy, self._noise, strict=True):
+            variable.set_value(generator, borrow=True)
+        deadline = time.monotonic() + SLICE_SECONDS
+        try:
+            while self.steps < last and time.monotonic() < deadline:
+                if self.steps == recipe.tune:
+                    step.stop_tuning()
+                self.point, stats = step.step(self.point)
+                log_warnings(stats)
+                if self.steps >= recipe.first_recorded:
+                    rows.append((recipe.values_at(self.point), stats))
+                remembered.append([method._history[-1] for method in self._histories.values()])
+                self.steps += 1
+            self._noise = [variable.get_value(borrow=True) for variable in self._noisy]
+            state = self._state()
+        finally:  # A step that was cut short leaves good draws, but no state to go on from.
+            deliver(self._pack(rows, remembered, state))
+
+    def _pack(self, rows: list[Any], remembered: list[Any], state: Any) -> Chunk:
+        values = {
+            name: np.array([draw[i] for draw, _ in rows])
+            for i, name in enumerate(self.recipe.outputs)
+        }
+        stats = {
+            f"{i}/{name}": _column([found[i].get(name, 0) for _, found in rows], kind)
+            for (i, name), kind in self._stat_types.items()
+        }
+        history = {
+            key: np.array([row[i] for row in remembered]) for i, key in enumerate(self._histories)
+        }
+        return Chunk(self.index, self.steps, values, stats, history, state)
+
+
+def _column(values: list[Any], kind: Any) -> Any:
+    return np.fromiter(values, object) if np.dtype(kind).hasobject else np.array(values, kind)
 
 
 class Team:
-    """The chains of one process.
+    """The chains of one process."""
 
-    A second ``pm.sample`` would lose the tuning, so the chains take turns on one step
-    method and swap its state. How they are shared out among processes changes no draw.
-    """
-
-    def __init__(self, recipe: Recipe, chains: list[Chain]) -> None:
-        self.recipe, self.chains = recipe, chains
-
-    def _start(self) -> None:
-        import cloudpickle
-
-        shared, fresh = self.recipe.step, self.recipe.step.sampling_state
-        for chain in self.chains:
-            if internals.state_is_complete(shared):
-                chain.step, shared.sampling_state = shared, fresh
-            else:
-                chain.step = cloudpickle.loads(cloudpickle.dumps(shared))
-            internals.start_chain(chain.step, chain.rng, self.recipe.tune, self.recipe.max_draws)
-            chain.state = chain.step.sampling_state
+    def __init__(self, chains: list[Chain]) -> None:
+        self.chains = chains
 
     def advance(self, goal: int, deliver: Callable[[Chunk], None]) -> bool:
         """Give the chain that is behind one turn. Return False once all have ``goal`` draws."""
-        if self.chains[0].step is None:
-            self._start()
-        recipe, chain = self.recipe, min(self.chains, key=lambda each: each.steps)
+        chain = min(self.chains, key=lambda each: each.steps)
         # Short turns keep the chains level, so that few draws are unusable after a stop.
-        turn = max(25, chain.steps // 8)
-        last = min(recipe.tune + goal, chain.steps + turn)
+        last = min(chain.recipe.tune + goal, chain.steps + max(25, chain.steps // 8))
         if chain.steps >= last:
             return False
-
-        step, rows = chain.step, []
-        if len(self.chains) > 1:
-            step.sampling_state = chain.state
-        deadline = time.monotonic() + SLICE_SECONDS
-        try:
-            while chain.steps < last and time.monotonic() < deadline:
-                if chain.steps == recipe.tune:
-                    step.stop_tuning()
-                chain.point, stats = step.step(chain.point)
-                if chain.steps >= recipe.tune:
-                    rows.append((recipe.values_at(chain.point), stats))
-                chain.steps += 1
-        finally:
-            deliver(pack(recipe, chain, rows))
-        if len(self.chains) > 1:
-            chain.state = step.sampling_state
+        chain.take_turn(last, deliver)
         return True
-
-
-def pack(recipe: Recipe, chain: Chain, rows: list[tuple[list[Any], Any]]) -> Chunk:
-    """Turn a list of draws into arrays."""
-    values = {
-        name: np.array([draw[i] for draw, _ in rows]) for i, name in enumerate(recipe.outputs)
-    }
-    stats = {
-        (i, name): np.array([found[i].get(name, 0) for _, found in rows], dtype=kind)
-        for (i, name), kind in internals.stat_types(recipe.step).items()
-    }
-    return Chunk(chain.index, chain.steps, values, stats)

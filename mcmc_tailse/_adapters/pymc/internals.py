@@ -1,13 +1,25 @@
-"""Every use of PyMC's semi-internal interfaces. Tested on PyMC 5.28 and 6.5."""
+"""PyMC's semi-internal interfaces, but for a step's state. Tested on PyMC 5.28 and 6.5."""
 
+import inspect
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import FrameType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._arguments import import_extra
+
+# What PyMC calls these statistics in its results.
+RENAMED_STATS = {
+    "model_logp": "lp",
+    "mean_tree_accept": "acceptance_rate",
+    "depth": "tree_depth",
+    "tree_size": "n_steps",
+}
+_UNREPORTED_STATS = ("warning", "tune", "in_warmup")
+_DEFAULT_TUNE = 1000
 
 # Each entry lists alternatives, one of which must exist.
 _NEEDED = [
@@ -21,7 +33,8 @@ _NEEDED = [
     ["sampling.mcmc._sample_many"],
     ["step_methods.CompoundStep"],
     ["util.get_random_generator"],
-    ["NUTS.sampling_state"],
+    ["stats.convergence.run_convergence_checks"],
+    ["stats.convergence.log_warning_stats"],
     ["NUTS.setup_chain", "NUTS.set_rng"],
 ]
 
@@ -57,45 +70,95 @@ def assign_steps(model: Any, step: Any) -> tuple[list[Any], dict[Any, Any], bool
     return given, wanted, not given and [issubclass(kind, pm.NUTS) for kind in wanted] == [True]
 
 
-def build_step(
-    model: Any, step: Any, seeds: list[int], tune: int, init: str, initvals: Any, nuts: Any
-) -> tuple[Any, Sequence[dict[str, Any]]]:
+def version() -> str:
+    """PyMC's version."""
+    return str(load_pymc().__version__)
+
+
+def compile_options(settings: Settings) -> dict[str, Any]:
+    """Merge ``backend`` into ``compile_kwargs``."""
+    if settings.backend is None:
+        return dict(settings.compile_kwargs)
+    merge = getattr(load_pymc().pytensorf, "resolve_backend_compile_kwargs", None)
+    if merge is None:
+        raise TypeError("backend needs PyMC 6; use compile_kwargs={'mode': ...}.")
+    return dict(merge(settings.backend, dict(settings.compile_kwargs)))
+
+
+def compiles_to_jax(settings: Settings) -> bool:
+    """Whether the model's functions will run on JAX."""
+    from pytensor.compile.mode import get_mode
+
+    return type(get_mode(compile_options(settings).get("mode")).linker).__name__ == "JAXLinker"
+
+
+def parameters_of(kind: type) -> set[str]:
+    """Name the arguments of a step class, with those that it hands on to its bases."""
+    makers = [vars(base)["__init__"] for base in kind.__mro__[:-1] if "__init__" in vars(base)]
+    return {name for make in makers for name in inspect.signature(make).parameters}
+
+
+def build_step(model: Any, settings: Settings, seeds: list[int]) -> tuple[Any, list[Any]]:
     """Return one step method for the whole model, and each chain's starting point."""
-    pm = load_pymc()
-    given, wanted, only_nuts = assign_steps(model, step)
+    pm, compiling = load_pymc(), compile_options(settings)
+    refuse_bart(model)
+    given, wanted, only_nuts = assign_steps(model, settings.step)
     if only_nuts:
-        options = {"tune": tune, "initvals": initvals, "progressbar": False, **nuts}
-        points, step = pm.init_nuts(
-            init=init, chains=len(seeds), model=model, random_seed=seeds, **options
-        )
+        # PyMC would pass over a misspelt name in silence.
+        for name in settings.nuts_kwargs.keys() - parameters_of(pm.NUTS):
+            raise TypeError(f"sample_pymc() got an unexpected keyword argument {name!r}")
+        shared = ("init", "n_init", "jitter_max_retries", "tune", "initvals", "quiet")
+        options = {name: getattr(settings, name) for name in shared} | settings.nuts_kwargs
+        options |= {"chains": len(seeds), "random_seed": seeds, "compile_kwargs": compiling}
+        with model:
+            points, step = pm.init_nuts(model=model, progressbar=False, **options)
     else:
-        if nuts and not any(issubclass(kind, pm.NUTS) for kind in wanted):
-            raise ValueError("target_accept has no effect here; set it on your own NUTS step.")
+        for name in settings.step_kwargs.keys() - {kind.name for kind in wanted}:
+            shown = ", ".join(settings.step_kwargs[name]) if name == "nuts" else name
+            raise ValueError(
+                f"{shown} has no effect here. Set it on your own step, or under the name of a "
+                f"step that PyMC builds: {[kind.name for kind in wanted]}."
+            )
         makers = pm.initial_point.make_initial_point_fns_per_chain(
-            model=model, overrides=initvals, jitter_rvs=set(), chains=len(seeds)
+            model=model, overrides=settings.initvals, jitter_rvs=set(), chains=len(seeds)
         )
         points = [make(seed) for make, seed in zip(makers, seeds, strict=True)]
-        options = {"step_kwargs": {"nuts": nuts} if nuts else {}, "initial_point": points[0]}
-        step = pm.sampling.mcmc.instantiate_steppers(model, given, wanted, **options)
+        options = {"step_kwargs": dict(settings.step_kwargs), "compile_kwargs": compiling}
+        step = pm.sampling.mcmc.instantiate_steppers(
+            model, given, wanted, initial_point=points[0], **options
+        )
         step = pm.step_methods.CompoundStep(step) if isinstance(step, list) else step
-    for method in _methods(step):
+    for method in methods_of(step):
         if isinstance(method, pm.step_methods.arraystep.PopulationArrayStepShared):
             raise ValueError(
                 f"{type(method).__name__} moves its chains together, and cannot be monitored. "
                 "Use DEMetropolisZ."
             )
-    return step, points
+    return step, list(points)
 
 
-def _methods(step: Any) -> list[Any]:
-    return (
-        [m for part in step.methods for m in _methods(part)] if hasattr(step, "methods") else [step]
-    )
+def methods_of(step: Any) -> list[Any]:
+    """Flatten a compound step."""
+    if not hasattr(step, "methods"):
+        return [step]
+    return [method for part in step.methods for method in methods_of(part)]
 
 
-def state_is_complete(step: Any) -> bool:
-    """Whether ``sampling_state`` can be trusted to hold all that a step remembers."""
-    return all(type(m).__module__.startswith("pymc.step_methods") for m in _methods(step))
+def refuse_bart(model: Any) -> None:
+    """BART keeps its trees outside the draws, and they would not match a run that is stopped."""
+    if any(getattr(variable.owner.op, "name", "") == "BART" for variable in model.free_RVs):
+        raise ValueError(
+            "A BART model cannot be stopped early: its step hands over the trees only at the "
+            "planned last draw, so predictions would be wrong. Use pm.sample, then rule.check."
+        )
+
+
+def tuning_steps(step: Any, tune: int | None) -> int:
+    """Resolve ``tune=None`` as PyMC does."""
+    if tune is not None:
+        return int(tune)
+    asked = [getattr(method, "default_tune_steps", None) for method in methods_of(step)]
+    return max(_DEFAULT_TUNE if count is None else count for count in asked)
 
 
 def start_chain(step: Any, rng: np.random.Generator, tune: int, draws: int) -> None:
@@ -112,11 +175,48 @@ def start_chain(step: Any, rng: np.random.Generator, tune: int, draws: int) -> N
 
 
 def stat_types(step: Any) -> dict[tuple[int, str], Any]:
-    """Map (step, statistic) to its type. Warnings are objects, which NetCDF cannot store."""
-    named = (
-        (i, name, kind) for i, kinds in enumerate(step.stats_dtypes) for name, kind in kinds.items()
-    )
-    return {(i, name): kind for i, name, kind in named if np.dtype(kind).kind != "O"}
+    """Map (step, statistic) to its type, for those that ``pm.sample`` returns."""
+    return {
+        (i, name): kind
+        for i, kinds in enumerate(step.stats_dtypes)
+        for name, kind in kinds.items()
+        if name not in _UNREPORTED_STATS
+    }
+
+
+def warning_logger() -> Callable[[Any], None]:
+    """Return PyMC's function that logs the warnings of one step."""
+    return sys.modules["pymc.stats.convergence"].log_warning_stats
+
+
+def log_run_warnings(idata: Any, model: Any) -> None:
+    """Give the warnings with which ``pm.sample`` ends."""
+    checks = load_pymc().stats.convergence
+    checks.log_warnings(checks.run_convergence_checks(idata, model))
+
+
+def log_densities(model: Any) -> Callable[[dict[str, Any]], dict[str, Any]]:
+    """Give a function for each factor's log density. It is little used, so is not optimised."""
+    factors = model.basic_RVs + model.potentials
+    options = {"outs": model.logp(factors, sum=False), "inputs": model.value_vars}
+    compiled = [model.compile_fn(**options, on_unused_input="ignore", mode="FAST_COMPILE")]
+
+    def evaluate(point: dict[str, Any]) -> dict[str, Any]:
+        try:
+            with np.errstate(all="ignore"):
+                terms = compiled[-1](point)
+        except NotImplementedError:  # An operation that exists only in compiled form.
+            compiled.append(model.compile_fn(**options, on_unused_input="ignore"))
+            terms = compiled[-1](point)
+        return {factor.name: np.array(term) for factor, term in zip(factors, terms, strict=True)}
+
+    return evaluate
+
+
+def named_data(model: Any) -> dict[str, Any]:
+    """Return the observed and the constant data."""
+    finders = load_pymc().backends.arviz
+    return {**finders.find_constants(model), **finders.find_observations(model)}
 
 
 def recorder(model: Any, names: Sequence[str], point: dict[str, Any]) -> Any:
@@ -124,6 +224,28 @@ def recorder(model: Any, names: Sequence[str], point: dict[str, Any]) -> Any:
     outputs = {variable.name: variable for variable in model.unobserved_value_vars}
     wanted = [outputs[name] for name in names]
     return load_pymc().backends.NDArray(model=model, vars=wanted, test_point=point).fn
+
+
+def in_jax(
+    translator: ModuleType,
+    model: Any,
+    settings: Settings,
+    names: list[str],
+    seed: int,
+    jitter: bool,
+) -> tuple[Any, list[Any], Any]:
+    """Give the log density, the chains' starts, and a function for the named variables."""
+    log_density = translator.get_jaxified_logp(model)
+    starts = translator._get_batched_jittered_initial_points(
+        model, settings.chains, settings.initvals, seed, log_density, jitter
+    )
+    outputs = {variable.name: variable for variable in model.unobserved_value_vars}
+    evaluate = translator.get_jaxified_graph(model.value_vars, [outputs[name] for name in names])
+
+    def record(position: Any) -> dict[str, Any]:
+        return dict(zip(names, evaluate(*position), strict=True))
+
+    return log_density, [np.array([x]) if settings.chains == 1 else x for x in starts], record
 
 
 def constrained_names(model: Any) -> list[str]:
@@ -137,27 +259,37 @@ def coords_and_dims(model: Any) -> tuple[dict[str, Any], dict[str, Any]]:
     return load_pymc().backends.arviz.coords_and_dims_for_inferencedata(model)
 
 
-def to_inference_data(model: Any, values: dict[str, Any], stats: dict[tuple[int, str], Any]) -> Any:
+def to_inference_data(
+    model: Any,
+    values: dict[str, Any],
+    stats: dict[str, Any],
+    warm_up: int,
+    options: Mapping[str, Any],
+) -> Any:
     """Let PyMC label (chain, draw, ...) arrays, and add the observed and constant data."""
     pm = load_pymc()
-    chains, draws = next(iter(values.values())).shape[:2]
-    steps = range(1 + max((step for step, _ in stats), default=-1))
+    chains, rows = next(iter(values.values())).shape[:2]
+    by_step: dict[str, dict[str, Any]] = {}
+    for key, array in stats.items():
+        step, _, name = key.partition("/")
+        by_step.setdefault(step, {})[name] = array
+    variables = {variable.name: variable for variable in model.value_vars} | model.named_vars
     layout = {
-        "vars": [model[name] for name in values],
+        "vars": [variables[name] for name in values],
         "var_shapes": {name: array.shape[2:] for name, array in values.items()},
         "var_dtypes": {name: array.dtype for name, array in values.items()},
     }
-    kinds = [{name: a.dtype for (i, name), a in stats.items() if i == step} for step in steps]
+    kinds = [{name: array.dtype for name, array in each.items()} for each in by_step.values()]
     traces = [pm.backends.NDArray(model=model, fn=NotImplemented, **layout) for _ in range(chains)]
     for chain, trace in enumerate(traces):
         trace.setup(0, chain, kinds)
         trace.samples = {name: array[chain] for name, array in values.items()}
-        trace._stats = [{name: stats[step, name][chain] for name in kinds[step]} for step in steps]
-        trace.draws = trace.draw_idx = draws
+        trace._stats = [{name: a[chain] for name, a in each.items()} for each in by_step.values()]
+        trace.draws = trace.draw_idx = rows
     multi_trace = pm.backends.base.MultiTrace(traces)
     report = multi_trace.report
-    report._n_tune, report._n_draws, report._t_sampling = 0, draws, 0.0
-    return pm.to_inference_data(multi_trace, model=model)
+    report._n_tune, report._n_draws, report._t_sampling = warm_up, rows - warm_up, 0.0
+    return pm.to_inference_data(multi_trace, model=model, **{**options, "save_warmup": warm_up > 0})
 
 
 class Sampling(NamedTuple):
@@ -198,10 +330,10 @@ def trace_values(traces: Sequence[Any], start: int, stop: int) -> dict[str, Any]
 
 def trace_stats(
     traces: Sequence[Any], names: Sequence[str], start: int, stop: int
-) -> dict[tuple[int, str], Any]:
+) -> dict[str, Any]:
     """Stack the named statistics of some draws as (chain, draw), by step and name."""
     return {
-        (step, name): np.stack([t._stats[step][name][start:stop] for t in traces])
+        f"{step}/{name}": np.stack([t._stats[step][name][start:stop] for t in traces])
         for step, stats in enumerate(traces[0]._stats)
         for name in names
         if name in stats

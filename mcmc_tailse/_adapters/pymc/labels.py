@@ -1,68 +1,75 @@
 """Put a PyMC model's labels on arrays of draws."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from mcmc_tailse._adapters.arviz_data import from_groups, to_groups
+from mcmc_tailse._adapters.arviz_data import to_groups
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.draws import Draws, labelled
+from mcmc_tailse._input.files.checkpoints import Arrays, Chunk, stats_by_name
 from mcmc_tailse._input.stats import USED
+from mcmc_tailse._messages import warn
 
-Stats = dict[tuple[int, str], Any]
-
-# PyMC renames the log density when it builds its result.
-_RENAMED = {"model_logp": "lp"}
-JUDGED_STATS = (*USED, *_RENAMED)
+JUDGED_STATS = (*USED, "model_logp")
 
 
-def labelled_draws(model: Any, values: dict[str, Any], stats: Stats | None = None) -> Draws:
-    """Label (chain, draw, ...) arrays as they will be labelled in the posterior."""
-    coords, dims = internals.coords_and_dims(model)
-    variables = []
-    for name, array in values.items():
-        given = [*dims.get(name, ()), *[None] * array.ndim][: array.ndim - 2]
-        names = tuple(dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given))
-        variables.append(Variable(name, array, names))
-    used = {dim for variable in variables for dim in variable.dims}
-    labels = xr.Coordinates({dim: labels for dim, labels in coords.items() if dim in used})
-    by_name: dict[str, list[Any]] = {}
-    for (_, name), array in (stats or {}).items():
-        by_name.setdefault(_RENAMED.get(name, name), []).append(array)
-    stacked = {name: np.stack(a, -1) if len(a) > 1 else a[0] for name, a in by_name.items()}
-    return Draws(tuple(variables), dict(labels)).with_stats(stacked)
+def labelled_draws(
+    model: Any, values: Arrays, stats: Arrays | None = None, extra: Mapping[str, Any] | None = None
+) -> Draws:
+    """Label (chain, draw, ...) arrays as in the posterior. ``extra`` may add coords and dims."""
+    coords, dims = (
+        {**own, **((extra or {}).get(key) or {})}
+        for key, own in zip(("coords", "dims"), internals.coords_and_dims(model), strict=True)
+    )
+    return labelled(values, coords, dims).with_stats(stats_by_name(stats or {}))
 
 
-def build_result(
-    model: Any, chains: Sequence[dict[str, Any]], stats: Stats, length: int, attrs: dict[str, Any]
-) -> Any:
-    """Put the first ``length`` draws of each chain in the posterior, and the rest beside it."""
-    if not chains:
-        return from_groups({"posterior": xr.Dataset()})
-    values = common_draws(chains, length)
-    if length:
-        groups = to_groups(internals.to_inference_data(model, values, stats))
-    else:
-        groups = {"posterior": labelled_draws(model, values).to_dataset()}
-    for name in groups.keys() & {"posterior", "sample_stats"}:
-        groups[name].attrs.update(attrs)
-
-    longest = max(len(array) for chain in chains for array in chain.values())
-    if longest > length:
-        padded = {
-            name: np.full((len(chains), longest - length, *a.shape[2:]), np.nan)
-            for name, a in values.items()
-        }
-        for index, chain in enumerate(chains):
-            for name, array in chain.items():
-                padded[name][index, : len(array) - length] = array[length:]
-        surplus = labelled_draws(model, padded).to_dataset()
-        groups["surplus_posterior"] = surplus.assign_coords(draw=np.arange(length, longest))
-    return from_groups(groups)
+def common_rows(chains: Sequence[Arrays], rows: slice) -> Arrays:
+    """Stack some rows of each chain as (chain, draw, ...)."""
+    names = [name for name in chains[0] if all(name in chain for chain in chains)]
+    return {name: np.stack([chain[name][rows] for chain in chains]) for name in names}
 
 
-def common_draws(chains: Sequence[dict[Any, Any]], length: int) -> dict[Any, Any]:
-    """Stack the first draws of each chain as (chain, draw, ...)."""
-    return {name: np.stack([chain[name][:length] for chain in chains]) for name in chains[0]}
+def result_groups(
+    model: Any, chains: Sequence[Chunk], warm_up: int, length: int, options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Build what ``pm.sample`` would, from the first ``warm_up`` and the next ``length`` rows."""
+    rows = np.s_[: warm_up + length if length else 0]
+    values = common_rows([chain.values for chain in chains], rows)
+    if not length:
+        return {"posterior": labelled_draws(model, values).to_dataset()}
+    stats = common_rows([chain.stats for chain in chains], rows)
+    try:
+        return to_groups(internals.to_inference_data(model, values, stats, warm_up, options))
+    except Exception as error:
+        if not options:
+            raise
+        warn(f"idata_kwargs were left out to save the draws, since they gave {error!r}.")
+        return result_groups(model, chains, warm_up, length, {})
+
+
+def surplus_group(model: Any, chains: Sequence[Arrays], first: int, length: int) -> Any:
+    """Gather the rows from ``first`` on, which not every chain has; None if there are none."""
+    extra = [{name: array[first:] for name, array in chain.items()} for chain in chains]
+    longest = max((len(array) for chain in extra for array in chain.values()), default=0)
+    if not longest:
+        return None
+    padded: Arrays = {}
+    for index, chain in enumerate(extra):
+        for name, array in chain.items():
+            shape = (len(chains), longest, *array.shape[1:])
+            padded.setdefault(name, np.full(shape, np.nan))[index, : len(array)] = array
+    surplus = labelled_draws(model, padded).to_dataset()
+    return surplus.assign_coords(draw=np.arange(length, length + longest))
+
+
+def warn_if_from_bambi(model: Any) -> None:
+    """Bambi's models are known by the name that it gives to the dimension of observations."""
+    if "__obs__" in model.coords:
+        warn(
+            "This model comes from Bambi, which samples an intercept for centred predictors and "
+            "shifts it afterwards. The rule judges the unshifted one, which is not the intercept "
+            "that Bambi reports. Use mt.sample_bambi(model, rule)."
+        )

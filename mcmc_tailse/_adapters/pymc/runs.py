@@ -1,103 +1,166 @@
-"""Runs of PyMC's own step methods, and what they share with runs of nutpie."""
+"""What all runs of a PyMC model share: their draws, their checkpoint and their result."""
 
 import time
 from abc import abstractmethod
-from collections.abc import Container
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
-from mcmc_tailse._adapters.pymc.chains import Chain, Chunk, Recipe, Team, pack
-from mcmc_tailse._adapters.pymc.labels import (
-    JUDGED_STATS,
-    Stats,
-    build_result,
-    common_draws,
-    labelled_draws,
-)
-from mcmc_tailse._adapters.pymc.workers import Workers
+from mcmc_tailse._adapters.arviz_data import from_groups
+from mcmc_tailse._adapters.checkpoint import Checkpoint
+from mcmc_tailse._adapters.driver import Run
+from mcmc_tailse._adapters.pymc import labels, resuming
+from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.files.checkpoints import Chunk, join
+from mcmc_tailse._input.read import read_piece
+from mcmc_tailse._input.source import Layout
+
+Groups = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A model, how to sample it, and what to keep."""
+
+    model: Any
+    settings: Settings
+    names: list[str]  # the variables that a rule may judge
+    recorded: list[str]  # those, and any transformed ones
+    max_draws: int
+    surplus: bool
+    checkpoint: Checkpoint | None = None
+    # For a front end, such as Bambi, whose results differ from the model's own variables.
+    present: Callable[[Groups], Groups] | None = None
 
 
 class ModelRun(Run):
-    """Chains of a PyMC model, which may differ in length."""
+    """Chains of a PyMC model, which may differ in length. Subclasses `keep` what they draw."""
 
-    def __init__(self, model: Any, chains: int, tune: int) -> None:
-        self.model, self.chains, self.tune = model, chains, tune
+    def __init__(self, plan: Plan, tune: int) -> None:
+        self.plan, self.chains, self.tune = plan, plan.settings.chains, tune
+        self.warm_up = 0 if plan.settings.discard_tuned_samples else tune  # rows before the draws
+        self.description: dict[str, Any] = {"settings": replace(plan.settings, tune=tune).stored()}
+        self.attrs: dict[str, Any] = {"tuning_steps": tune}
+        self._chunks: list[list[Chunk]] = [[] for _ in range(self.chains)]
+        self._rows = [0] * self.chains
+        self._ends: dict[int, Chunk] = {}  # each chain's last chunk that has a state
+        self._saved = [0] * self.chains  # how many of the chunks the checkpoint has
         self._began = time.monotonic()
 
     @abstractmethod
-    def values(self) -> list[dict[str, Any]]:
-        """Return each chain's draws, every array (draw, ...)."""
+    def sample(self, goal: int) -> None:
+        """Do the sampling of `advance`."""
 
-    @abstractmethod
-    def stats(self, names: Container[str] | None = None) -> Stats:
-        """Return all or some of the sampler's statistics for the usable draws, (chain, draw)."""
-
-    def draws(self) -> Draws | None:
-        if not (values := self.values()):
-            return None
-        usable = common_draws(values, self.length)
-        return labelled_draws(self.model, usable, self.stats(JUDGED_STATS))
-
-    def to_arviz(self) -> Any:
-        attrs = {"tuning_steps": self.tune, "sampling_time": time.monotonic() - self._began}
-        return build_result(self.model, self.values(), self.stats(), self.length, attrs)
-
-
-class SteppedRun(ModelRun):
-    """Chains that advance in rounds, here or in worker processes."""
-
-    def __init__(
-        self, model: Any, recipe: Recipe, chains: list[Chain], cores: int, context: Any
-    ) -> None:
-        super().__init__(model, len(chains), recipe.tune)
-        self._recipe, self._fresh = recipe, recipe.step.sampling_state
-        teams = [Team(recipe, chains[core::cores]) for core in range(cores)]
-        self._team, self._workers = teams[0], Workers(teams, context) if cores > 1 else None
-
-        # Each list starts with a chunk of no draws, which gives the shapes and types.
-        example = zip(recipe.outputs, recipe.values_at(chains[0].point), strict=True)
-        empty = pack(recipe, chains[0], [])._replace(values={k: v[None][:0] for k, v in example})
-        self._chunks = [[empty] for _ in chains]
-        self._lengths = [0] * len(chains)
-        self._steps = [0] * len(chains)  # tuning included
+    def stop(self, judged: bool) -> None:
+        """Do the stopping of `close`."""
 
     @property
     def length(self) -> int:
-        return min(self._lengths)
+        return max(min(self._rows) - self.warm_up, 0)
+
+    def keep(self, chunk: Chunk, saved: bool = False) -> None:
+        """Add a stretch to its chain."""
+        self._chunks[chunk.chain].append(chunk._replace(state=None))
+        self._rows[chunk.chain] += chunk.rows
+        self._saved[chunk.chain] += saved
+        if chunk.state is not None:
+            self._ends[chunk.chain] = chunk
 
     def advance(self, goal: int) -> None:
-        deadline = time.monotonic() + SLICE_SECONDS
-        while self.length < goal and time.monotonic() < deadline:
-            (self._workers or self._team).advance(goal, self._keep)
+        self._save()
+        self.sample(goal)
+
+    def close(self, judged: bool) -> None:
+        self.stop(judged)
+        self._save(at_once=True)
+
+    def _save(self, at_once: bool = False) -> None:
+        checkpoint = self.plan.checkpoint
+        if not (checkpoint and (at_once or checkpoint.is_due) and all(self._chunks)):
+            return
+        new, counts = [], []
+        for chain, chunks in enumerate(self._chunks):
+            end = self._ends.get(chain)
+            # What follows the last state would be drawn again, so it must not be saved twice.
+            whole = [chunk for chunk in chunks if end is None or chunk.steps <= end.steps]
+            if unsaved := whole[self._saved[chain] :]:
+                new.append(join(unsaved)._replace(state=end and end.state))
+            counts.append(len(whole))
+        if new:
+            checkpoint.append(self.description | self._labels(new[0]), new)
+            self._saved = counts
+
+    def _labels(self, chunk: Chunk) -> dict[str, Any]:
+        values = {name: chunk.values[name][None] for name in self.plan.names}
+        draws = labels.labelled_draws(self.plan.model, values)
+        coords = {dim: np.asarray(coord) for dim, coord in draws.coords.items()}
+        return {
+            "dims": {variable.name: variable.dims for variable in draws.variables},
+            "coords": {
+                dim: np.array(list(map(str, a))) if a.dtype.hasobject else a
+                for dim, a in coords.items()
+            },
+        }
 
     def status(self) -> str:
-        tuned = sum(min(steps, self.tune) for steps in self._steps)
+        tuned = sum(min(chunks[-1].steps, self.tune) for chunks in self._chunks if chunks)
         whole = self.chains * self.tune
         return f"tuning, {tuned / whole:.0%}" if tuned < whole else ""
 
-    def _keep(self, chunk: Chunk) -> None:
-        self._steps[chunk.chain] = chunk.steps
-        if count := len(chunk.values[self._recipe.outputs[0]]):
-            self._chunks[chunk.chain].append(chunk)
-            self._lengths[chunk.chain] += count
+    def draws(self) -> Draws | None:
+        if not all(self._chunks):
+            return None
+        chains = [join(list(map(self._judged_part, chunks))) for chunks in self._chunks]
+        rows = np.s_[self.warm_up : self.warm_up + self.length]
+        values = labels.common_rows([chain.values for chain in chains], rows)
+        stats = labels.common_rows([chain.stats for chain in chains], rows)
+        extra = self.plan.settings.idata_kwargs
+        draws = labels.labelled_draws(self.plan.model, values, stats, extra)
+        if self.plan.present is None:
+            return draws
+        shown = self._presented(draws.to_dataset())
+        return replace(read_piece(shown, Layout()), stats=draws.stats)
 
-    def values(self) -> list[dict[str, Any]]:
-        return [_join([chunk.values for chunk in chain]) for chain in self._chunks]
+    def _judged_part(self, chunk: Chunk) -> Chunk:
+        return chunk._replace(
+            values={name: chunk.values[name] for name in self.plan.names},
+            stats={
+                k: a for k, a in chunk.stats.items() if k.partition("/")[2] in labels.JUDGED_STATS
+            },
+            history={},
+        )
 
-    def stats(self, names: Container[str] | None = None) -> Stats:
-        keys = [key for key in self._chunks[0][0].stats if names is None or key[1] in names]
-        joined = [_join([chunk.stats for chunk in chain], keys) for chain in self._chunks]
-        return common_draws(joined, self.length)
+    def _presented(self, posterior: Any) -> Any:
+        if self.plan.present is None:
+            return posterior
+        if not posterior.sizes["draw"]:  # Bambi needs a draw to work on.
+            return self._presented(posterior.reindex(draw=[0])).isel(draw=slice(0))
+        return self.plan.present({"posterior": posterior})["posterior"]
 
-    def close(self, judged: bool) -> None:
-        if self._workers:
-            self._workers.close()
-        self._recipe.step.sampling_state = self._fresh  # The step may be the user's own.
-
-
-def _join(parts: list[dict[Any, Any]], names: Any = None) -> dict[Any, Any]:
-    names = parts[0] if names is None else names
-    return {name: np.concatenate([part[name] for part in parts]) for name in names}
+    def to_arviz(self) -> Any:
+        if not all(self._chunks):
+            return from_groups({"posterior": xr.Dataset()})
+        plan, length, chains = self.plan, self.length, list(map(join, self._chunks))
+        options = plan.settings.idata_kwargs
+        groups = labels.result_groups(plan.model, chains, self.warm_up, length, options)
+        for name in groups.keys() & {"posterior", "sample_stats"}:
+            groups[name].attrs.update(self.attrs, sampling_time=time.monotonic() - self._began)
+        if plan.surplus:
+            values = [{name: chain.values[name] for name in plan.names} for chain in chains]
+            surplus = labels.surplus_group(plan.model, values, self.warm_up + length, length)
+            groups |= {} if surplus is None else {"surplus_posterior": surplus}
+        if plan.present is not None:
+            of_draws = [name for name in groups if name.endswith("posterior")]
+            others = {name: self._presented(groups[name]) for name in of_draws}
+            return from_groups((plan.present(groups) if length else groups) | others)
+        if len(self._ends) < self.chains:
+            return from_groups(groups)
+        ends, shown = [self._ends[i] for i in range(self.chains)], length and self.warm_up + length
+        state, history = resuming.state_of(self.description, chains, ends, shown, length)
+        idata = from_groups(groups | history)
+        idata.attrs[resuming.STATE_ATTR] = state
+        return idata

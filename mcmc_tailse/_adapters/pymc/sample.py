@@ -1,25 +1,35 @@
 """``sample_pymc``."""
 
+import contextlib
+import inspect
+import os
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
-from mcmc_tailse._adapters.driver import Budget, Run, drive
-from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._arguments import check_between, check_count
-from mcmc_tailse._diagnostics.engine import available_cores
+from mcmc_tailse._adapters import checkpoint as checkpoints
+from mcmc_tailse._adapters.driver import Budget, drive
+from mcmc_tailse._adapters.pymc import identity, internals, resuming
+from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
+from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
+from mcmc_tailse._adapters.pymc.settings import CHAINS, TUNE, Settings, sort_arguments
+from mcmc_tailse._arguments import check_between
 from mcmc_tailse._input.selection import select_names
 from mcmc_tailse._stopping.judge import Judge
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
+
+if TYPE_CHECKING:
+    from mcmc_tailse._adapters.pymc.stepped import Saved
 
 
 def sample_pymc(
     rule: Rule,
     *,
     model: Any = None,
-    chains: int = 4,
+    chains: int = CHAINS,
     cores: int | None = None,
-    tune: int = 1000,
+    tune: int | None = TUNE,
     step: Any = None,
     target_accept: float | None = None,
     init: str = "auto",
@@ -32,6 +42,11 @@ def sample_pymc(
     max_seconds: float | None = None,
     give_up: bool = True,
     progressbar: bool = True,
+    resume: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_seconds: float = 60,
+    surplus: bool = True,
+    **options: Any,
 ) -> tuple[Any, Report]:
     """Sample a PyMC model until its draws meet a rule.
 
@@ -49,7 +64,7 @@ def sample_pymc(
         take turns in this process. nutpie always runs one thread per chain.
     tune, step, target_accept, init, initvals, var_names, random_seed, mp_ctx
         As for ``pm.sample``. ``var_names`` are the variables to record.
-    nuts_sampler : {"pymc", "nutpie"}
+    nuts_sampler : {"pymc", "nutpie", "numpyro", "blackjax"}
     max_draws : int
         The budget for each chain, after tuning.
     max_seconds : float, optional
@@ -57,6 +72,18 @@ def sample_pymc(
     give_up : bool
         End the run when more draws cannot meet the rule, as after a NaN draw.
     progressbar : bool
+    resume : InferenceData or DataTree, optional
+        An earlier result to go on from, without new tuning. Its settings hold unless you state
+        them, but a ``step`` of your own must be passed again. Its draws count towards the budget.
+    checkpoint : path, optional
+        A folder in which to save the run as it goes. The same call again goes on from there.
+    checkpoint_seconds : float
+        The longest time between two saves.
+    surplus : bool
+        Whether to return the ``surplus_posterior`` group.
+    **options
+        Other arguments of ``pm.sample``, such as ``nuts``, ``max_treedepth`` or ``idata_kwargs``.
+        The few that cannot apply, such as ``draws``, are refused with what to use instead.
 
     Returns
     -------
@@ -69,62 +96,105 @@ def sample_pymc(
 
     Raises
     ------
+    ValueError
+        If a stored run was made with another model, other data or other settings.
     Exception
         Whatever the model raised, or a RuntimeError if a worker died. It has the draws so far in
         its ``idata`` attribute, and their report in ``report``.
+
+    Examples
+    --------
+    >>> with pm.Model():  # doctest: +SKIP
+    ...     pm.Poisson("y", pm.Gamma("rate", 2, 1), observed=[3, 7])
+    ...     idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.1))
+    ...     idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.05), resume=idata)
     """
     judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
-    check_count("chains", chains)
-    check_count("cores", cores := available_cores() if cores is None else cores)
-    check_count("tune", tune, 0)
-    nuts = {}
-    if target_accept is not None:
-        check_between("target_accept", target_accept, 0, 1)
-        nuts["target_accept"] = target_accept
-    if nuts_sampler not in ("pymc", "nutpie"):
-        raise ValueError(
-            f"nuts_sampler={nuts_sampler!r} cannot be monitored while it runs; "
-            "choose from 'pymc', 'nutpie'."
-        )
+    check_between("checkpoint_seconds", checkpoint_seconds)
+    options |= {"chains": chains, "cores": cores, "tune": tune, "step": step, "init": init}
+    options |= {"target_accept": target_accept, "initvals": initvals, "var_names": var_names}
+    options |= {"random_seed": random_seed, "nuts_sampler": nuts_sampler, "mp_ctx": mp_ctx}
+    settings = sort_arguments(**options)
+    saved = None if resume is None else resuming.from_result(resume)
+    if saved:
+        settings = settings.completed_from(saved[0]["settings"])
+    plan = make_plan(internals.load_pymc().modelcontext(model), settings, max_draws, surplus)
+    warn_if_from_bambi(plan.model)
+    with contextlib.ExitStack() as held:
+        if checkpoint is not None:
+            folder = held.enter_context(checkpoints.opened(checkpoint, checkpoint_seconds))
+            if saved and folder.saved and saved[0]["seeds"] != folder.saved[0].get("seeds"):
+                raise ValueError("checkpoint holds another run than resume; name a new folder.")
+            plan, saved = replace(plan, checkpoint=folder), folder.saved or saved
+        return carry_out(plan, judge, budget, progressbar, saved)
 
-    model = internals.load_pymc().modelcontext(model)
+
+def make_plan(model: Any, settings: Settings, max_draws: int, surplus: bool) -> Plan:
+    """Choose the variables to record."""
     if not model.free_RVs:
         raise ValueError("The model has no free variables to sample.")
-    names = list(map(str, select_names(internals.constrained_names(model), var_names, None)))
-    rngs, seeds = internals.chain_generators(random_seed, chains)
-
-    # These import PyMC's own dependencies, so they wait until it is known to be there.
-    from mcmc_tailse._adapters.pymc.chains import Chain, Recipe
-    from mcmc_tailse._adapters.pymc.nutpie import NutpieRun
-    from mcmc_tailse._adapters.pymc.runs import SteppedRun
-    from mcmc_tailse._adapters.pymc.workers import start_method
-
-    run: Run
-    if nuts_sampler == "nutpie":
-        _check_nutpie(model, step, init, initvals, tune)
-        options = {"draws": max_draws, "seed": int(seeds[0]), **nuts}
-        run = NutpieRun(model, names, initvals, chains, tune, **options)
-    else:
-        context = start_method(mp_ctx)
-        step, points = internals.build_step(model, step, seeds, tune, init, initvals, nuts)
-        for point in points:
-            model.check_start_vals(point)
-        record = internals.recorder(model, names, points[0])
-        inputs = [variable.name for variable in model.value_vars]
-        recipe = Recipe(step, record, inputs, names, tune, max_draws)
-        starts = [Chain(index, points[index], rngs[index]) for index in range(chains)]
-        run = SteppedRun(model, recipe, starts, min(cores, chains), context)
-    return drive(run, judge, budget, progressbar)
+    allowed = inspect.signature(internals.load_pymc().to_inference_data).parameters
+    for name in settings.idata_kwargs.keys() - allowed.keys():
+        raise TypeError(f"idata_kwargs has {name!r}, which pm.to_inference_data does not take.")
+    names = list(
+        map(str, select_names(internals.constrained_names(model), settings.var_names, None))
+    )
+    recorded = list(names)
+    if settings.idata_kwargs.get("include_transformed") and settings.var_names is None:
+        recorded += [variable.name for variable in model.value_vars if variable.name not in names]
+    return Plan(model, settings, names, recorded, max_draws, surplus)
 
 
-def _check_nutpie(model: Any, step: Any, init: str, initvals: Any, tune: int) -> None:
+def carry_out(
+    plan: Plan, judge: Judge, budget: Budget, progressbar: bool, saved: "Saved | None" = None
+) -> tuple[Any, Report]:
+    """Sample, and end with the warnings that ``pm.sample`` would give."""
+    settings = plan.settings
+    idata, report = drive(_start(plan, saved), judge, budget, progressbar and not settings.quiet)
+    if settings.compute_convergence_checks and not settings.quiet and report.draws:
+        # Whatever goes wrong in these extra checks must not cost the user the draws.
+        with contextlib.suppress(Exception, KeyboardInterrupt):
+            internals.log_run_warnings(idata, plan.model)
+    return idata, report
+
+
+def _start(plan: Plan, saved: "Saved | None") -> ModelRun:
+    """The samplers' modules import PyMC's own dependencies, so they wait until now."""
+    sampler = plan.settings.nuts_sampler
+    if saved:
+        stored = saved[0]["settings"]
+        if saved[1][0].state is None:
+            own = stored["nuts_sampler"] == "pymc"
+            culprit = "a step from outside PyMC" if own else stored["nuts_sampler"]
+            raise identity.refusal(f"{culprit}, which cannot save its state")
+        # These are cheap to compare, so need not wait for the model to compile.
+        early = ("nuts_sampler", "chains", "var_names")
+        now = plan.settings.stored()
+        identity.check_same({k: stored[k] for k in early}, {k: now[k] for k in early})
+    if sampler == "pymc":
+        from mcmc_tailse._adapters.pymc.stepped import SteppedRun
+
+        return SteppedRun(plan, saved)
+    _check_external(plan.model, plan.settings)
+    if sampler == "nutpie":
+        from mcmc_tailse._adapters.pymc.nutpie import NutpieRun
+
+        return NutpieRun(plan)
+    from mcmc_tailse._adapters.pymc.jax import JaxRun
+
+    return JaxRun(plan)
+
+
+def _check_external(model: Any, settings: Settings) -> None:
+    sampler, initvals = settings.nuts_sampler, settings.initvals
     faults = {
-        "a step of your own": step is not None,
-        f"init={init!r}": init != "auto",
-        "initvals for each chain": not (initvals is None or isinstance(initvals, dict)),
-        "tune=0": tune == 0,
+        "a step of your own": settings.step is not None,
+        f"init={settings.init!r}": settings.init != "auto",
+        "initvals for each chain": sampler == "nutpie" and not isinstance(initvals, dict | None),
+        "tune=0": sampler != "numpyro" and settings.tune == 0,
+        "discard_tuned_samples=False": sampler != "nutpie" and not settings.discard_tuned_samples,
         "discrete or non-differentiable variables": not internals.assign_steps(model, None)[2],
     }
     for fault, present in faults.items():
         if present:
-            raise ValueError(f"nutpie cannot take {fault}; use nuts_sampler='pymc'.")
+            raise ValueError(f"{sampler} cannot take {fault}; use nuts_sampler='pymc'.")

@@ -4,23 +4,30 @@ import contextlib
 import multiprocessing
 import pickle
 import signal
+import sys
 import traceback
 from collections.abc import Callable
 from multiprocessing.connection import wait
 from typing import Any
 
 import cloudpickle
+from threadpoolctl import threadpool_limits
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
-from mcmc_tailse._adapters.pymc.chains import Chunk, Team
+from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._adapters.pymc.chains import Team
+from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._arguments import check_choice
+from mcmc_tailse._diagnostics.engine import available_cores
+from mcmc_tailse._input.files.checkpoints import Chunk
+from mcmc_tailse._messages import warn
 
 
 class Workers:
     """A process per team. Each is sent a goal, and streams chunks back until it gets there."""
 
-    def __init__(self, teams: list[Team], context: Any) -> None:
-        self._teams, self._context = teams, context
+    def __init__(self, teams: list[Team], context: Any, threads: int | None) -> None:
+        self._teams, self._context, self._threads = teams, context, threads
         self._processes: dict[Any, Any] = {}
         self._goal = 0
 
@@ -31,11 +38,12 @@ class Workers:
             # A forked child must drop our ends of the pipes, or it would outlive our death.
             inherited = [ours, *self._processes] if forks else []
             payload = team if forks else cloudpickle.dumps(team)
-            process = self._context.Process(
-                target=_work, args=(theirs, payload, inherited), daemon=True
-            )
+            arguments = theirs, payload, inherited, None if forks else self._threads
+            process = self._context.Process(target=_work, args=arguments, daemon=True)
             self._processes[ours] = process
-            process.start()
+            # A forked child inherits the limit; some BLAS libraries crash if it sets its own.
+            with limit_blas(self._threads if forks else None):
+                process.start()
             theirs.close()
 
     def advance(self, goal: int, deliver: Callable[[Chunk], None]) -> None:
@@ -72,20 +80,46 @@ class Workers:
             connection.close()
 
 
-def start_method(mp_ctx: Any) -> Any:
-    """Resolve ``mp_ctx`` to a multiprocessing context."""
-    if mp_ctx is None or isinstance(mp_ctx, str):
-        check_choice("mp_ctx", mp_ctx, [None, *multiprocessing.get_all_start_methods()])
-        return multiprocessing.get_context(mp_ctx)
-    return mp_ctx
+def plan_processes(settings: Settings) -> tuple[int, Any, int | None]:
+    """Give the number of processes, their context, and the BLAS threads of each."""
+    context, asked = settings.mp_ctx, settings.cores or available_cores()
+    if context is None or isinstance(context, str):
+        check_choice("mp_ctx", context, [None, *multiprocessing.get_all_start_methods()])
+        context = multiprocessing.get_context(context)
+    cores = min(asked, settings.chains)
+    uses_jax = _jax_is_running() or internals.compiles_to_jax(settings)
+    if cores > 1 and uses_jax and context.get_start_method() == "fork":
+        # Spawning instead would run a script that has no main guard all over again.
+        warn(
+            "JAX is running, and a forked process could deadlock, so the chains take turns in "
+            "this one. Pass mp_ctx='spawn' to use several cores.",
+            UserWarning,
+        )
+        cores = 1
+    total = (asked if cores > 1 else None) if settings.blas_cores == "auto" else settings.blas_cores
+    return cores, context, None if total is None else max(int(total) // cores, 1)
 
 
-def _work(connection: Any, payload: Any, inherited: list[Any]) -> None:
+def _jax_is_running() -> bool:
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    return bridge is not None and getattr(bridge, "backends_are_initialized", lambda: True)()
+
+
+def limit_blas(threads: int | None) -> contextlib.ExitStack:
+    """Limit the threads of linear algebra, until the result is closed."""
+    limits = contextlib.ExitStack()
+    if threads is not None:
+        limits.enter_context(threadpool_limits(threads))
+    return limits
+
+
+def _work(connection: Any, payload: Any, inherited: list[Any], threads: int | None) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     for other in inherited:
         other.close()
     try:
         team = cloudpickle.loads(payload) if isinstance(payload, bytes) else payload
+        limit_blas(threads)
         while True:
             goal = connection.recv()
             while team.advance(goal, connection.send):

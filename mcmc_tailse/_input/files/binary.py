@@ -11,6 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from mcmc_tailse._arguments import import_extra
+from mcmc_tailse._input.files import checkpoints
 from mcmc_tailse._input.memory import check_fits
 from mcmc_tailse._input.samplers import ensemble_draws
 
@@ -94,7 +95,11 @@ FORMATS: dict[bytes, Callable[[Path], Any]] = {
     b"\x80": _pickle,
 }
 # The same for folders, by a file that they hold.
-FOLDERS: dict[str, Callable[[Path], Any]] = {"zarr.json": _zarr, ".zgroup": _zarr}
+FOLDERS: dict[str, Callable[[Path], Any]] = {
+    "zarr.json": _zarr,
+    ".zgroup": _zarr,
+    checkpoints.MARKER: checkpoints.read_checkpoint,
+}
 
 
 def reader_for(path: Path) -> Callable[[Path], Any] | None:
@@ -103,7 +108,9 @@ def reader_for(path: Path) -> Callable[[Path], Any] | None:
         for name, reader in FOLDERS.items():
             if (path / name).exists():
                 return reader
-        raise ValueError(f"{path} is a folder, but no Zarr store. Name the files in it.")
+        raise ValueError(
+            f"{path} is a folder, but no Zarr store or checkpoint. Name the files in it."
+        )
     if not path.is_file():  # A pipe can be read only once.
         return None
     with path.open("rb") as file:

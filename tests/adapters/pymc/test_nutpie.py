@@ -46,8 +46,10 @@ def test_the_draws_and_statistics_are_those_that_nutpie_itself_returns():
     )
     for name in ("scale", "grid"):
         assert_array_equal(ours.posterior[name], theirs.posterior[name])
-    for name in ("diverging", "energy", "step_size"):
-        assert_array_equal(ours.sample_stats[name], theirs.sample_stats[name])
+    for name, stat in theirs.sample_stats.data_vars.items():
+        assert ours.sample_stats[name].dtype == stat.dtype
+        assert_array_equal(ours.sample_stats[name], stat.fillna("") if stat.dtype == "O" else stat)
+    assert ours.posterior.attrs["inference_library"] == "nutpie"
     assert_array_equal(ours.sample_stats["tree_depth"], theirs.sample_stats["depth"])
     assert report.divergences == theirs.sample_stats["diverging"].sum()
 

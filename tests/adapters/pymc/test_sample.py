@@ -177,8 +177,8 @@ def test_workers_end_when_their_parent_is_killed(tmp_path):
 
 def test_what_cannot_be_monitored_is_refused(model):
     with model:
-        with pytest.raises(ValueError, match="'numpyro' cannot be monitored"):
-            mt.sample_pymc(RULE, nuts_sampler="numpyro")
+        with pytest.raises(ValueError, match="nuts_sampler='stan' is not valid"):
+            mt.sample_pymc(RULE, nuts_sampler="stan")
         with pytest.raises(ValueError, match="DEMetropolisZ"):
             mt.sample_pymc(RULE, step=pm.DEMetropolis())
         with pytest.raises(KeyError, match="rate_log__"):

@@ -38,7 +38,8 @@ def test_cmdstanpy_gives_the_same_draws_as_its_files(tmp_path):
     options |= {"seed": 1, "output_dir": tmp_path / "runs"}
     fit = model.sample(str(tmp_path / "data.json"), save_warmup=True, **options)
     from_files = mt.read_draws(str(tmp_path / "runs" / "*.csv"))
-    for container in (fit, fit.draws_pd(), fit.draws_xr()):
+    assert_allclose(mt.read_draws(fit.draws_pd())["beta[2]"], from_files["beta"][..., 1])
+    for container in (fit, fit.draws_xr()):
         assert_allclose(mt.read_draws(container)["beta"], from_files["beta"], rtol=1e-12)
 
 

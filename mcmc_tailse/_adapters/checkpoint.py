@@ -1,0 +1,85 @@
+"""Write a checkpoint. Each file appears whole or not at all, and none is ever changed."""
+
+import contextlib
+import json
+import os
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from mcmc_tailse._adapters.driver import SLICE_SECONDS
+from mcmc_tailse._input.files import checkpoints, records
+from mcmc_tailse._input.files.checkpoints import MARKER, Chunk
+
+_LOCK, _UNFINISHED = "lock", "unfinished"
+# A killed run's workers share its lock, and need a moment to notice that it has gone.
+_LOCK_SECONDS = 3
+
+
+class Checkpoint:
+    """A folder to which this process alone may add."""
+
+    def __init__(self, folder: Path, seconds: float) -> None:
+        self.folder, self.seconds = folder, seconds
+        if not (folder / MARKER).exists():
+            self._write(folder / MARKER, json.dumps({"format": checkpoints.FORMAT}).encode())
+        self.saved = checkpoints.load(folder)
+        self._records = checkpoints.count_records(folder)
+        self._last_save = time.monotonic()
+
+    @property
+    def is_due(self) -> bool:
+        """Whether another slice of sampling would overrun the interval."""
+        return not self._records or (
+            time.monotonic() + SLICE_SECONDS >= self._last_save + self.seconds
+        )
+
+    def append(self, run: dict[str, Any], chunks: Sequence[Chunk]) -> None:
+        """Add the chains' new stretches. The first record also describes the run."""
+        self._last_save = time.monotonic()
+        record: dict[str, Any] = {} if self._records else {"run": run}
+        record["chunks"] = [_storable(chunk)._asdict() for chunk in chunks]
+        self._write(checkpoints.record_path(self.folder, self._records), records.encode(record))
+        self._records += 1
+
+    def _write(self, path: Path, data: bytes) -> None:
+        unfinished = self.folder / _UNFINISHED
+        try:
+            with unfinished.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            unfinished.replace(path)
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                unfinished.unlink()
+            raise OSError(
+                error.errno,
+                f"The checkpoint {self.folder} could not be saved: {error.strerror}. What it held "
+                "is intact, and the same call goes on from there.",
+            ) from error
+
+
+def _storable(chunk: Chunk) -> Chunk:
+    """Leave out statistics that are objects, which only pickle could store."""
+    return chunk._replace(stats={k: a for k, a in chunk.stats.items() if not a.dtype.hasobject})
+
+
+@contextlib.contextmanager
+def opened(path: str | os.PathLike[str], seconds: float) -> Iterator[Checkpoint]:
+    """Create or reopen a checkpoint, and keep other runs from writing to it."""
+    import filelock
+
+    folder = Path(path).expanduser().absolute()
+    if folder.exists() and not (folder / MARKER).exists():
+        others = {p.name for p in folder.iterdir()} if folder.is_dir() else {folder.name + "/"}
+        if others - {_LOCK, _UNFINISHED}:
+            raise ValueError(f"checkpoint={str(path)!r} holds something else; name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = filelock.FileLock(folder / _LOCK).acquire(timeout=_LOCK_SECONDS)
+    except filelock.Timeout:
+        raise RuntimeError(f"Another run is writing the checkpoint {folder}.") from None
+    with held:
+        yield Checkpoint(folder, seconds)

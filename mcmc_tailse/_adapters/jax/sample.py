@@ -1,0 +1,84 @@
+"""``sample_numpyro``."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mcmc_tailse._adapters.driver import Budget, drive
+from mcmc_tailse._arguments import import_extra
+from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.rule import Rule
+
+
+def sample_numpyro(
+    mcmc: Any,
+    rng_key: Any,
+    rule: Rule,
+    *,
+    args: Sequence[Any] = (),
+    kwargs: Mapping[str, Any] | None = None,
+    init_params: Any = None,
+    extra_fields: Sequence[str] = (),
+    coords: Mapping[str, Any] | None = None,
+    dims: Mapping[str, Sequence[str]] | None = None,
+    max_draws: int = 100_000,
+    max_seconds: float | None = None,
+    give_up: bool = True,
+    progressbar: bool = True,
+) -> tuple[Any, Report]:
+    """Run a NumPyro ``MCMC`` object until its draws meet a rule.
+
+    The rule judges constrained values and deterministic sites. Afterwards ``mcmc.get_samples()``
+    gives the same draws, and ``mcmc.run`` goes on from the last one.
+
+    Parameters
+    ----------
+    mcmc : numpyro.infer.MCMC
+        Its kernel, warm-up, chains, chain method and thinning are used, but not ``num_samples``.
+        If it has a ``post_warmup_state``, sampling starts there with no new warm-up.
+    rng_key : jax.Array
+    rule : FixedWidth or FixedVolume
+    args, kwargs : tuple and dict
+        The model's arguments.
+    init_params, extra_fields
+        As for ``mcmc.run``.
+    coords, dims : dict, optional
+        The labels along each dimension, and the dimensions of each site, as in ArviZ.
+    max_draws : int
+        The budget for each chain, after warm-up and thinning.
+    max_seconds : float, optional
+    give_up : bool
+        End the run when more draws cannot meet the rule, as after a NaN draw.
+    progressbar : bool
+
+    Returns
+    -------
+    idata : InferenceData or DataTree
+        Axes (chain, draw, ...), with the sampler's statistics and the observed data.
+    report : Report
+        ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
+        ``StoppingWarning`` then says why.
+
+    Raises
+    ------
+    Exception
+        Whatever the model raised. It has the draws so far in its ``idata`` attribute.
+
+    Examples
+    --------
+    >>> mcmc = MCMC(NUTS(model), num_warmup=1000, num_samples=1, num_chains=4)  # doctest: +SKIP
+    >>> idata, report = mt.sample_numpyro(mcmc, key, rule, args=(X, y))  # doctest: +SKIP
+    """
+    if not isinstance(mcmc, import_extra("numpyro.infer", "numpyro").MCMC):
+        raise TypeError(f"mcmc={mcmc!r} is not valid; give a numpyro.infer.MCMC.")
+    if not isinstance(args, tuple | list):
+        raise TypeError("args must be a tuple of the model's arguments, such as (X,).")
+    judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
+
+    from mcmc_tailse._adapters.jax.kernels import from_mcmc
+    from mcmc_tailse._adapters.jax.run import NumPyroRun
+
+    call = tuple(args), dict(kwargs or {})
+    sampler = from_mcmc(mcmc, rng_key, *call, init_params, extra_fields)
+    run = NumPyroRun(mcmc, sampler, call, {"coords": coords or {}, "dims": dims or {}})
+    return drive(run, judge, budget, progressbar)

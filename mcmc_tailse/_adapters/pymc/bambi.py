@@ -1,0 +1,100 @@
+"""``sample_bambi``."""
+
+from dataclasses import replace
+from typing import Any
+
+from mcmc_tailse._adapters.arviz_data import from_groups, to_groups
+from mcmc_tailse._adapters.driver import Budget
+from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._adapters.pymc.runs import Groups
+from mcmc_tailse._adapters.pymc.sample import carry_out, make_plan
+from mcmc_tailse._adapters.pymc.settings import sort_arguments
+from mcmc_tailse._arguments import import_extra
+from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.rule import Rule
+
+_REFUSED = {
+    "resume": "Bambi's result lacks the variables that were sampled",
+    "checkpoint": "it would hold intercepts for centred predictors",
+    "var_names": "choose the targets with the rule's var_names",
+    "include_response_params": "call model.predict(idata) afterwards",
+}
+
+
+def sample_bambi(
+    model: Any,
+    rule: Rule,
+    *,
+    inference_method: str = "pymc",
+    omit_offsets: bool = True,
+    max_draws: int = 100_000,
+    max_seconds: float | None = None,
+    give_up: bool = True,
+    progressbar: bool = True,
+    surplus: bool = True,
+    **options: Any,
+) -> tuple[Any, Report]:
+    """Fit a Bambi model until its draws meet a rule.
+
+    The rule judges what ``model.fit`` would return. In particular, it judges the intercept of
+    your predictors, and not that of the centred ones with which Bambi samples.
+
+    Parameters
+    ----------
+    model : bambi.Model
+    rule : FixedWidth or FixedVolume
+    inference_method : {"pymc", "nutpie", "numpyro", "blackjax"}
+    omit_offsets : bool
+        As for ``model.fit``.
+    max_draws, max_seconds, give_up, progressbar, surplus
+        As for `sample_pymc`.
+    **options
+        Other arguments of `sample_pymc`, such as ``chains``, ``tune`` and ``random_seed``, but
+        not ``resume`` or ``checkpoint``.
+
+    Returns
+    -------
+    idata : InferenceData or DataTree
+        As from ``model.fit``, with axes (chain, draw, ...).
+    report : Report
+        ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
+        ``StoppingWarning`` then says why.
+
+    Examples
+    --------
+    >>> model = bambi.Model("y ~ x + (1|group)", data)  # doctest: +SKIP
+    >>> idata, report = mt.sample_bambi(model, mt.FixedWidth(rel_half_width=0.1))  # doctest: +SKIP
+    """
+    if not isinstance(model, import_extra("bambi", "bambi").Model):
+        raise TypeError(f"model={model!r} is not valid; give a bambi.Model.")
+    for name in options.keys() & _REFUSED.keys():
+        if options.pop(name) not in (None, False):
+            raise TypeError(f"sample_bambi cannot take {name}: {_REFUSED[name]}.")
+    judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
+    if not model.built:
+        model.build()
+    backend = model.backend
+    # A likelihood's parameter that has predictors has a value for every observation.
+    derived = {variable.name for variable in backend.model.deterministics}
+    derived &= set(model.family.likelihood.params)
+    names = [name for name in internals.constrained_names(backend.model) if name not in derived]
+    settings = sort_arguments(**{"nuts_sampler": inference_method, "var_names": names} | options)
+
+    def present(groups: Groups) -> Groups:
+        # Bambi's own last step, which works in place, shifts intercepts and drops offsets.
+        idata = from_groups({name: group.copy() for name, group in groups.items()})
+        return to_groups(backend._clean_results(idata, omit_offsets, False))
+
+    plan = replace(make_plan(backend.model, settings, max_draws, surplus), present=present)
+    try:
+        result = carry_out(plan, judge, budget, progressbar)
+    except ValueError as error:
+        # As in fit: a jittered start can lie where the gradient vanishes.
+        drawn = getattr(getattr(error, "report", None), "draws", 0)
+        if "Mass matrix contains" not in str(error) or settings.init != "auto" or drawn:
+            raise
+        plan = replace(plan, settings=replace(settings, init="adapt_diag"))
+        result = carry_out(plan, Judge(rule, give_up), budget, progressbar)
+    backend.fit = True
+    return result

@@ -1,0 +1,120 @@
+import os
+import signal
+
+import jax
+import numpy as np
+import numpyro
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from numpyro import distributions as dist
+from numpyro import infer
+
+import mcmc_tailse as mt
+from tests.adapters.helpers import (
+    NEVER,
+    SIGNALLING_RULE,
+    assert_describes,
+    assert_survives_netcdf,
+    start_script,
+)
+from tests.helpers import SIGMAS
+
+pytestmark = pytest.mark.jax
+RULE = mt.FixedWidth(rel_half_width=0.08)
+CALL = {"kwargs": {"y": np.array([3, 7])}, "progressbar": False}
+
+
+def model(y):
+    """The rates have gamma posteriors, Gamma(5, 2) and Gamma(9, 2)."""
+    rate = numpyro.sample("rate", dist.Gamma(2, 1).expand([2]))
+    numpyro.deterministic("total", rate.sum())
+    numpyro.sample("y", dist.Poisson(rate), obs=y)
+
+
+def sampler(kernel, chains=2, method="sequential", **options):
+    options = {"num_warmup": 200, "num_samples": 30, "progress_bar": False} | options
+    return infer.MCMC(kernel, num_chains=chains, chain_method=method, **options)
+
+
+def assert_right(report):
+    assert report.met
+    assert np.all(abs(report.table["estimate"] - [2.5, 4.5, 7]) < SIGMAS * report.table["mcse"])
+
+
+def test_the_result_is_an_ordinary_arviz_object_from_one_compilation(tmp_path, caplog):
+    mcmc = sampler(infer.NUTS(model))
+    labels = {"coords": {"site": ["north", "south"]}, "dims": {"rate": ["site"], "y": ["site"]}}
+    with jax.log_compiles():
+        idata, report = mt.sample_numpyro(mcmc, jax.random.key(1), RULE, **labels, **CALL)
+    assert sum(text.startswith("Compiling") and "in_turn" in text for text in caplog.messages) == 1
+    assert list(report.table.index) == ["rate[north]", "rate[south]", "total"]
+    assert len(report.history) > 1
+    assert_right(report)
+    assert_describes(report, RULE, idata)
+    assert_survives_netcdf(idata, tmp_path / "trace.nc")
+    assert idata.observed_data["y"].sel(site="south") == 7
+    assert report.divergences == idata.sample_stats["diverging"].sum()
+    assert_array_equal(mcmc.get_samples(group_by_chain=True)["rate"], idata.posterior["rate"])
+
+
+@pytest.mark.parametrize(("chains", "method"), [(1, "sequential"), (3, "vectorized")])
+def test_the_draws_are_those_of_run_which_can_go_on(chains, method):
+    whole, part = (
+        sampler(infer.NUTS(model), chains, method, num_samples=count, thinning=2)
+        for count in (100, 40)
+    )
+    whole.run(jax.random.key(1), **CALL["kwargs"])
+    idata, _ = mt.sample_numpyro(part, jax.random.key(1), NEVER, max_draws=30, **CALL)
+    part.run(part.post_warmup_state.rng_key, **CALL["kwargs"])
+    joined = np.hstack([idata.posterior["rate"], part.get_samples(group_by_chain=True)["rate"]])
+    assert_allclose(joined, whole.get_samples(group_by_chain=True)["rate"], rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "chains", "method"),
+    [(infer.BarkerMH, 2, jax.vmap), (infer.SA, 2, "sequential"), (infer.AIES, 10, "vectorized")],
+)
+def test_other_kernels(kernel, chains, method):
+    mcmc = sampler(kernel(model), chains, method, num_warmup=1000)
+    idata, report = mt.sample_numpyro(mcmc, jax.random.key(1), RULE, **CALL)
+    assert_right(report)
+    assert idata.posterior.attrs["tailse_ensemble"] == (kernel is infer.AIES)
+
+
+def test_a_gibbs_kernel_with_a_discrete_site():
+    def mixed():
+        numpyro.sample("x", dist.Normal(numpyro.sample("coin", dist.Bernoulli(0.3))))
+
+    mcmc = sampler(infer.DiscreteHMCGibbs(infer.NUTS(mixed)))
+    _, report = mt.sample_numpyro(mcmc, jax.random.key(1), RULE, progressbar=False)
+    assert np.all(abs(report.table["estimate"] - 0.3) < SIGMAS * report.table["mcse"])
+    assert report.divergences == 0
+
+
+def test_a_time_budget_that_ends_during_warm_up():
+    mcmc = sampler(infer.NUTS(model), 1, num_warmup=10**8)
+    _, report = mt.sample_numpyro(mcmc, jax.random.key(1), NEVER, max_seconds=0.1, **CALL)
+    assert (report.draws, mcmc.post_warmup_state) == (0, None)
+
+
+SCRIPT = (
+    SIGNALLING_RULE
+    + """
+import jax, numpyro
+numpyro.set_host_device_count(2)
+kernel = numpyro.infer.NUTS(lambda: numpyro.sample("x", numpyro.distributions.Normal()))
+mcmc = numpyro.infer.MCMC(kernel, num_warmup=50, num_samples=1, num_chains=2)
+assert mcmc.chain_method == "parallel"
+idata, report = mt.sample_numpyro(mcmc, jax.random.key(1), rule, max_draws=10**8, max_seconds=100)
+x = idata.posterior["x"]
+assert x.shape == (2, report.draws) and report.draws >= 100 and (x[0] != x[1]).all()
+print(report.met, report.reason)
+"""
+)
+
+
+def test_ctrl_c_returns_the_draws_of_parallel_chains(tmp_path):
+    process = start_script(tmp_path, SCRIPT)
+    os.killpg(process.pid, signal.SIGINT)
+    printed = process.communicate(timeout=120)[0]
+    assert printed.startswith("False precision not reached: interrupted")

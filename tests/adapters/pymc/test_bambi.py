@@ -1,0 +1,48 @@
+import arviz as az
+import bambi
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import mcmc_tailse as mt
+from tests.adapters.helpers import NEVER, assert_describes
+from tests.helpers import SIGMAS
+
+QUIET = {"tune": 200, "chains": 2, "cores": 2, "random_seed": 1, "progressbar": False}
+RNG = np.random.default_rng(1)
+DATA = pd.DataFrame({"x": RNG.normal(10, 1, 90), "g": np.tile(list("abcde"), 18)})
+DATA["y"] = 2 + 2 * DATA["x"] + RNG.normal(size=90)
+DATA["kind"] = RNG.choice(list("uvw"), 90)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_the_intercept_is_that_of_the_users_predictors():
+    model, rule = bambi.Model("y ~ x", DATA), mt.FixedWidth(rel_half_width=0.1)
+    idata, report = mt.sample_bambi(model, rule, idata_kwargs={"log_likelihood": True}, **QUIET)
+    assert report.met
+    assert set(report.table.index) == {"Intercept", "x", "sigma"}
+    assert_describes(report, rule, idata)
+    row = report.table.loc["Intercept"]  # The prior is weak, so least squares is nearly the truth.
+    least_squares = np.polyfit(DATA["x"], DATA["y"], 1)[1]
+    assert abs(row["estimate"] - least_squares) < SIGMAS * row["mcse"] + 0.02 * row["sd"]
+    model.predict(idata)
+    assert idata.posterior["mu"].mean() == pytest.approx(DATA["y"].mean(), abs=0.05)
+    loo = az.loo(idata)
+    assert 2 < (loo.p_loo if az.__version__.startswith("0.") else loo.p) < 4.5
+
+    with pytest.warns(mt.DrawsWarning, match="sample_bambi"):
+        mt.sample_pymc(NEVER, model=model.backend.model, max_draws=5, **QUIET)
+    with pytest.warns(mt.DrawsWarning, match="sample_bambi"):
+        model.fit(5, callback=mt.PyMCCallback(NEVER), **QUIET)
+
+
+@pytest.mark.parametrize(
+    ("formulas", "family"),
+    [(["y ~ x + (1|g)", "sigma ~ x"], "gaussian"), (["kind ~ x"], "categorical")],
+)
+def test_the_draws_are_those_of_fit(formulas, family):
+    model = bambi.Model(bambi.Formula(*formulas), DATA, family=family)
+    ours, report = mt.sample_bambi(model, NEVER, max_draws=40, **QUIET)
+    xr.testing.assert_allclose(mt.read_draws(ours), mt.read_draws(model.fit(40, **QUIET)))
+    assert_describes(report, NEVER, ours)
