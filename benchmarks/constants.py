@@ -138,7 +138,10 @@ def regressions(seed, count):
 
 # Each study, and the other values that it tries. The first row of its table is the default.
 STUDIES = {
-    "costs": (costs, {"coefficient": [0.0, 1.0, 3.0], "log_slowdown": [0.0, 2.0], "notch": [0.0, 5.0]}),
+    "costs": (
+        costs,
+        {"coefficient": [0.0, 1.0, 3.0], "log_slowdown": [0.0, 2.0], "notch": [0.0, 5.0]},
+    ),
     "stopping": (
         each_setting(intervals, stopping),
         {"_STOPPING_NOISE": [0, 6], "_NOISE_PER_SKEW": [0, 6], "_MOST_STOPPING_NOISE": [0, np.inf]},

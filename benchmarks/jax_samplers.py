@@ -63,7 +63,9 @@ def coverages(seed):
     for key in jax.random.split(jax.random.key(seed), 30):
         _, report = mt.sample_numpyro(sampler(conjugate), key, rule, progressbar=False)
         assert report.met, report.reason
-        hits += list((report.table["estimate"] - 1 - COUNTS / 2).abs() <= report.table["half_width"])
+        hits += list(
+            (report.table["estimate"] - 1 - COUNTS / 2).abs() <= report.table["half_width"]
+        )
     print("covered {:.1f}% ± {:.1f} of {}".format(*coverage(np.array(hits)), len(hits)))
 
 

@@ -1,5 +1,6 @@
 """Matplotlib plots. Each takes an optional ``ax``, and returns the axes that it drew on."""
 
+import textwrap
 from itertools import cycle
 from statistics import NormalDist
 from typing import Any
@@ -14,13 +15,16 @@ from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.read import read_for
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.kernels import as_kernel
 from mcmc_tailse._variance.names import as_estimator
+from mcmc_tailse._variance.series import CentredSeries
 
 __all__ = ["plot_comparison", "plot_correlogram", "plot_history", "plot_running_mean"]
 
 _MOST_PARAMETERS = 40
+_FAR = 3  # A projection beyond this many times the run would squash it on a linear axis.
+_LABEL_CHARACTERS, _TITLE_CHARACTERS = 48, 60
+_INCHES_PER_CHARACTER = 0.08
 
 
 def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
@@ -58,6 +62,8 @@ def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
         ahead = np.geomspace(report.draws, float(end), 50)
         shrinking = widths[-1] * np.sqrt(report.draws / ahead)
         ax.plot(ahead, shrinking, "--", color="C0", label=f"projected: {end:,}")
+        if end > _FAR * report.draws:
+            ax.set_xscale("log")
     ax.set(
         xlabel="Draws per chain", ylabel="Half-width" + " / target" * bool(has_goal), ylim=(0, None)
     )
@@ -93,7 +99,7 @@ def plot_running_mean(
         Where the draws so far are constant or not finite, the band has a gap.
     """
     check_between("confidence", confidence, 0, 1)
-    draws = read_for("plot_running_mean", data, ensemble=ensemble, **selection)
+    draws = _read("plot_running_mean", data, ensemble=ensemble, **selection)
     x, label = _one_parameter(draws)
     ensemble = draws.ensemble
     ax, n = _axes(ax), x.shape[1]
@@ -135,7 +141,7 @@ def plot_correlogram(
     ValueError
         If there is no fitted model: for degenerate draws, or an estimator without one.
     """
-    draws = read_for("plot_correlogram", data, **selection)
+    draws = _read("plot_correlogram", data, **selection)
     x, label = _one_parameter(draws)
     if draws.ensemble:
         x, label = x.mean(axis=0, keepdims=True), f"{label}, mean of the walkers"
@@ -144,14 +150,14 @@ def plot_correlogram(
     if models[0] is None:
         raise ValueError(f"estimator={estimator!r} fitted no coloring model to {label}.")
     model = max(models, key=lambda each: each.weight)
-    batch = Batch((x / np.abs(x).max())[None])
+    series = CentredSeries((x / np.abs(x).max())[None])
     if lags is None:
-        lags = min(int(1.5 * max(found.bandwidth, batch.reach[0], 10)), batch.draws)
+        lags = min(int(1.5 * max(found.bandwidth, series.reach[0], 10)), series.draws)
     check_count("lags", lags, 2)
 
     ax, k = _axes(ax), np.arange(lags)
     kernel = as_kernel(getattr(as_estimator(estimator), "kernel", "bartlett"))
-    window, rho = kernel.weights(found.bandwidth, lags), batch.autocorrelations(lags)[0]
+    window, rho = kernel.weights(found.bandwidth, lags), series.autocorrelations(lags)[0]
     modelled, counted = model.autocorrelations(lags), window * rho
     ax.fill_between(k, counted, alpha=0.35, lw=0, color="C0", label="counted by the kernel")
     tail = counted + (1 - window) * modelled
@@ -187,7 +193,7 @@ def plot_comparison(
     """
     check_choice("statistic", statistic, ("ess", "mcse"))
     own = {k: options.pop(k) for k in ("method", "prob", "relative") if k in options}
-    draws = read_for("plot_comparison", data, **options)
+    draws = _read("plot_comparison", data, **options)
 
     angles = [variable.name or "x" for variable in draws.variables if variable.circular]
 
@@ -197,14 +203,30 @@ def plot_comparison(
 
     ours, theirs = values(estimator=estimator), values(estimator="geyer", ensemble=False)
     shown = np.sort(np.argsort(ours if statistic == "ess" else -ours)[:_MOST_PARAMETERS])
-    ax, rows = _axes(ax, height=max(3.0, 1.2 + 0.22 * shown.size)), np.arange(shown.size)
+    labels = [_shortened(label) for label in np.array(draws.labels())[shown].tolist()]
+    width = max(6.4, 5.2 + _INCHES_PER_CHARACTER * max(map(len, labels)))
+    ax, rows = _axes(ax, width, max(3.0, 1.2 + 0.22 * shown.size)), np.arange(shown.size)
     ax.hlines(rows, ours[shown], theirs[shown], color="0.75", lw=1)
     ax.plot(theirs[shown], rows, "s", color="C1", ms=5, label="ArviZ")
     ax.plot(ours[shown], rows, "o", color="C0", ms=5, label="mcmc-tailse")
-    ax.set_yticks(rows, np.array(draws.labels())[shown], parse_math=False)
+    ax.set_yticks(rows, labels, parse_math=False)
     ax.set(xlabel=statistic.upper(), xlim=(0, None), ylim=(shown.size - 0.5, -0.5))
     cut = f"The worst {shown.size} of {ours.size:,} parameters" if shown.size < ours.size else ""
     return _finish(ax, cut)
+
+
+def _read(caller: str, data: Any, coords: Any = None, **options: Any) -> Draws:
+    """Keep a dimension from which one label is chosen, so that the label is shown."""
+    kept = {
+        dim: [chosen] if np.isscalar(chosen) else chosen for dim, chosen in (coords or {}).items()
+    }
+    return read_for(caller, data, coords=kept or None, **options)
+
+
+def _shortened(label: str) -> str:
+    """Cut from the middle, since a label ends with what tells its elements apart."""
+    half = _LABEL_CHARACTERS // 2
+    return label if len(label) <= _LABEL_CHARACTERS else f"{label[: half - 1]}…{label[-half:]}"
 
 
 def _one_parameter(draws: Draws) -> tuple[Floats, str]:
@@ -218,14 +240,15 @@ def _one_parameter(draws: Draws) -> tuple[Floats, str]:
     return values[0], labels[0]
 
 
-def _axes(ax: Any, height: float = 3.8) -> Any:
+def _axes(ax: Any, width: float = 6.4, height: float = 3.8) -> Any:
     if ax is not None:
         return ax
     pyplot = import_extra("matplotlib.pyplot", "plot")
-    return pyplot.subplots(figsize=(6.4, height), layout="constrained")[1]
+    return pyplot.subplots(figsize=(width, height), layout="constrained")[1]
 
 
 def _finish(ax: Any, title: str) -> Any:
-    ax.set_title(title, parse_math=False)  # A dollar sign in a user's name is not TeX.
+    # A dollar sign in a user's name is not TeX.
+    ax.set_title(textwrap.fill(title, _TITLE_CHARACTERS), parse_math=False)
     ax.legend(fontsize="small")
     return ax

@@ -9,9 +9,9 @@ from scipy.special import fdtrc
 
 import mcmc_tailse as mt
 from mcmc_tailse._messages import list_names, warn
-from mcmc_tailse._regression_data import finite_array, regression_data
+from mcmc_tailse._regression.data import finite_array, regression_data
+from mcmc_tailse._regression.scores import AutoForScores, orthogonal_scores
 from mcmc_tailse._types import Floats
-from mcmc_tailse._variance.auto import AutoForScores
 
 __all__ = ["hac"]
 
@@ -116,7 +116,7 @@ def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
         raise ValueError("X fits y exactly, so there are no errors to estimate a covariance from.")
 
     if estimator == "auto":
-        estimator, (scores, bread) = AutoForScores(), _orthogonal_scores(inverse, residuals)
+        estimator, (scores, bread) = AutoForScores(), orthogonal_scores(inverse, residuals)
     else:
         scores = design * residuals[:, None]
         moving = scores.any(axis=0)  # A dummy for one observation has no score.
@@ -129,17 +129,6 @@ def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
         return HACFit(coefficients, errors, covariance, n)
     labelled = pd.DataFrame(covariance, names, names)
     return HACFit(pd.Series(coefficients, names), pd.Series(errors, names), labelled, n)
-
-
-def _orthogonal_scores(inverse: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-    """Return scores that do not depend on how the design is coded, and their map to coefficients.
-
-    ``inverse`` is the design's pseudo-inverse. A dummy for one observation has no score.
-    """
-    basis = np.linalg.qr(inverse.T)[0]
-    scores, sizes, axes = np.linalg.svd(basis * residuals[:, None], full_matrices=False)
-    moving = sizes > 1e-8 * sizes[0]
-    return scores[:, moving], (inverse @ basis @ axes.T * sizes)[:, moving]
 
 
 def _warn_if_few_rows(weights: Floats, names: Any) -> None:

@@ -51,7 +51,9 @@ def test_the_api_page_lists_every_public_name():
             assert f"`{public}" in page
 
 
-@pytest.mark.parametrize("public", [each for each in mt.__all__ if ">>>" in getattr(mt, each).__doc__])
+@pytest.mark.parametrize(
+    "public", [each for each in mt.__all__ if ">>>" in getattr(mt, each).__doc__]
+)
 def test_docstring_examples(public):
     runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
     for test in doctest.DocTestFinder().find(getattr(mt, public), globs={"mt": mt, "np": np}):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.rounding import NARROW, rivals_spread
 from mcmc_tailse._types import Flags, Floats
@@ -27,10 +27,11 @@ _THREADS_VARIABLE = "MCMC_TAILSE_THREADS"
 class Job:
     """A calculation that gives an array for each name in ``outputs``, an entry per parameter.
 
-    An entry is one number, unless ``shapes`` gives its shape.
+    An entry is one number, unless ``shapes`` gives its shape. With one output, ``calculate`` may
+    return its array alone.
     """
 
-    calculate: Callable[[Block], Mapping[str, Any]]
+    calculate: Callable[[ScreenedDraws], Mapping[str, Any] | Floats]
     outputs: Sequence[str]
     estimator: Estimator
     shapes: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
@@ -151,13 +152,17 @@ def _copy_in_tiles(source: np.ndarray, target: Floats) -> None:
 
 def _fill(job: Job, values: Floats, ensemble: bool, circular: Flags, records: np.ndarray) -> None:
     with np.errstate(all="ignore"):
-        block = Block(values, job.estimator, ensemble, circular)
-        results = job.calculate(block)
-        records["capped"] = block.capped
-        records["rounded"] = block.batch.variance < (NARROW * block.batch.mean) ** 2  # Or may be.
+        screened = ScreenedDraws(values, job.estimator, ensemble, circular)
+        results = job.calculate(screened)
+        records["capped"] = screened.capped
+        records["rounded"] = (
+            screened.series.variance < (NARROW * screened.series.mean) ** 2
+        )  # Or may be.
     undefined = np.zeros(len(values), dtype=bool)
     for name in job.outputs:
-        records[name] = results[name]
+        records[name] = results[name] if isinstance(results, Mapping) else results
         if name != "model":
             undefined |= np.isnan(records[name]).reshape(len(values), -1).any(axis=1)
-    records["problem"] = np.where(block.problems, block.problems, undefined * Problem.UNDEFINED)
+    records["problem"] = np.where(
+        screened.problems, screened.problems, undefined * Problem.UNDEFINED
+    )

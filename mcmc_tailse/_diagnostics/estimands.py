@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._diagnostics import ranks
-from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import LongRun, long_run
 from mcmc_tailse._variance.geyer import Geyer, UnsplitGeyer, split_chains
@@ -25,61 +25,65 @@ def _lower_part(values: Floats, ordered: Floats, cut: Floats) -> Floats:
     return (values <= cut[:, None, None]).astype(float)
 
 
-def of_quantile(block: Block, prob: float) -> LongRun:
+def of_quantile(screened: ScreenedDraws, prob: float) -> LongRun:
     """The long-run variance of the indicator of lying below a quantile."""
-    cut = ranks.quantile(block.ordered, prob)
-    return block.long_run(_lower_part(block.values, block.ordered, cut))
+    cut = ranks.quantile(screened.ordered, prob)
+    return screened.long_run(_lower_part(screened.values, screened.ordered, cut))
 
 
-def _of_squares(block: Block) -> LongRun:
-    squares = block.batch.centred**2
-    if block.angles.size:
-        squares[block.angles] = block.circle.squares / block.scale[block.angles, None, None] ** 2
-    squares[block.batch.constant] = 0.0
-    return block.long_run(squares)
+def _of_squares(screened: ScreenedDraws) -> LongRun:
+    squares = screened.series.centred**2
+    if screened.angles.size:
+        squares[screened.angles] = (
+            screened.circle.squares / screened.scale[screened.angles, None, None] ** 2
+        )
+    squares[screened.series.constant] = 0.0
+    return screened.long_run(squares)
 
 
-def _ranked(block: Block) -> Block:
+def _ranked(screened: ScreenedDraws) -> ScreenedDraws:
     """Rank only the draws that the estimator will keep."""
-    return block.even if block.estimator._splits_chains else block
+    return screened.even if screened.estimator._splits_chains else screened
 
 
-def _ess_bulk(block: Block, prob: None) -> Floats:
-    return _ranked(block).long_run(_ranked(block).scores).ess
+def _ess_bulk(screened: ScreenedDraws, prob: None) -> Floats:
+    return _ranked(screened).long_run(_ranked(screened).scores).ess
 
 
-def _ess_folded(block: Block, prob: None) -> Floats:
-    return _ranked(block).long_run(_ranked(block).folded_scores()).ess
+def _ess_folded(screened: ScreenedDraws, prob: None) -> Floats:
+    return _ranked(screened).long_run(_ranked(screened).folded_scores()).ess
 
 
-def _ess_tail(block: Block, prob: tuple[float, float]) -> Floats:
-    return np.minimum(of_quantile(block, prob[0]).ess, of_quantile(block, prob[1]).ess)
+def _ess_tail(screened: ScreenedDraws, prob: tuple[float, float]) -> Floats:
+    return np.minimum(of_quantile(screened, prob[0]).ess, of_quantile(screened, prob[1]).ess)
 
 
-def _ess_local(block: Block, prob: tuple[float, float]) -> Floats:
-    low, high = (ranks.quantile(block.ordered, p)[:, None, None] for p in prob)
-    return block.long_run(((low <= block.values) & (block.values <= high)).astype(float)).ess
+def _ess_local(screened: ScreenedDraws, prob: tuple[float, float]) -> Floats:
+    low, high = (ranks.quantile(screened.ordered, p)[:, None, None] for p in prob)
+    return screened.long_run(
+        ((low <= screened.values) & (screened.values <= high)).astype(float)
+    ).ess
 
 
-def _ess_mad(block: Block, prob: None) -> Floats:
-    ordered, _ = ranks.fold(*block.sorting)
-    distances = np.abs(block.values - ranks.median(block.ordered)[:, None, None])
-    return block.long_run(_lower_part(distances, ordered, ranks.median(ordered))).ess
+def _ess_mad(screened: ScreenedDraws, prob: None) -> Floats:
+    ordered, _ = ranks.fold(*screened.sorting)
+    distances = np.abs(screened.values - ranks.median(screened.ordered)[:, None, None])
+    return screened.long_run(_lower_part(distances, ordered, ranks.median(ordered))).ess
 
 
-def _ess_identity(block: Block, prob: None) -> Floats:
-    if isinstance(block.estimator, Geyer):
-        return long_run(block.for_mean, UnsplitGeyer(), block.ensemble).ess
-    return block.of_mean.ess
+def _ess_identity(screened: ScreenedDraws, prob: None) -> Floats:
+    if isinstance(screened.estimator, Geyer):
+        return long_run(screened.for_mean, UnsplitGeyer(), screened.ensemble).ess
+    return screened.of_mean.ess
 
 
-ESS: dict[str, Callable[[Block, Any], Floats]] = {
+ESS: dict[str, Callable[[ScreenedDraws, Any], Floats]] = {
     "bulk": _ess_bulk,
     "tail": _ess_tail,
-    "quantile": lambda block, prob: of_quantile(block, prob).ess,
-    "mean": lambda block, _: block.of_mean.ess,
-    "sd": lambda block, _: _of_squares(block).ess,
-    "median": lambda block, _: of_quantile(block, 0.5).ess,
+    "quantile": lambda screened, prob: of_quantile(screened, prob).ess,
+    "mean": lambda screened, _: screened.of_mean.ess,
+    "sd": lambda screened, _: _of_squares(screened).ess,
+    "median": lambda screened, _: of_quantile(screened, 0.5).ess,
     "mad": _ess_mad,
     "z_scale": _ess_bulk,
     "folded": _ess_folded,
@@ -88,42 +92,57 @@ ESS: dict[str, Callable[[Block, Any], Floats]] = {
 }
 
 
-def draws_used(block: Block, method: str) -> int:
+def draws_used(screened: ScreenedDraws, method: str) -> int:
     """The denominator of a relative ESS."""
-    return (block if method == "identity" else _ranked(block)).batch.total
+    return (screened if method == "identity" else _ranked(screened)).series.total
 
 
-def quantile_limits(block: Block, prob: float, ess: Floats, tail: Any) -> tuple[Floats, Floats]:
+def quantile_limits(
+    screened: ScreenedDraws, prob: float, ess: Floats, tail: Any
+) -> tuple[Floats, Floats]:
     """Bracket a quantile by two draws, with probability ``tail`` beyond each."""
     from scipy.special import betaincinv
 
-    size, rows = block.batch.total, np.arange(len(ess))
+    size, rows = screened.series.total, np.arange(len(ess))
     limits = []
     for level, rounded in ((tail, np.floor), (1 - tail, np.ceil)):
         place = betaincinv(ess * prob + 1, ess * (1 - prob) + 1, level) * size - 1
         index = np.clip(rounded(np.nan_to_num(place)), 0, size - 1).astype(int)
-        limits.append(np.where(np.isnan(place), np.nan, block.ordered[rows, index]))
+        limits.append(np.where(np.isnan(place), np.nan, screened.ordered[rows, index]))
     return limits[0], limits[1]
 
 
-def quantile_mcse(block: Block, prob: float, ess: Floats) -> Floats:
+def quantile_mcse(screened: ScreenedDraws, prob: float, ess: Floats) -> Floats:
     """Half the width of the quantile's one-sd bracket."""
-    low, high = quantile_limits(block, prob, ess, _ONE_SD_TAIL)
-    return (high - low) / 2 * block.scale
+    low, high = quantile_limits(screened, prob, ess, _ONE_SD_TAIL)
+    return (high - low) / 2 * screened.scale
 
 
-def _mcse_sd(block: Block, prob: None) -> Floats:
-    squares = _of_squares(block)
-    variance = block.batch.variance.copy()
-    variance[block.angles] = (block.sd / block.scale)[block.angles] ** 2
-    return np.asarray(np.sqrt(squares.batch.variance / squares.ess / variance) / 2 * block.scale)
+def mcse_of_mean(screened: ScreenedDraws) -> Floats:
+    """The square root of the long-run variance over the number of draws."""
+    return np.asarray(np.sqrt(screened.of_mean.variance / screened.series.total) * screened.scale)
 
 
-MCSE: dict[str, Callable[[Block, Any], Floats]] = {
-    "mean": lambda block, _: np.sqrt(block.of_mean.variance / block.batch.total) * block.scale,
-    "sd": _mcse_sd,
-    "median": lambda block, _: quantile_mcse(block, 0.5, of_quantile(block, 0.5).ess),
-    "quantile": lambda block, prob: quantile_mcse(block, prob, of_quantile(block, prob).ess),
+def mcse_of_sd(screened: ScreenedDraws) -> Floats:
+    """The MCSE of the mean square, carried to its square root by the delta method."""
+    squares = _of_squares(screened)
+    variance = screened.series.variance.copy()
+    variance[screened.angles] = (screened.sd / screened.scale)[screened.angles] ** 2
+    return np.asarray(
+        np.sqrt(squares.series.variance / squares.ess / variance) / 2 * screened.scale
+    )
+
+
+def mcse_of_quantile(screened: ScreenedDraws, prob: float = 0.5) -> Floats:
+    """The MCSE of a quantile; by default, of the median."""
+    return quantile_mcse(screened, prob, of_quantile(screened, prob).ess)
+
+
+MCSE: dict[str, Callable[..., Floats]] = {
+    "mean": mcse_of_mean,
+    "sd": mcse_of_sd,
+    "median": mcse_of_quantile,
+    "quantile": mcse_of_quantile,
 }
 
 
@@ -136,19 +155,19 @@ def _scale_reduction(groups: Floats) -> Floats:
     return np.asarray(np.sqrt(means.var(axis=1, ddof=1) / within + (n - 1) / n))
 
 
-def _split_rhat(block: Block, series: Floats) -> Floats:
+def _split_rhat(screened: ScreenedDraws, series: Floats) -> Floats:
     halves = split_chains(series)
-    if block.ensemble:  # Walkers are not independent: compare early with late, pooled.
+    if screened.ensemble:  # Walkers are not independent: compare early with late, pooled.
         pairs = halves.reshape(len(series), -1, 2, halves.shape[2])
         halves = pairs.transpose(0, 2, 1, 3).reshape(len(series), 2, -1)
     return _scale_reduction(halves)
 
 
-RHAT: dict[str, Callable[[Block], Floats]] = {
+RHAT: dict[str, Callable[[ScreenedDraws], Floats]] = {
     # Draws with two values may all lie equally far from the median; fmax skips that NaN.
-    "rank": lambda block: np.fmax(RHAT["z_scale"](block), RHAT["folded"](block)),
-    "split": lambda block: _split_rhat(block, block.batch.centred),
-    "folded": lambda block: _split_rhat(block, block.even.folded_scores()),
-    "z_scale": lambda block: _split_rhat(block, block.even.scores),
-    "identity": lambda block: _scale_reduction(block.batch.centred),
+    "rank": lambda screened: np.fmax(RHAT["z_scale"](screened), RHAT["folded"](screened)),
+    "split": lambda screened: _split_rhat(screened, screened.series.centred),
+    "folded": lambda screened: _split_rhat(screened, screened.even.folded_scores()),
+    "z_scale": lambda screened: _split_rhat(screened, screened.even.scores),
+    "identity": lambda screened: _scale_reduction(screened.series.centred),
 }

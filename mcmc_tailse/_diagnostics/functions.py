@@ -1,20 +1,19 @@
 """``mcse``, ``ess`` and ``rhat``."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._arguments import check_between, check_choice
-from mcmc_tailse._diagnostics.block import Block
-from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT, draws_used
-from mcmc_tailse._diagnostics.results import labelled_results
+from mcmc_tailse._diagnostics.results import per_parameter
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.read import Coords, SampleDims, read
 from mcmc_tailse._input.selection import Circular, VarNames
 from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
-from mcmc_tailse._variance.names import as_estimator
 
 TAIL_PROBS = (0.05, 0.95)
 
@@ -74,15 +73,21 @@ def mcse(
     array, DataArray or Dataset
         The input without its chain and draw axes. A parameter whose draws are constant, not
         finite, masked or fewer than four a chain is NaN, with one ``DrawsWarning``.
+
+    Examples
+    --------
+    >>> draws = np.random.default_rng(1).normal(size=(4, 2500))
+    >>> print(f"{mt.mcse(draws):.3f}")  # 1 / sqrt(10,000), since the draws are independent
+    0.010
     """
     method = _checked_method(method, MCSE)
     level = _checked_prob(method, prob)
-    job = Job(lambda b: {"mcse": MCSE[method](b, level)}, ["mcse"], as_estimator(estimator))
+    formula = MCSE[method] if level is None else partial(MCSE[method], prob=level)
     axes = chain_axis, draw_axis
     draws = read(
         data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
     )
-    return labelled_results(job, draws)[0]
+    return per_parameter(formula, draws, estimator)
 
 
 def ess(
@@ -128,19 +133,25 @@ def ess(
         draws N; ``"auto"`` and ``"geyer"`` stop at N log10(N), and warn if that is far
         too low. A parameter whose draws are
         constant, not finite, masked or too few is NaN, with one ``DrawsWarning``.
+
+    Examples
+    --------
+    >>> draws = np.random.default_rng(1).normal(size=(4, 2500))
+    >>> each_twice = draws.repeat(2, axis=1)
+    >>> print(f"{mt.ess(each_twice, relative=True):.1f}")
+    0.5
     """
     method = _checked_method(method, ESS)
     levels = _checked_prob(method, prob)
 
-    def calculate(block: Block) -> dict[str, Floats]:
-        return {"ess": ESS[method](block, levels) / (draws_used(block, method) if relative else 1)}
+    def calculate(screened: ScreenedDraws) -> Floats:
+        return ESS[method](screened, levels) / (draws_used(screened, method) if relative else 1)
 
-    job = Job(calculate, ["ess"], as_estimator(estimator))
     axes = chain_axis, draw_axis
     draws = read(
         data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
     )
-    return labelled_results(job, draws)[0]
+    return per_parameter(calculate, draws, estimator)
 
 
 def rhat(
@@ -175,6 +186,13 @@ def rhat(
     array, DataArray or Dataset
         The input without its chain and draw axes. A parameter whose draws are constant, not
         finite, masked or too few is NaN, with one ``DrawsWarning``.
+
+    Examples
+    --------
+    >>> draws = np.random.default_rng(1).normal(size=(4, 2500))
+    >>> draws[0] += 1  # One chain disagrees.
+    >>> print(f"{mt.rhat(draws):.1f}")
+    1.1
     """
     method = _checked_method(method, RHAT)
     axes = chain_axis, draw_axis
@@ -184,10 +202,10 @@ def rhat(
     if method == "identity" and (draws.ensemble or draws.chains == 1):
         raise ValueError("method='identity' needs two or more independent chains; use 'split'.")
 
-    def calculate(block: Block) -> dict[str, Floats]:
-        return {"r_hat": np.where(block.problems, np.nan, RHAT[method](block))}
+    def calculate(screened: ScreenedDraws) -> Floats:
+        return np.where(screened.problems, np.nan, RHAT[method](screened))
 
-    return labelled_results(Job(calculate, ["r_hat"], as_estimator("auto")), draws)[0]
+    return per_parameter(calculate, draws, "auto")
 
 
 def _checked_method(method: str, choices: Any) -> str:

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.memory import check_fits
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.directions import COLLINEAR
 from mcmc_tailse._variance.estimate import walker_mean
 from mcmc_tailse._variance.matrix import covariance_matrix
+from mcmc_tailse._variance.series import CentredSeries
 from mcmc_tailse._variance.vector_ar import cross_products
 
 # The most copies alive at once, of the matrix and of the draws.
@@ -65,26 +65,26 @@ def check_room(draws: Draws) -> None:
     )
 
 
-def joint_estimate(block: Block, labels: Sequence[str]) -> Joint:
+def joint_estimate(screened: ScreenedDraws, labels: Sequence[str]) -> Joint:
     """Estimate the matrix for a block whose parameters all have usable draws."""
-    correlation = _full_rank_correlation(block.for_mean, labels)
-    if block.ensemble:
-        _full_rank_correlation(walker_mean(block.for_mean), labels)
+    correlation = _full_rank_correlation(screened.for_mean, labels)
+    if screened.ensemble:
+        _full_rank_correlation(walker_mean(screened.for_mean), labels)
     with np.errstate(all="ignore"):
         matrix, repaired = covariance_matrix(
-            block.for_mean, block.estimator, block.sd, block.ensemble
+            screened.for_mean, screened.estimator, screened.sd, screened.ensemble
         )
-    return Joint(correlation, matrix, repaired, block.batch.total)
+    return Joint(correlation, matrix, repaired, screened.series.total)
 
 
-def _full_rank_correlation(batch: Batch, labels: Sequence[str]) -> Floats:
-    if batch.parameters >= batch.total - batch.chains:
+def _full_rank_correlation(series: CentredSeries, labels: Sequence[str]) -> Floats:
+    if series.parameters >= series.total - series.chains:
         raise NoJointEstimate(
-            f"{batch.total:,} draws are too few for the covariance of {batch.parameters:,} "
+            f"{series.total:,} draws are too few for the covariance of {series.parameters:,} "
             "parameters: it needs more draws than parameters"
         )
-    draws = batch.standardised()
-    correlation = cross_products(draws, draws) / batch.total
+    draws = series.standardised()
+    correlation = cross_products(draws, draws) / series.total
     eigenvalues, vectors = np.linalg.eigh(correlation)
     if (flat := eigenvalues < COLLINEAR).any():
         involved = np.flatnonzero(np.abs(vectors[:, flat]).max(axis=1) > 1e-4).tolist()

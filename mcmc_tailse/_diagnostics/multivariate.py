@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_count
-from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.joint import Joint, check_room, joint_estimate
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem, warn_problems
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.read import read_for
 from mcmc_tailse._input.rounding import NARROW, rivals_spread, warn_of_rounding
@@ -92,6 +92,12 @@ def multi_ess(
     float
         NaN, with a warning, if any parameter's draws are constant, non-finite or too few, or if
         the estimator's matrix was not positive definite.
+
+    Examples
+    --------
+    >>> draws = np.random.default_rng(1).normal(size=(4, 2500, 2))
+    >>> bool(mt.multi_ess(draws) > mt.min_ess(2))
+    True
     """
     draws = read_for("multi_ess", data, ensemble=ensemble, **selection)
     joint, sds = _usable_part(draws, as_estimator(estimator))
@@ -137,17 +143,19 @@ def _usable_part(draws: Draws, estimator: Estimator) -> tuple[Joint | None, Floa
     if draws.length < MIN_DRAWS:
         warn_problems(np.full(len(labels), Problem.TOO_FEW), labels)
         return None, np.full(len(labels), np.nan)
-    block = Block(draws.stacked(), estimator, draws.ensemble, draws.circular)
-    problems, sds = block.problems, np.sqrt(block.for_mean.variance) * block.scale
+    screened = ScreenedDraws(draws.stacked(), estimator, draws.ensemble, draws.circular)
+    problems, sds = screened.problems, np.sqrt(screened.for_mean.variance) * screened.scale
     usable = np.flatnonzero(problems == Problem.NONE)
-    narrow = np.flatnonzero(block.batch.variance < (NARROW * block.batch.mean) ** 2)
+    narrow = np.flatnonzero(screened.series.variance < (NARROW * screened.series.mean) ** 2)
     columns = zip(narrow, draws.columns(narrow), strict=True)
     warn_of_rounding([labels[i] for i, column in columns if rivals_spread(np.asarray(column))])
     joint = None
     if usable.size:
         if usable.size < len(labels):
-            block = Block(draws.pick(usable), estimator, draws.ensemble, draws.circular[usable])
-        joint = joint_estimate(block, [labels[i] for i in usable])
+            screened = ScreenedDraws(
+                draws.pick(usable), estimator, draws.ensemble, draws.circular[usable]
+            )
+        joint = joint_estimate(screened, [labels[i] for i in usable])
         problems[usable[np.isnan(joint.long_run.diagonal())]] = Problem.UNDEFINED
         if joint.repaired:
             warn(

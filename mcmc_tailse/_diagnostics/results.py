@@ -1,6 +1,6 @@
 """Run a job on a user's draws, and hand the results back in the user's kind of container."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -10,9 +10,13 @@ import xarray as xr
 
 from mcmc_tailse._diagnostics.engine import Job, evaluate
 from mcmc_tailse._diagnostics.problems import warn_problems
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.rounding import warn_of_rounding
 from mcmc_tailse._messages import list_names, warn
+from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.estimate import Estimator
+from mcmc_tailse._variance.names import as_estimator
 
 _CHUNK_BYTES = 2**25
 
@@ -48,6 +52,13 @@ def warn_about(found: np.ndarray, labels: list[str]) -> None:
             "draws alternate strongly. The true ESS may be several times higher, and the MCSE "
             'smaller; estimator="paper" has no cap.'
         )
+
+
+def per_parameter(
+    formula: Callable[[ScreenedDraws], Floats], draws: Draws, estimator: str | Estimator
+) -> Any:
+    """Apply a formula of ``estimands.py`` to every parameter."""
+    return labelled_results(Job(formula, ["value"], as_estimator(estimator)), draws)[0]
 
 
 def labelled_results(job: Job, draws: Draws) -> list[Any]:

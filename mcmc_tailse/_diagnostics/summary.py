@@ -10,12 +10,12 @@ import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_choice
 from mcmc_tailse._diagnostics import ranks, tails
-from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.engine import Job, evaluate
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT
 from mcmc_tailse._diagnostics.functions import TAIL_PROBS
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import contain, records, warn_about
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.read import Coords, SampleDims, read
 from mcmc_tailse._input.selection import Circular, VarNames
@@ -25,22 +25,22 @@ from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
 
 # In the order of working: those that need ranks come first, so that one sort serves the rest.
-_DIAGNOSTICS: dict[str, Callable[[Block], Floats]] = {
-    "r_hat": lambda block: np.where(block.problems, np.nan, RHAT["rank"](block)),
-    "ess_bulk": lambda block: ESS["bulk"](block, None),
-    "ess_tail": lambda block: ESS["tail"](block, TAIL_PROBS),
-    "ess_mean": lambda block: ESS["mean"](block, None),
-    "ess_median": lambda block: ESS["median"](block, None),
-    "mcse_mean": lambda block: MCSE["mean"](block, None),
-    "mcse_sd": lambda block: MCSE["sd"](block, None),
-    "mcse_median": lambda block: MCSE["median"](block, None),
+_DIAGNOSTICS: dict[str, Callable[[ScreenedDraws], Floats]] = {
+    "r_hat": lambda screened: np.where(screened.problems, np.nan, RHAT["rank"](screened)),
+    "ess_bulk": lambda screened: ESS["bulk"](screened, None),
+    "ess_tail": lambda screened: ESS["tail"](screened, TAIL_PROBS),
+    "ess_mean": lambda screened: ESS["mean"](screened, None),
+    "ess_median": lambda screened: ESS["median"](screened, None),
+    "mcse_mean": MCSE["mean"],
+    "mcse_sd": MCSE["sd"],
+    "mcse_median": MCSE["median"],
     "min_ss": tails.least_sample_size,
 }
-_STATISTICS: dict[str, Callable[[Block], Floats]] = {
-    "mean": lambda block: block.mean,
-    "sd": lambda block: block.sd,
-    "median": lambda block: block.located(ranks.median(block.ordered)),
-    "mad": lambda block: ranks.median(ranks.fold(*block.sorting)[0]) * block.scale,
+_STATISTICS: dict[str, Callable[[ScreenedDraws], Floats]] = {
+    "mean": lambda screened: screened.mean,
+    "sd": lambda screened: screened.sd,
+    "median": lambda screened: screened.located(ranks.median(screened.ordered)),
+    "mad": lambda screened: ranks.median(ranks.fold(*screened.sorting)[0]) * screened.scale,
 }
 _ON_MEANS = ["mean", "sd", "lb", "ub"], ["ess_bulk", "ess_tail", "r_hat", "mcse_mean", "mcse_sd"]
 _ON_MEDIANS = ["median", "mad", "lb", "ub"], ["ess_median", "ess_tail", "r_hat", "mcse_median"]
@@ -112,6 +112,12 @@ def summary(
         ``mcse_sd``. A constant parameter has NaN diagnostics, and one with non-finite or too
         few draws is NaN throughout, with one ``DrawsWarning``. Another warning names the
         parameters whose tails are too heavy for their mean and sd to have an error bar.
+
+    Examples
+    --------
+    >>> draws = np.random.default_rng(1).normal(size=(4, 2500, 2))
+    >>> list(mt.summary({"beta": draws}).index)
+    ['beta[0]', 'beta[1]']
     """
     check_choice("kind", kind, KINDS)
     check_choice("fmt", fmt, ("wide", "long", "xarray"))
@@ -151,13 +157,13 @@ def summary(
     return table if fmt == "wide" else table.T
 
 
-def _calculate(names: list[str], prob: float, kind: str, block: Block) -> dict[str, Any]:
+def _calculate(names: list[str], prob: float, kind: str, screened: ScreenedDraws) -> dict[str, Any]:
     known = _DIAGNOSTICS | _STATISTICS
-    found = {name: calculate(block) for name, calculate in known.items() if name in names}
+    found = {name: calculate(screened) for name, calculate in known.items() if name in names}
     if "lb" in names:
-        found["lb"], found["ub"] = block.located(_interval(block.ordered, prob, kind))
+        found["lb"], found["ub"] = screened.located(_interval(screened.ordered, prob, kind))
     return found | {
-        "heavy": bool({"mean", "mcse_mean"} & set(names)) and tails.clearly_heavy(block)
+        "heavy": bool({"mean", "mcse_mean"} & set(names)) and tails.clearly_heavy(screened)
     }
 
 

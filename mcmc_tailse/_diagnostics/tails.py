@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.ranks import quantile
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._jit import compiled
 from mcmc_tailse._messages import list_names, warn
 from mcmc_tailse._types import Flags, Floats
@@ -45,17 +45,17 @@ class Tail(NamedTuple):
         return self.fitted - errors * self.error > NO_VARIANCE
 
 
-def heavier_tail(block: Block) -> Tail:
+def heavier_tail(screened: ScreenedDraws) -> Tail:
     """Fit the most extreme 3 / sqrt(ESS) of the draws on each side, and at most a fifth."""
-    total, kurtosis = block.batch.total, block.batch.higher_moments[1]
-    ess = np.fmin(block.of_mean.ess, total)
+    total, kurtosis = screened.series.total, screened.series.higher_moments[1]
+    ess = np.fmin(screened.of_mean.ess, total)
     share = np.minimum(3 / np.sqrt(ess), 0.2)
     suspect = (kurtosis > _LIGHT_KURTOSIS) & (ess < _ENOUGH_CARRIERS * kurtosis)
-    suspect[block.angles] = False
+    suspect[screened.angles] = False
     shape = cautious = np.full(len(ess), -np.inf)
     if suspect.any():
-        _fit_tails(block.ordered, (share * total * suspect).astype(np.int64), shape)
-        cautious = np.clip(_body_shape(block.ordered), shape, shape + _MOST_LIFT)
+        _fit_tails(screened.ordered, (share * total * suspect).astype(np.int64), shape)
+        cautious = np.clip(_body_shape(screened.ordered), shape, shape + _MOST_LIFT)
     return Tail(shape, (1 + NO_VARIANCE) / np.sqrt(share * ess), cautious)
 
 
@@ -70,15 +70,17 @@ def _body_shape(ordered: Floats) -> Floats:
     return np.interp(np.where(np.isfinite(ratio), ratio, 0), _BODY_RATIOS, _BODY_SHAPES)
 
 
-def clearly_heavy(block: Block) -> Flags:
+def clearly_heavy(screened: ScreenedDraws) -> Flags:
     """Flag the parameters whose shape is beyond the limit by more than noise would explain."""
-    return heavier_tail(block).surely_heavy(_WARNING_ERRORS)
+    return heavier_tail(screened).surely_heavy(_WARNING_ERRORS)
 
 
-def least_sample_size(block: Block) -> Floats:
+def least_sample_size(screened: ScreenedDraws) -> Floats:
     """The draws that a mean needs for such tails, after Vehtari and others (2024)."""
-    shape = np.maximum(heavier_tail(block).fitted, 0)
-    return np.where(block.problems, np.nan, np.where(shape < 0.99, 10 ** (1 / (1 - shape)), np.inf))
+    shape = np.maximum(heavier_tail(screened).fitted, 0)
+    return np.where(
+        screened.problems, np.nan, np.where(shape < 0.99, 10 ** (1 / (1 - shape)), np.inf)
+    )
 
 
 def warn_of_heavy(names: Sequence[str]) -> None:

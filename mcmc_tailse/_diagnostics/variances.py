@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._arguments import check_between
-from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.results import labelled_results
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.read import Coords, SampleDims, read, read_for
 from mcmc_tailse._input.selection import Circular, VarNames
 from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS
@@ -80,6 +80,12 @@ def long_run_variance(
     array, DataArray, Dataset or VarianceDetails
         The input without its chain and draw axes. Constant, non-finite or too few draws, and
         a failed estimate, give NaN for that parameter, with one ``DrawsWarning``.
+
+    Examples
+    --------
+    >>> each_twice = np.random.default_rng(1).normal(size=(4, 2500)).repeat(2, axis=1)
+    >>> print(f"{mt.long_run_variance(each_twice):.0f}")
+    2
     """
     outputs = [field.name for field in fields(VarianceDetails)] if details else ["value"]
     job = Job(_details if details else _value, outputs, as_estimator(estimator))
@@ -91,20 +97,23 @@ def long_run_variance(
     return VarianceDetails(*results) if details else results[0]
 
 
-def _value(block: Block) -> dict[str, Floats]:
-    return {"value": block.of_mean.variance * block.scale * block.scale}
+def _value(screened: ScreenedDraws) -> dict[str, Floats]:
+    return {"value": screened.of_mean.variance * screened.scale * screened.scale}
 
 
-def _details(block: Block) -> dict[str, Any]:
-    estimate, value = block.of_mean.estimate, _value(block)["value"]
+def _details(screened: ScreenedDraws) -> dict[str, Any]:
+    estimate, value = screened.of_mean.estimate, _value(screened)["value"]
     models = np.full(len(value), None)
     if estimate.models:
         models = np.fromiter(estimate.models(), object)
         models[np.isnan(value)] = None
-    defined = np.where(block.problems, np.nan, 1.0)
+    defined = np.where(screened.problems, np.nan, 1.0)
     return {
         "value": value,
-        "unadjusted": estimate.unadjusted * block.for_mean.variance * block.scale * block.scale,
+        "unadjusted": estimate.unadjusted
+        * screened.for_mean.variance
+        * screened.scale
+        * screened.scale,
         "eta": estimate.value / estimate.unadjusted * defined,
         "bandwidth": estimate.bandwidth * defined,
         "model": models,
@@ -146,12 +155,12 @@ def spectral_density(
     for value in frequencies or [frequency]:
         check_between("frequency", value, -math.inf)
 
-    def calculate(block: Block) -> dict[str, Floats]:
-        batch, unit = block.for_mean, block.scale * block.scale / (2 * math.pi)
-        if block.ensemble:  # The spectrum of the walkers' mean, on the scale of one walker.
-            batch, unit = walker_mean(batch), unit * batch.chains
+    def calculate(screened: ScreenedDraws) -> dict[str, Floats]:
+        series, unit = screened.for_mean, screened.scale * screened.scale / (2 * math.pi)
+        if screened.ensemble:  # The spectrum of the walkers' mean, on the scale of one walker.
+            series, unit = walker_mean(series), unit * series.chains
         return {
-            str(i): LongRun(batch, chosen._estimate(batch, w)).variance * unit
+            str(i): LongRun(series, chosen._estimate(series, w)).variance * unit
             for i, w in enumerate(frequencies)
         }
 

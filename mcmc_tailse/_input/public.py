@@ -55,6 +55,12 @@ def read_draws(
     ValueError
         For weights that are not whole numbers, such as importance weights, or if ``burn_in``
         leaves no draws.
+
+    Examples
+    --------
+    >>> table = {"chain": [1, 1, 1, 2, 2, 2], "mu": [0.3, 0.1, 0.4, 0.2, 0.6, 0.5]}
+    >>> mt.read_draws(table, burn_in=1)["mu"].values.tolist()
+    [[0.1, 0.4], [0.6, 0.5]]
     """
     check_burn_in(burn_in)
     layout = Layout(sample_dims, group, coords, chain_axis, draw_axis, weights)

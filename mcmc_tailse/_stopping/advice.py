@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._diagnostics.tails import NO_VARIANCE, heavier_tail
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.draws import Draws
@@ -63,7 +63,7 @@ def on_undefined(found: Measures, broken: Flags) -> str:
 
 def name_frozen(found: Measures, failing: Flags) -> str:
     """Say which chains stand still."""
-    frozen = mixing.frozen_chains(found.block(_worst(failing)).values).any(axis=0)
+    frozen = mixing.frozen_chains(found.screened(_worst(failing)).values).any(axis=0)
     if frozen.all():
         return f"every {chain_word(found)}"
     return _name_chains(found, np.flatnonzero(frozen).tolist())
@@ -80,8 +80,8 @@ def on_frozen(found: Measures, failing: Flags, which: str) -> str:
 def on_modes(found: Measures, failing: Flags) -> str:
     """Say which chains lie where, in the first parameter that separates them."""
     row = np.flatnonzero(failing)[:1]
-    block = found.block(row)
-    values = block.values[0] * block.scale[0]
+    screened = found.screened(row)
+    values = screened.values[0] * screened.scale[0]
     places = "; ".join(
         f"{_name_chains(found, group)} near {values[group, values.shape[1] // 2 :].mean():.4g}"
         for group in mixing.groups_of_chains(values)[:4]
@@ -105,7 +105,7 @@ def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
         return cure
     worst = found.labels[rows[0]]
     if found.r_hat[rows[0]] > limit and found.draws.chains > 2 and not found.draws.ensemble:
-        odd = mixing.odd_chains(found.block(rows[:1]))
+        odd = mixing.odd_chains(found.screened(rows[:1]))
         if 2 * len(odd) <= found.draws.chains:
             return (
                 f"The chains disagree about {worst}, {_name_chains(found, odd)} most of all. "
@@ -145,17 +145,17 @@ def on_heavy_tails(found: Measures, failing: Flags) -> str:
 def _burn_in_cure(found: Measures, rows: Ints, max_r_hat: float) -> str:
     """Advise the fewest leading draws without which these rows would be healthy, if any."""
 
-    def least_ess(block: Block) -> float:
-        return float(block.long_run(block.scores).ess.min())
+    def least_ess(screened: ScreenedDraws) -> float:
+        return float(screened.long_run(screened.scores).ess.min())
 
-    whole, length = found.block(rows), found.draws.length
+    whole, length = found.screened(rows), found.draws.length
     was_heavy = (heavier_tail(whole).fitted > NO_VARIANCE).any()
     needed = max(_CURED_ESS, 0 if was_heavy else _CURE_GAIN * least_ess(whole))
     cures = {}
     for start in sorted({int(np.ceil(share * length)) for share in _BURN_IN_SHARES}):
         if length - start < MIN_DRAWS:
             break
-        rest = found.block(rows, start)
+        rest = found.screened(rows, start)
         # Half the limit, lest a heavy tail pass by luck once its largest draws are cut off.
         light = not was_heavy or (heavier_tail(rest).fitted < NO_VARIANCE / 2).all()
         if light and (mixing.r_hat(rest) <= max_r_hat).all() and least_ess(rest) >= needed:

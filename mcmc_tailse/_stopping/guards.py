@@ -136,7 +136,7 @@ def heavy_tails(rule: "Rule", found: Measures) -> Shortfall | None:
     rows = np.flatnonzero(failing & found.no_variance)[:_MOST_TAILS_REFITTED]
     hopeless = False
     if rows.size:  # Burn-in, or one rare excursion, looks the same until the later half is asked.
-        late = heavier_tail(found.block(rows, found.draws.length // 2))
+        late = heavier_tail(found.screened(rows, found.draws.length // 2))
         hopeless = bool(late.surely_heavy(BEYOND_DOUBT).any())
     return Shortfall(
         "heavy tails",

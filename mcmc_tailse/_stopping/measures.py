@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import records
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._diagnostics.tails import heavier_tail
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import list_names
@@ -80,11 +80,13 @@ class Measures:
         """List the slow variables on which the flagged targets depend."""
         return list_names([self.slow_labels[i] for i in np.unique(self.slow_source[rows])])
 
-    def block(self, rows: Any, start: int = 0) -> Block:
+    def screened(self, rows: Any, start: int = 0) -> ScreenedDraws:
         """Copy out the draws of a few rows' parameters, from the draw ``start`` on."""
         parameters = self.parameter[rows]
         values = np.ascontiguousarray(self.draws.pick(parameters)[..., start:])
-        return Block(values, self.estimator, self.draws.ensemble, self.draws.circular[parameters])
+        return ScreenedDraws(
+            values, self.estimator, self.draws.ensemble, self.draws.circular[parameters]
+        )
 
 
 def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
@@ -146,30 +148,30 @@ def _survey(request: Request, draws: Draws, recorded: Draws) -> tuple[np.ndarray
     return records(job, draws), times
 
 
-def _survey_block(block: Block) -> dict[str, Any]:
-    constant = block.problems == Problem.CONSTANT
-    return {"constant": constant, "slowness": slow.slowness(block.values)}
+def _survey_block(screened: ScreenedDraws) -> dict[str, Any]:
+    constant = screened.problems == Problem.CONSTANT
+    return {"constant": constant, "slowness": slow.slowness(screened.values)}
 
 
-def _measure_block(request: Request, level: Level, block: Block) -> dict[str, Any]:
+def _measure_block(request: Request, level: Level, screened: ScreenedDraws) -> dict[str, Any]:
     found = {
-        "r_hat": mixing.r_hat(block),  # First, so that its sort serves the quantiles too.
-        "sd": block.sd,
-        "frozen": mixing.frozen_chains(block.values).any(axis=1),
-        "apart": mixing.in_separate_modes(block.batch.centred),
+        "r_hat": mixing.r_hat(screened),  # First, so that its sort serves the quantiles too.
+        "sd": screened.sd,
+        "frozen": mixing.frozen_chains(screened.values).any(axis=1),
+        "apart": mixing.in_separate_modes(screened.series.centred),
         "walker_ess": np.inf,
-        "tail_shape": np.full(len(block.values), -np.inf),
+        "tail_shape": np.full(len(screened.values), -np.inf),
         "no_variance": False,
     }
-    if block.ensemble and not block.estimator._pools_walkers:
-        found["walker_ess"] = long_run(block.batch, Auto()).ess
+    if screened.ensemble and not screened.estimator._pools_walkers:
+        found["walker_ess"] = long_run(screened.series, Auto()).ess
     if request.max_tail_shape and None in request.probs:
-        tail = heavier_tail(block)
+        tail = heavier_tail(screened)
         found |= {"tail_shape": tail.cautious, "no_variance": tail.surely_heavy(BEYOND_DOUBT)}
 
-    targets = [interval(block, prob, level) for prob in request.probs]
+    targets = [interval(screened, prob, level) for prob in request.probs]
     heavy = _too_heavy(request, found["tail_shape"])
-    median = interval(block, 0.5, level) if heavy.any() else targets[0]
+    median = interval(screened, 0.5, level) if heavy.any() else targets[0]
     targets.append({name: np.where(heavy, median[name], 1) for name in PER_TARGET})
     return found | {name: np.transpose([each[name] for each in targets]) for name in PER_TARGET}
 

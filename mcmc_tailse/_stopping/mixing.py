@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.estimands import RHAT
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._types import Flags, Floats
 
 # Each chain's draws, less the first fifth, are cut into this many stretches, and each stretch
@@ -19,10 +19,12 @@ _MOST_WANDERING = 0.35
 _ROUNDING = 1e-20
 
 
-def r_hat(block: Block) -> Floats:
+def r_hat(screened: ScreenedDraws) -> Floats:
     """The R-hat that a rule uses."""
     # An ensemble's R-hat only compares two pooled halves, which does not repay a sort.
-    return np.where(block.problems, np.nan, RHAT["split" if block.ensemble else "rank"](block))
+    return np.where(
+        screened.problems, np.nan, RHAT["split" if screened.ensemble else "rank"](screened)
+    )
 
 
 def frozen_chains(values: Floats) -> Flags:
@@ -69,8 +71,8 @@ def groups_of_chains(values: Floats) -> list[list[int]]:
     return sorted((sorted(part.tolist()) for part in np.split(order, cuts)), key=len, reverse=True)
 
 
-def odd_chains(block: Block) -> list[int]:
+def odd_chains(screened: ScreenedDraws) -> list[int]:
     """Name the chains that differ most from the rest, in place or in spread, in any parameter."""
-    gaps = [s.mean(axis=2) for s in (block.scores, block.folded_scores())]
+    gaps = [s.mean(axis=2) for s in (screened.scores, screened.folded_scores())]
     distance = np.max([np.abs(g - np.median(g, axis=1, keepdims=True)) for g in gaps], axis=(0, 1))
     return np.flatnonzero(distance >= 0.7 * distance.max()).tolist()

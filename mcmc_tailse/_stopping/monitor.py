@@ -34,6 +34,14 @@ class Monitor:
     give_up : bool
         Let `update` also return True when more draws cannot meet the rule. Otherwise True always
         means that the rule is met, and a hopeless run gets one ``StoppingWarning``.
+
+    Examples
+    --------
+    >>> rng, monitor = np.random.default_rng(1), mt.Monitor(mt.FixedWidth(rel_half_width=0.1))
+    >>> while not monitor.update(rng.normal(size=(4, 50))):
+    ...     pass
+    >>> monitor.report.draws
+    250
     """
 
     def __init__(

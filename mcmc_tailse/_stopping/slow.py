@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.stats import LOG_DENSITY
 from mcmc_tailse._jit import compiled
 from mcmc_tailse._types import Flags, Floats, Ints
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.estimate import Estimator, LongRun, long_run
+from mcmc_tailse._variance.series import CentredSeries
 
 # A variable can teach a target something only if it is this many times slower.
 _SLOWER = 2.0
@@ -85,12 +85,12 @@ def slowest_variables(
     if not chosen.size:
         return None
     with np.errstate(all="ignore"):
-        block = Block(recorded.pick(chosen), estimator, False, recorded.circular[chosen])
-        scores = Batch(block.scores).standardised()
+        screened = ScreenedDraws(recorded.pick(chosen), estimator, False, recorded.circular[chosen])
+        scores = CentredSeries(screened.scores).standardised()
         flat = scores.reshape(len(scores), -1)
         distinct = ~(np.abs(np.tril(flat @ flat.T, -1)) > _SAME_VARIABLE * total).any(axis=1)
         scores, chosen = scores[distinct], chosen[distinct]
-        result = long_run(Batch(scores), estimator, recorded.ensemble)
+        result = long_run(CentredSeries(scores), estimator, recorded.ensemble)
     time = np.nan_to_num(result.variance)
     lags = np.clip(np.ceil(_LAGS_PER_TIME * time), 1, max(recorded.length // 16, 1)).astype(int)
     neighbours = np.array([_neighbours(*each) for each in zip(scores, lags, strict=True)])
@@ -105,13 +105,13 @@ def _neighbours(series: Floats, lag: int) -> Floats:
     return mean - mean.mean()
 
 
-def correct(series: LongRun, slow: SlowVariables, block: Block) -> Correction:
+def correct(target: LongRun, slow: SlowVariables, screened: ScreenedDraws) -> Correction:
     """Split each series into a multiple of a slow variable and a rest; add their variances."""
     from scipy.special import ndtr
 
-    batch, total = series.batch, series.batch.total
-    time = series.variance / batch.variance
-    y = batch.standardised().reshape(batch.parameters, -1)
+    series, total = target.series, target.series.total
+    time = target.variance / series.variance
+    y = series.standardised().reshape(series.parameters, -1)
     scores, neighbours = (a.reshape(len(a), -1) for a in (slow.scores, slow.neighbours))
     # Regressing on the scores themselves would take a shared fast part for a slow one.
     persistence = (scores * neighbours).mean(axis=1)
@@ -128,8 +128,10 @@ def correct(series: LongRun, slow: SlowVariables, block: Block) -> Correction:
     factor, chance = np.ones((2, len(y)))
     if related.any():
         rest = y[related] - slope[related, None] * scores[source[related]]
-        shape = (-1, batch.chains, total // batch.chains)
-        variance = long_run(Batch(rest.reshape(shape)), block.estimator, block.ensemble).variance
+        shape = (-1, series.chains, total // series.chains)
+        variance = long_run(
+            CentredSeries(rest.reshape(shape)), screened.estimator, screened.ensemble
+        ).variance
         factor[related] = np.fmax((variance + part[related]) / time[related], 1)
         z = np.sqrt(evidence[rows, source][related] / np.fmax(variance, 1))
         chance[related] = 2 * ndtr(-z) * slower[related].sum(axis=1)

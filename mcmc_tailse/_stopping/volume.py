@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mcmc_tailse._arguments import check_between
-from mcmc_tailse._diagnostics.block import Block
 from mcmc_tailse._diagnostics.joint import (
     Collinear,
     Joint,
@@ -16,6 +15,7 @@ from mcmc_tailse._diagnostics.joint import (
 )
 from mcmc_tailse._diagnostics.multivariate import region_constant
 from mcmc_tailse._diagnostics.ranks import median
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.source import Source
 from mcmc_tailse._stopping.guards import Shortfall, failed_guards
@@ -52,6 +52,12 @@ class FixedVolume(Rule):
         As for `FixedWidth`.
     min_draws, min_correlation_times, max_r_hat, refuse_frozen
         Guards on each parameter and on their slowest linear combination, as for `FixedWidth`.
+
+    Examples
+    --------
+    >>> draws = np.random.default_rng(1).normal(size=(4, 2500, 2))
+    >>> mt.FixedVolume(epsilon=0.1).check(draws).met
+    True
     """
 
     epsilon: float = 0.05
@@ -73,12 +79,12 @@ class FixedVolume(Rule):
         cause, hopeless = "no joint region", False
         try:
             if not found.problem.any():
-                block = _joint_series(found)
-                joint = _with_slow_parts(joint_estimate(block, found.labels), found)
+                screened = _joint_series(found)
+                joint = _with_slow_parts(joint_estimate(screened, found.labels), found)
                 cause = "the covariance estimate is not positive definite"
                 ess = math.nan if joint.repaired else joint.ess
         except NoJointEstimate as error:
-            cause, hopeless = str(error), isinstance(error, Collinear) and _well_explored(block)
+            cause, hopeless = str(error), isinstance(error, Collinear) and _well_explored(screened)
         if not math.isnan(ess):
             size = math.sqrt(region_constant(len(found.labels), self.confidence) / ess)
             cause = "the joint region is larger than its target"
@@ -97,29 +103,29 @@ class FixedVolume(Rule):
         elif not guards:
             shortfalls += [
                 replace(each, failing=region, growth=each.most_growth)
-                for each in self._guard_slowest(block, joint)
+                for each in self._guard_slowest(screened, joint)
             ]
         row = {"ess": ess, "half_width": size, "target": self.epsilon}
         table = table_of(found, np.full(len(found.labels), np.inf))
         table = {name: np.append(column, row.get(name, np.nan)) for name, column in table.items()}
         return Verdict(found, [*found.labels, _LABEL], table, shortfalls, self.diagnose)
 
-    def _guard_slowest(self, block: Block, joint: Joint) -> list[Shortfall]:
+    def _guard_slowest(self, screened: ScreenedDraws, joint: Joint) -> list[Shortfall]:
         """The volume dilutes one bad direction, and no single parameter need show it."""
-        series = np.tensordot(joint.slowest, block.for_mean.standardised(), 1)
-        slowest = Draws((Variable(_SLOWEST, series),), ensemble=block.ensemble)
+        series = np.tensordot(joint.slowest, screened.for_mean.standardised(), 1)
+        slowest = Draws((Variable(_SLOWEST, series),), ensemble=screened.ensemble)
         request = self._request(student=False, max_tail_shape=None, use_all_variables=False)
         return failed_guards(self, measure(request, slowest, slowest))
 
 
-def _joint_series(found: Measures) -> Block:
+def _joint_series(found: Measures) -> ScreenedDraws:
     """The targets' draws. A median's error is that of the share of draws on each side of it."""
-    block = found.block(slice(None))
+    screened = found.screened(slice(None))
     if not (medians := ~np.isnan(found.prob)).any():
-        return block
-    values = block.for_mean.centred.copy()
-    values[medians] = np.sign(block.values - median(block.ordered)[:, None, None])[medians]
-    return Block(values, block.estimator, block.ensemble)
+        return screened
+    values = screened.for_mean.centred.copy()
+    values[medians] = np.sign(screened.values - median(screened.ordered)[:, None, None])[medians]
+    return ScreenedDraws(values, screened.estimator, screened.ensemble)
 
 
 def _with_slow_parts(joint: Joint, found: Measures) -> Joint:
@@ -130,7 +136,7 @@ def _with_slow_parts(joint: Joint, found: Measures) -> Joint:
     return replace(joint, long_run=joint.long_run + np.outer(loadings, loadings) * shared)
 
 
-def _well_explored(block: Block) -> bool:
-    unusual = (block.ordered != median(block.ordered)[:, None]).mean(axis=1)
+def _well_explored(screened: ScreenedDraws) -> bool:
+    unusual = (screened.ordered != median(screened.ordered)[:, None]).mean(axis=1)
     with np.errstate(all="ignore"):
-        return bool(np.min(block.of_mean.ess * unusual) > len(unusual) + _SURELY_COLLINEAR)
+        return bool(np.min(screened.of_mean.ess * unusual) > len(unusual) + _SURELY_COLLINEAR)

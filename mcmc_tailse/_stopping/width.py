@@ -75,6 +75,12 @@ class FixedWidth(Rule):
         Look for the remedy of each failed guard, and recognise a run that is hopeless.
     check_every : int, optional
         Check at multiples of this many draws a chain, instead of at growing intervals.
+
+    Examples
+    --------
+    >>> draws = np.random.default_rng(1).normal(size=(4, 2500, 2))
+    >>> mt.FixedWidth(rel_half_width=0.1, quantiles=[0.05, 0.95]).check(draws).reason
+    'precision reached'
     """
 
     half_width: Widths = None

@@ -7,18 +7,23 @@ few and, optionally, from a discounted sum of the whole past::
 
 With the discounted sum this is an ARMA model whose moving-average coefficient is -theta.
 For a fixed theta the fit is linear, so a grid of theta replaces any numerical search.
+
+The compiled recursions below are written for speed. Their readable twin is ``candidates`` in
+``tests/variance/test_auto.py``, which fits the same models one by one, and which a test holds to
+the same result. Read that first, and change both together.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mcmc_tailse._jit import compiled
 from mcmc_tailse._types import Floats, Ints
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.correlogram import FittedModel, arma_name
 from mcmc_tailse._variance.estimate import Estimate, Estimator
+from mcmc_tailse._variance.series import CentredSeries
 from mcmc_tailse._variance.yule_walker import yule_walker
 
 # From -0.95 to 0.9995, evenly spaced on Fisher's scale.
@@ -26,11 +31,17 @@ _THETAS = np.tanh(0.3 * np.r_[-6:0, 1:15])
 _MOST_LAGS = 31
 _MOST_LAGS_BESIDE_THETA = 2
 
-# A model's log weight is half its log likelihood, less these costs. They were tuned on the
-# development chains of benchmarks/chains.py.
-_COST_PER_COEFFICIENT = 1.75
-_COST_PER_LOG_SLOWDOWN = 0.75
-_COST_OF_NOTCH = 2.0
+
+class Costs(NamedTuple):
+    """A model's log weight is half its log likelihood, less these."""
+
+    coefficient: float
+    log_slowdown: float
+    notch: float
+
+
+# benchmarks/constants.py shows the error on either side of each.
+_COSTS = Costs(coefficient=1.75, log_slowdown=0.75, notch=2.0)
 _NOTCH_THETA = 0.8
 _NEGLIGIBLE_LOG_WEIGHT = -10.0
 
@@ -44,41 +55,36 @@ class Auto(Estimator):
 
     _pools_walkers = True
 
-    def _estimate(self, batch: Batch) -> Estimate:
-        order = min(_MOST_LAGS, batch.draws // 2)
-        bandwidth = auto_bandwidth(batch)
-        rho = np.ascontiguousarray(batch.autocorrelations(np.maximum(bandwidth, order + 1)))
-        unadjusted, eta = np.empty((2, batch.parameters))
-        best = np.zeros((batch.parameters, _AR + order))
+    def _estimate(self, series: CentredSeries) -> Estimate:
+        found = self._uncapped(series)
+        # The ESS is at most N log10(N), as in ArviZ.
+        least = series.total / (series.total - 1) / math.log10(series.total)
+        raised_by = np.maximum(least / found.value, 1)
+        return replace(found, value=np.maximum(found.value, least), cap_factor=raised_by)
+
+    def _uncapped(self, series: CentredSeries) -> Estimate:
+        order = min(_MOST_LAGS, series.draws // 2)
+        bandwidth = auto_bandwidth(series)
+        rho = np.ascontiguousarray(series.autocorrelations(np.maximum(bandwidth, order + 1)))
+        unadjusted, eta = np.empty((2, series.parameters))
+        best = np.zeros((series.parameters, _AR + order))
         fits, errors = yule_walker(rho[:, : order + 1])
-        sums = batch.discounted_sums(_THETAS)
-        _blend(rho, sums, fits, errors, batch.total, bandwidth, unadjusted, eta, best)
+        sums = series.discounted_sums(_THETAS)
+        _blend(rho, sums, fits, errors, series.total, _COSTS, bandwidth, unadjusted, eta, best)
 
         # Centring on the sample mean lowers every autocovariance a little.
-        value = unadjusted * eta * (1 + batch.reach / batch.total)
-        ess_cap = batch.total / (batch.total - 1) / math.log10(batch.total)
+        value = unadjusted * eta * (1 + series.reach / series.total)
         return Estimate(
-            value if self._for_scores else np.maximum(value, ess_cap),
+            value,
             unadjusted,
             bandwidth.astype(float),
             lambda: [_describe(*row) for row in zip(best, rho, strict=True)],
-            np.maximum(ess_cap / value, 1),
         )
 
 
-class AutoForScores(Auto):
-    """``"auto"`` for a regression's scores, of which only combinations matter.
-
-    A contrast of seasons cancels most of a persistent error, so the ESS has no cap. The two
-    halves of a design may be nothing alike, so its matrix comes from the whole.
-    """
-
-    _for_scores = True
-
-
-def auto_bandwidth(batch: Batch) -> Ints:
+def auto_bandwidth(series: CentredSeries) -> Ints:
     """Stay close to the reach when it is long, and below it when it is short and mostly noise."""
-    return -(-(batch.reach**2) // (batch.reach + 20))
+    return -(-(series.reach**2) // (series.reach + 20))
 
 
 def _describe(model: Floats, rho: Floats) -> FittedModel:
@@ -100,6 +106,7 @@ def _blend(
     fits: Floats,
     errors: Floats,
     total: int,
+    costs: Costs,
     bandwidth: Ints,
     unadjusted: Floats,
     eta: Floats,
@@ -114,13 +121,12 @@ def _blend(
     modelled, scratch = np.empty(rho.shape[1]), np.empty((2, per_theta))
 
     for row in range(rho.shape[0]):
-        _autoregressions(fits[row], errors[row], total, table[:first_ma])
-        _moving_averages(rho[row], errors[row], total, table[first_ma:first_arma])
+        _autoregressions(fits[row], errors[row], total, costs, table[:first_ma])
+        _moving_averages(rho[row], errors[row], total, costs, table[first_ma:first_arma])
         for j in range(_THETAS.size):
             models = table[first_arma + per_theta * j : first_arma + per_theta * (j + 1)]
-            _arma(
-                rho[row], sums[row, j], _THETAS[j], fits[row], errors[row], total, scratch, models
-            )
+            theta, ahead = _THETAS[j], sums[row, j]
+            _arma(rho[row], ahead, theta, fits[row], errors[row], total, costs, scratch, models)
 
         top = 0
         for j in range(len(table)):
@@ -144,18 +150,20 @@ def _blend(
 
 
 @compiled
-def _autoregressions(fits: Floats, errors: Floats, total: int, models: Floats) -> None:
+def _autoregressions(
+    fits: Floats, errors: Floats, total: int, costs: Costs, models: Floats
+) -> None:
     for p in range(len(models)):
         rest = 1.0
         for j in range(p):
             models[p, _AR + j] = fits[p, j]
             rest -= fits[p, j]
-        models[p, _SCORE] = -total / 4 * math.log(errors[p]) - _COST_PER_COEFFICIENT * p
+        models[p, _SCORE] = -total / 4 * math.log(errors[p]) - costs.coefficient * p
         models[p, _TIME], models[p, _LAGS] = errors[p] / rest**2, p
 
 
 @compiled
-def _moving_averages(rho: Floats, errors: Floats, total: int, models: Floats) -> None:
+def _moving_averages(rho: Floats, errors: Floats, total: int, costs: Costs, models: Floats) -> None:
     """MA(2) and up: the sample autocorrelations, cut off.
 
     Their likelihood is that of the longest autoregression, less a portmanteau statistic
@@ -170,7 +178,7 @@ def _moving_averages(rho: Floats, errors: Floats, total: int, models: Floats) ->
         time += 2 * rho[q]
         kept += rho[q] ** 2
         misfit = total / 4 * (squares - kept) / (1 + 2 * kept)
-        score = saturated - misfit - _COST_PER_COEFFICIENT * (q + 1)
+        score = saturated - misfit - costs.coefficient * (q + 1)
         models[q - 2, _SCORE] = score if time > 0 else -math.inf
         models[q - 2, _TIME], models[q - 2, _LAGS] = time, q
 
@@ -183,6 +191,7 @@ def _arma(
     fits: Floats,
     errors: Floats,
     total: int,
+    costs: Costs,
     scratch: Floats,
     models: Floats,
 ) -> None:
@@ -194,9 +203,9 @@ def _arma(
     behind, projection = scratch[0], scratch[1]
     spread = (1 + 2 * theta * ahead) / (1 - theta**2)
     slowdown = math.log((1 - max(rho[1], 0.0)) / (1 - theta))
-    cost = _COST_PER_LOG_SLOWDOWN * max(slowdown, 0.0) + _COST_PER_COEFFICIENT
+    cost = costs.log_slowdown * max(slowdown, 0.0) + costs.coefficient
     # Centring cuts a narrow notch in the spectrum at zero, which a model must not chase.
-    notch = _COST_OF_NOTCH if theta > _NOTCH_THETA else 0.0
+    notch = costs.notch if theta > _NOTCH_THETA else 0.0
 
     models[0, _SCORE] = -total / 4 * math.log(spread) - cost - notch
     models[0, _TIME] = (1 - theta) ** 2 / (1 + theta**2)
@@ -211,8 +220,8 @@ def _arma(
             model[_AR + j] = fits[lags, j] - pull * projection[j]
             rest -= model[_AR + j]
         # A positive pull is a slow component, which is common in MCMC: its theta is free.
-        extra = -_COST_PER_COEFFICIENT if theta > 0 and pull > 0 else notch
-        penalty = cost + extra + _COST_PER_COEFFICIENT * (lags + 1)
+        extra = -costs.coefficient if theta > 0 and pull > 0 else notch
+        penalty = cost + extra + costs.coefficient * (lags + 1)
         valid = error > 0 and rest > 0 and spread > 0
         model[_SCORE] = -total / 4 * math.log(error) - penalty if valid else -math.inf
         model[_TIME], model[_LAGS] = error / rest**2, lags

@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 
 from mcmc_tailse._types import Floats
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.kernels import KERNELS, Kernel, lag_sum
 from mcmc_tailse._variance.models import as_model
+from mcmc_tailse._variance.series import CentredSeries
 
 # Takes a batch, a power p and a frequency; gives the sums of |k|^p rho[k] and of rho[k].
-Pilot = Callable[[Batch, int, float], tuple[Floats, Floats]]
+Pilot = Callable[[CentredSeries, int, float], tuple[Floats, Floats]]
 
 
 def round_up(value: Floats | float) -> Floats:
@@ -19,17 +19,19 @@ def round_up(value: Floats | float) -> Floats:
     return np.asarray(np.ceil(value * (1 - 1e-12)))
 
 
-def _nonparametric(batch: Batch, power: int, frequency: float) -> tuple[Floats, Floats]:
+def _nonparametric(series: CentredSeries, power: int, frequency: float) -> tuple[Floats, Floats]:
     def moment(r: int) -> Floats:
-        width = round_up(2 * batch.total ** (1 / (2 * r + 3)))
+        width = round_up(2 * series.total ** (1 / (2 * r + 3)))
         weights = KERNELS["bartlett"].weights(width, int(width))
-        return lag_sum(weights, batch.autocorrelations(int(width)), r, frequency)
+        return lag_sum(weights, series.autocorrelations(int(width)), r, frequency)
 
     return moment(power), moment(0)
 
 
-def _parametric(model: str, batch: Batch, power: int, frequency: float) -> tuple[Floats, Floats]:
-    fitted = as_model(model)(batch)
+def _parametric(
+    model: str, series: CentredSeries, power: int, frequency: float
+) -> tuple[Floats, Floats]:
+    fitted = as_model(model)(series)
     return fitted.moment(power, frequency), fitted.moment(0, frequency)
 
 

@@ -7,18 +7,18 @@ import numpy as np
 
 from mcmc_tailse._arguments import check_choice, check_count
 from mcmc_tailse._types import Floats, Ints
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.estimate import Estimate, Estimator
 from mcmc_tailse._variance.models import autoregression_by_aic
 from mcmc_tailse._variance.postcolor import TailPostcolored
+from mcmc_tailse._variance.series import CentredSeries
 
 UNADJUSTED = TailPostcolored(model=None, bandwidth="andrews")
 
 
-def _whiten(batch: Batch) -> tuple[Batch, Floats]:
+def _whiten(series: CentredSeries) -> tuple[CentredSeries, Floats]:
     """Return the AR(1) residuals, and the factor that colors their variance back."""
-    phi, draws = batch.autocorrelations(2)[:, 1], batch.standardised()
-    residuals = Batch(draws[..., 1:] - phi[:, None, None] * draws[..., :-1])
+    phi, draws = series.autocorrelations(2)[:, 1], series.standardised()
+    residuals = CentredSeries(draws[..., 1:] - phi[:, None, None] * draws[..., :-1])
     return residuals, 1 / (1 - phi) ** 2
 
 
@@ -26,8 +26,8 @@ def _whiten(batch: Batch) -> tuple[Batch, Floats]:
 class Prewhitened(Estimator):
     """Andrews and Monahan (1992): the unadjusted estimator on AR(1) residuals, recolored."""
 
-    def _estimate(self, batch: Batch) -> Estimate:
-        residuals, recoloring = _whiten(batch)
+    def _estimate(self, series: CentredSeries) -> Estimate:
+        residuals, recoloring = _whiten(series)
         inner = UNADJUSTED._estimate(residuals).times(residuals.variance)
         return Estimate(inner.value * recoloring, inner.value, inner.bandwidth)
 
@@ -36,25 +36,25 @@ class Prewhitened(Estimator):
 class Parametric(Estimator):
     """The long-run variance of a fitted AR(1)."""
 
-    def _estimate(self, batch: Batch) -> Estimate:
-        residuals, recoloring = _whiten(batch)
+    def _estimate(self, series: CentredSeries) -> Estimate:
+        residuals, recoloring = _whiten(series)
         variance = residuals.sample_variance
-        return Estimate(variance * recoloring, variance, np.ones(batch.parameters))
+        return Estimate(variance * recoloring, variance, np.ones(series.parameters))
 
 
 @dataclass(frozen=True)
 class SpectrumZero(Estimator):
     """coda's ``spectrum0(order=0)``: the mean periodogram of at most 200 batch means."""
 
-    def _estimate(self, batch: Batch) -> Estimate:
-        size = math.ceil(batch.draws / 200)
-        count = batch.draws // size
-        draws = batch.standardised()[..., : count * size]
-        means = draws.reshape(batch.parameters, batch.chains, count, size).mean(axis=3)
+    def _estimate(self, series: CentredSeries) -> Estimate:
+        size = math.ceil(series.draws / 200)
+        count = series.draws // size
+        draws = series.standardised()[..., : count * size]
+        means = draws.reshape(series.parameters, series.chains, count, size).mean(axis=3)
         periodogram = np.abs(np.fft.rfft(means)) ** 2 / count
         # Frequency zero carries the disagreement between chains, so several chains keep it.
-        value = size * periodogram[..., 0 if batch.chains > 1 else 1 :].mean(axis=(1, 2))
-        return Estimate(value, value, np.full(batch.parameters, float(size)))
+        value = size * periodogram[..., 0 if series.chains > 1 else 1 :].mean(axis=(1, 2))
+        return Estimate(value, value, np.full(series.parameters, float(size)))
 
 
 @dataclass(frozen=True)
@@ -88,14 +88,14 @@ class BatchMeans(Estimator):
         else:
             check_count("size", self.size)
 
-    def _sizes(self, batch: Batch) -> Ints:
+    def _sizes(self, series: CentredSeries) -> Ints:
         if self.size == "optimal":
-            fitted = autoregression_by_aic(batch)
-            best = np.cbrt(batch.total * (fitted.moment(1) / fitted.moment(0)) ** 2)
-            return np.clip(best, 1, batch.draws // 2).astype(np.int64)
-        roots = {"sqrt": math.isqrt(batch.draws), "cuberoot": int(batch.draws ** (1 / 3) + 1e-9)}
+            fitted = autoregression_by_aic(series)
+            best = np.cbrt(series.total * (fitted.moment(1) / fitted.moment(0)) ** 2)
+            return np.clip(best, 1, series.draws // 2).astype(np.int64)
+        roots = {"sqrt": math.isqrt(series.draws), "cuberoot": int(series.draws ** (1 / 3) + 1e-9)}
         size = roots[self.size] if isinstance(self.size, str) else self.size
-        return np.full(batch.parameters, size)
+        return np.full(series.parameters, size)
 
     def _terms(self, draws: Floats, sizes: Ints) -> Floats:
         """Scale the batch means, (parameter, term), so that their squares sum to the estimate."""
@@ -119,8 +119,8 @@ class BatchMeans(Estimator):
         """The lugsail correction's batch size; the same size means no correction."""
         return np.where(self.lugsail & (sizes >= 6), sizes // 3, sizes)
 
-    def _estimate(self, batch: Batch) -> Estimate:
-        draws, sizes = batch.standardised(), self._sizes(batch)
+    def _estimate(self, series: CentredSeries) -> Estimate:
+        draws, sizes = series.standardised(), self._sizes(series)
         value = plain = (self._terms(draws, sizes) ** 2).sum(axis=1)
         if self.lugsail:
             value = 2 * plain - (self._terms(draws, self._small_sizes(sizes)) ** 2).sum(axis=1)

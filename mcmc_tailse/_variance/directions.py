@@ -9,9 +9,9 @@ import numpy as np
 
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.auto import auto_bandwidth
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.estimate import Estimator, long_run, walker_mean
 from mcmc_tailse._variance.kernels import KERNELS
+from mcmc_tailse._variance.series import CentredSeries
 from mcmc_tailse._variance.vector_ar import cross_products, fit_vector_ar, window_sum
 
 # An eigenvalue of a correlation matrix below this is rounding error, even from float32.
@@ -24,43 +24,70 @@ _FEWEST_DRAWS_TO_HALVE = 8
 _RATIOS_TO_HALVES = (1 / 8, 1 / 4, 1.25, 2.0)
 # The same for the matrix's diagonal over a parameter's own estimate.
 _RATIOS_TO_DIAGONAL = (2.0, 4.0)
-_PILOT_POWER = 0.75
 # Together these set how far the matrix may bend to fit its diagonal.
 _RIDGE, _STEPS = 0.1, 8
 
 
-def matrix_by_directions(batch: Batch, estimator: Estimator, ensemble: bool) -> Floats:
-    """Return the matrix of the standardised draws."""
-    draws = batch.standardised()
+def matrix_by_directions(series: CentredSeries, estimator: Estimator, ensemble: bool) -> Floats:
+    """Return the matrix of the standardised draws.
 
-    def along(directions: Floats, part: Floats, least: Floats | float = 0.0) -> Floats:
-        series = Batch(np.tensordot(directions.T, part, 1))
-        variances = np.maximum(long_run(series, estimator, ensemble).variance, least)
-        back = np.linalg.inv(directions)
-        return np.asarray(back.T * variances @ back)
-
-    if estimator._for_scores:
-        # A short dummy's scores sum to zero, which a flexible model takes for antithetic draws.
-        # The pilot is a floor, but a lowered one above independence, where it often overshoots.
-        pilot, directions = _directions(draws, ensemble)
-        return along(directions, draws, least=np.minimum(pilot, pilot**_PILOT_POWER))
-    diagonal = long_run(batch, estimator, ensemble).variance / batch.variance
-    # Directions chosen on the same draws would chase their noise. That shrinks the determinant,
-    # and with many parameters the multivariate ESS would be far too high.
-    early, late = np.array_split(draws, 2, axis=2)
-    if batch.draws >= _FEWEST_DRAWS_TO_HALVE and _spans(early, ensemble) and _spans(late, ensemble):
-        crossed = along(_directions(early, ensemble)[1], late)
-        crossed = (crossed + along(_directions(late, ensemble)[1], early)) / 2
+    ``plain_matrix`` in ``tests/variance/test_directions.py`` does the same the slow, obvious way.
+    """
+    draws = series.standardised()
+    own = long_run(series, estimator, ensemble).variance / series.variance
+    if _can_be_halved(draws, ensemble):
+        whole = matrix_along(pilot_directions(draws, ensemble)[1], draws, estimator, ensemble)
+        crossed = _from_crossed_halves(draws, estimator, ensemble)
         # How far noise alone lifts the largest eigenvalue, by the Marchenko-Pastur law.
-        noise = (1 + np.sqrt(batch.parameters * np.median(diagonal) / batch.total)) ** 2
-        whole = along(_directions(draws, ensemble)[1], draws)
+        noise = (1 + np.sqrt(series.parameters * np.median(own) / series.total)) ** 2
         matrix = _reconcile(crossed, whole, noise)
     else:
-        matrix = whole = along(np.linalg.eigh(cross_products(draws, draws))[1], draws)
-    # A slow part too faint to show in any one parameter may be plain along its own direction.
-    ratios = np.minimum(matrix.diagonal(), whole.diagonal()) / diagonal
+        components = np.linalg.eigh(cross_products(draws, draws))[1]
+        matrix = whole = matrix_along(components, draws, estimator, ensemble)
+    return _fit_diagonal(matrix, _wanted_diagonal(own, matrix, whole))
+
+
+def matrix_along(
+    directions: Floats,
+    draws: Floats,
+    estimator: Estimator,
+    ensemble: bool,
+    least: Floats | float = 0.0,
+) -> Floats:
+    """Estimate the variance along each column of ``directions``, taking them as uncorrelated."""
+    projected = CentredSeries(np.tensordot(directions.T, draws, 1))
+    variances = np.maximum(long_run(projected, estimator, ensemble).variance, least)
+    back = np.linalg.inv(directions)
+    return np.asarray(back.T * variances @ back)
+
+
+def _can_be_halved(draws: Floats, ensemble: bool) -> bool:
+    long_enough = draws.shape[2] >= _FEWEST_DRAWS_TO_HALVE
+    return long_enough and all(_spans(half, ensemble) for half in np.array_split(draws, 2, axis=2))
+
+
+def _from_crossed_halves(draws: Floats, estimator: Estimator, ensemble: bool) -> Floats:
+    """Choose the directions on one half of the run, and measure them on the other.
+
+    Directions chosen on the same draws would chase their noise. That shrinks the determinant, and
+    with many parameters the multivariate ESS would be far too high.
+    """
+    early, late = np.array_split(draws, 2, axis=2)
+    first, second = (
+        matrix_along(pilot_directions(chooser, ensemble)[1], measured, estimator, ensemble)
+        for chooser, measured in ((early, late), (late, early))
+    )
+    return (first + second) / 2
+
+
+def _wanted_diagonal(own: Floats, matrix: Floats, whole: Floats) -> Floats:
+    """Take each parameter's ``own`` variance, unless both matrices show far more.
+
+    A slow part too faint to show in any one parameter may be plain along its own direction.
+    """
+    ratios = np.minimum(matrix.diagonal(), whole.diagonal()) / own
     shares = np.interp(np.log(ratios), np.log(_RATIOS_TO_DIAGONAL), [0, 1])
-    return _fit_diagonal(matrix, diagonal * ratios**shares)
+    return np.asarray(own * ratios**shares)
 
 
 def _reconcile(crossed: Floats, whole: Floats, noise: float) -> Floats:
@@ -78,32 +105,34 @@ def _reconcile(crossed: Floats, whole: Floats, noise: float) -> Floats:
 
 def _spans(draws: Floats, ensemble: bool) -> bool:
     """Whether these draws move in every direction, so that a VAR(1) can be fitted."""
-    series = walker_mean(Batch(draws)) if ensemble else Batch(draws)
+    series = walker_mean(CentredSeries(draws)) if ensemble else CentredSeries(draws)
     covariance = cross_products(series.centred, series.centred) / series.total
     return not series.constant.any() and bool(np.linalg.eigvalsh(covariance)[0] > COLLINEAR)
 
 
-def _directions(draws: Floats, ensemble: bool) -> tuple[Floats, Floats]:
+def pilot_directions(draws: Floats, ensemble: bool) -> tuple[Floats, Floats]:
     """Find columns along which both the draws and, by the pilot, their means are uncorrelated.
 
     The pilot's variances along them come first.
     """
     from scipy.linalg import eigh
 
-    batch = Batch(draws)
-    series = walker_mean(batch) if ensemble else batch
-    pilot = _pilot(series) * np.sqrt(np.outer(series.variance, series.variance))
-    variances, directions = eigh(pilot, cross_products(batch.centred, batch.centred) / batch.total)
+    series = CentredSeries(draws)
+    chains = walker_mean(series) if ensemble else series
+    pilot = _pilot(chains) * np.sqrt(np.outer(chains.variance, chains.variance))
+    variances, directions = eigh(
+        pilot, cross_products(series.centred, series.centred) / series.total
+    )
     return variances, directions
 
 
-def _pilot(batch: Batch) -> Floats:
+def _pilot(series: CentredSeries) -> Floats:
     """VAR(1) postcoloring, with half of the factor on each side so that it stays definite."""
     from scipy.linalg import eigh
 
-    most = _MOST_BANDWIDTH_SHARE * batch.total / batch.parameters
-    width = max(min(int(auto_bandwidth(batch).max()), int(most)), 1)
-    draws, weights = batch.standardised(), KERNELS["bartlett"].weights(np.array(width), width)
+    most = _MOST_BANDWIDTH_SHARE * series.total / series.parameters
+    width = max(min(int(auto_bandwidth(series).max()), int(most)), 1)
+    draws, weights = series.standardised(), KERNELS["bartlett"].weights(np.array(width), width)
     model = fit_vector_ar(draws)
     seen = model.window_sum(weights)
     factors, directions = eigh(model.moment(0), seen)

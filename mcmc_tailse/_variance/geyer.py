@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcmc_tailse._types import Floats
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.estimate import Estimate, Estimator
+from mcmc_tailse._variance.series import CentredSeries
 
 
 def split_chains(values: Floats) -> Floats:
@@ -27,21 +27,21 @@ class Geyer(Estimator):
 
     _splits_chains = True
 
-    def _estimate(self, batch: Batch) -> Estimate:
-        return _monotone_sequence(split_chains(batch.centred), batch.total)
+    def _estimate(self, series: CentredSeries) -> Estimate:
+        return _monotone_sequence(split_chains(series.centred), series.total)
 
 
 @dataclass(frozen=True)
 class UnsplitGeyer(Estimator):
     """The same on whole chains, for the ``identity`` ESS."""
 
-    def _estimate(self, batch: Batch) -> Estimate:
-        return _monotone_sequence(batch.centred, batch.total)
+    def _estimate(self, series: CentredSeries) -> Estimate:
+        return _monotone_sequence(series.centred, series.total)
 
 
 def _monotone_sequence(chains: Floats, total: int) -> Estimate:
     means = chains.mean(axis=2)
-    within = Batch(chains - means[..., None])
+    within = CentredSeries(chains - means[..., None])
     n = within.draws
     inner = np.nan_to_num(within.variance)
     pooled = inner + (means.var(axis=1, ddof=1) if within.chains > 1 else 0.0)

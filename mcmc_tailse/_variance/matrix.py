@@ -5,11 +5,11 @@ import numpy as np
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.bandwidths import PILOTS, optimal_bandwidth
 from mcmc_tailse._variance.baselines import UNADJUSTED, BatchMeans, Parametric, Prewhitened
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.directions import matrix_by_directions
 from mcmc_tailse._variance.estimate import Estimator, walker_mean
 from mcmc_tailse._variance.kernels import KERNELS
 from mcmc_tailse._variance.postcolor import TailPostcolored, model_lags
+from mcmc_tailse._variance.series import CentredSeries
 from mcmc_tailse._variance.vector_ar import VectorAR, cross_products, fit_vector_ar, window_sum
 
 
@@ -23,33 +23,33 @@ def check_matrix_form(estimator: Estimator) -> None:
 
 
 def covariance_matrix(
-    batch: Batch, estimator: Estimator, sds: Floats, ensemble: bool
+    series: CentredSeries, estimator: Estimator, sds: Floats, ensemble: bool
 ) -> tuple[Floats, bool]:
     """Return a positive definite estimate, and whether its eigenvalues had to be raised.
 
     ``sds`` are the parameters' sizes in the user's units, by which the paper's plug-in
     bandwidths weight them.
     """
-    series = walker_mean(batch) if ensemble else batch
-    shrink = np.sqrt(series.variance / batch.variance * batch.chains / series.chains)
-    matrix = _own_matrix_form(series, estimator, sds * shrink / sds.max())
+    single = walker_mean(series) if ensemble else series
+    shrink = np.sqrt(single.variance / series.variance * series.chains / single.chains)
+    matrix = _own_matrix_form(single, estimator, sds * shrink / sds.max())
     if matrix is None:
-        matrix = matrix_by_directions(batch, estimator, ensemble)
+        matrix = matrix_by_directions(series, estimator, ensemble)
     else:
         matrix = matrix * np.outer(shrink, shrink)
-    return _positive_definite((matrix + matrix.T) / 2, batch.total)
+    return _positive_definite((matrix + matrix.T) / 2, series.total)
 
 
-def _own_matrix_form(batch: Batch, estimator: Estimator, sds: Floats) -> Floats | None:
+def _own_matrix_form(series: CentredSeries, estimator: Estimator, sds: Floats) -> Floats | None:
     if isinstance(estimator, TailPostcolored):
-        return _postcolored(batch, estimator, sds)
-    draws = batch.standardised()
+        return _postcolored(series, estimator, sds)
+    draws = series.standardised()
     if isinstance(estimator, BatchMeans):
-        return _batch_means(batch, estimator)
+        return _batch_means(series, estimator)
     if not isinstance(estimator, Prewhitened | Parametric):
-        return None
+        return estimator._matrix(series)
     model = fit_vector_ar(draws)
-    residuals = Batch(model.residuals(draws))
+    residuals = CentredSeries(model.residuals(draws))
     if isinstance(estimator, Parametric):
         inner = cross_products(residuals.centred, residuals.centred) / (residuals.total - 1)
     else:
@@ -58,31 +58,31 @@ def _own_matrix_form(batch: Batch, estimator: Estimator, sds: Floats) -> Floats 
     return model.recolor(inner)
 
 
-def _postcolored(batch: Batch, estimator: TailPostcolored, sds: Floats) -> Floats:
-    draws, (kernel, model_kernel) = batch.standardised(), estimator._kernels
+def _postcolored(series: CentredSeries, estimator: TailPostcolored, sds: Floats) -> Floats:
+    draws, (kernel, model_kernel) = series.standardised(), estimator._kernels
     model = fit_vector_ar(draws) if estimator.model else None
-    width = _bandwidth(batch, estimator, model, sds**2)
-    unadjusted = window_sum(draws, kernel.weights(width, int(kernel._lags(width, batch.draws))))
+    width = _bandwidth(series, estimator, model, sds**2)
+    unadjusted = window_sum(draws, kernel.weights(width, int(kernel._lags(width, series.draws))))
     if model is None:
         return unadjusted
-    lags = int(model_lags(model_kernel, width, batch.draws))
+    lags = int(model_lags(model_kernel, width, series.draws))
     seen, whole = model.window_sum(model_kernel.weights(width, lags)), model.moment(0)
     if estimator.finite_sample:
-        whole = model.window_sum(KERNELS["bartlett"].weights(np.array(batch.draws), batch.draws))
+        whole = model.window_sum(KERNELS["bartlett"].weights(np.array(series.draws), series.draws))
     if estimator.form == "additive":
         return unadjusted + whole - seen
     return np.asarray(whole @ np.linalg.solve(seen, unadjusted))
 
 
 def _bandwidth(
-    batch: Batch, estimator: TailPostcolored, model: VectorAR | None, weights: Floats
+    series: CentredSeries, estimator: TailPostcolored, model: VectorAR | None, weights: Floats
 ) -> Floats:
     """Pool the diagonal entries' dependence ratios into one bandwidth, as the paper does."""
     if not isinstance(estimator.bandwidth, str):
         return np.array(float(estimator.bandwidth))
     kernel = estimator._kernels[0]
     power = int(kernel.order)
-    above, below = PILOTS[estimator.bandwidth](batch, power, 0.0)
+    above, below = PILOTS[estimator.bandwidth](series, power, 0.0)
     if model is None and estimator.bandwidth == "andrews":
         misfit = float(np.linalg.norm(weights * above) / np.linalg.norm(weights * below))
     else:
@@ -92,13 +92,13 @@ def _bandwidth(
             weights @ model.moment(0).diagonal()
         )
         misfit -= estimator._cancelled_share * float(modelled)
-    return optimal_bandwidth(kernel, np.array(np.nan_to_num(misfit)), batch.total, batch.draws)
+    return optimal_bandwidth(kernel, np.array(np.nan_to_num(misfit)), series.total, series.draws)
 
 
-def _batch_means(batch: Batch, estimator: BatchMeans) -> Floats:
+def _batch_means(series: CentredSeries, estimator: BatchMeans) -> Floats:
     # An optimal size goes as the cube root of the squared bias, which is what to average.
-    size = int(np.cbrt(np.mean(estimator._sizes(batch).astype(float) ** 3)) + 1e-9)
-    draws, sizes = batch.standardised(), np.full(batch.parameters, size)
+    size = int(np.cbrt(np.mean(estimator._sizes(series).astype(float) ** 3)) + 1e-9)
+    draws, sizes = series.standardised(), np.full(series.parameters, size)
     terms = estimator._terms(draws, sizes)
     plain = terms @ terms.T
     if not estimator.lugsail:

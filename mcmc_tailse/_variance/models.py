@@ -9,12 +9,12 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from mcmc_tailse._types import Floats, Ints
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.correlogram import Correlogram, arma_correlogram
+from mcmc_tailse._variance.series import CentredSeries
 from mcmc_tailse._variance.whittle import fit_arma
 from mcmc_tailse._variance.yule_walker import yule_walker
 
-Fit = Callable[[Batch], Correlogram]
+Fit = Callable[[CentredSeries], Correlogram]
 
 # A user's model counts as stationary if it has died away within this many chain lengths.
 _MOST_CHAIN_LENGTHS = 64
@@ -49,48 +49,48 @@ def as_model(model: str | ColoringModel | None) -> Fit:
     )
 
 
-def _autoregression(order: int, batch: Batch) -> Correlogram:
-    rho = batch.autocorrelations(order + 1).copy()
+def _autoregression(order: int, series: CentredSeries) -> Correlogram:
+    rho = series.autocorrelations(order + 1).copy()
     ar = yule_walker(rho)[0][:, order]
-    if order >= batch.draws:
+    if order >= series.draws:
         rho[:] = np.nan
     return Correlogram(rho, ar, ar[:, :0])
 
 
-def autoregression_by_aic(batch: Batch) -> Correlogram:
+def autoregression_by_aic(series: CentredSeries) -> Correlogram:
     """Fit by Yule-Walker, with the order up to 10 log10(N) that minimises AIC."""
-    most = min(int(10 * math.log10(batch.total)), batch.draws - 1)
-    rho = batch.autocorrelations(most + 1).copy()
+    most = min(int(10 * math.log10(series.total)), series.draws - 1)
+    rho = series.autocorrelations(most + 1).copy()
     fits, errors = yule_walker(rho)
-    order = np.argmin(batch.total * np.log(errors) + 2 * np.arange(most + 1), axis=1)
-    ar = fits[np.arange(batch.parameters), order]
+    order = np.argmin(series.total * np.log(errors) + 2 * np.arange(most + 1), axis=1)
+    ar = fits[np.arange(series.parameters), order]
     for k in range(1, most + 1):  # Past its own order, a model leaves the sample.
         rho[:, k] = np.where(k > order, (ar[:, :k] * rho[:, k - 1 :: -1]).sum(axis=1), rho[:, k])
     return Correlogram(rho, ar, ar[:, :0])
 
 
-def _arma(p: int, q: int, batch: Batch) -> Correlogram:
-    ar, ma, settled = fit_arma(batch, p, q)
+def _arma(p: int, q: int, series: CentredSeries) -> Correlogram:
+    ar, ma, settled = fit_arma(series, p, q)
     fitted = arma_correlogram(ar, ma)
-    fitted.head[~settled | (p + q >= batch.draws)] = np.nan
+    fitted.head[~settled | (p + q >= series.draws)] = np.nan
     return fitted
 
 
-def _users_model(model: ColoringModel, batch: Batch) -> Correlogram:
+def _users_model(model: ColoringModel, series: CentredSeries) -> Correlogram:
     """List a user's autocorrelations until they die away; any that do not become NaN."""
-    autocovariances = model.fit(batch.standardised())
+    autocovariances = model.fit(series.standardised())
     lags = 256
     while True:
         gamma = np.asarray(autocovariances(np.arange(lags)), dtype=float)
-        if gamma.shape != (batch.parameters, lags):
+        if gamma.shape != (series.parameters, lags):
             raise ValueError(
                 f"The model {type(model).__name__} gave autocovariances of shape {gamma.shape}; "
-                f"(parameter, lag) is {(batch.parameters, lags)}."
+                f"(parameter, lag) is {(series.parameters, lags)}."
             )
         rho = gamma / gamma[:, :1]
         failed = ~(gamma[:, 0] > 0) | ~(np.abs(rho) <= 1 + 1e-12).all(axis=1)
         lingering = ~failed & (np.abs(rho[:, lags // 2 :]).max(axis=1) > 1e-13)
-        if not lingering.any() or lags > _MOST_CHAIN_LENGTHS * max(batch.draws, 1000):
+        if not lingering.any() or lags > _MOST_CHAIN_LENGTHS * max(series.draws, 1000):
             rho[failed | lingering] = np.nan
             return Correlogram(rho, rho[:, :0], rho[:, :0], type(model).__name__)
         lags *= 4

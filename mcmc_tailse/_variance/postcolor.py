@@ -10,11 +10,11 @@ import numpy as np
 from mcmc_tailse._arguments import check_between, check_choice
 from mcmc_tailse._types import Floats, Ints
 from mcmc_tailse._variance.bandwidths import PILOTS, optimal_bandwidth
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.correlogram import Correlogram
 from mcmc_tailse._variance.estimate import Estimate, Estimator
 from mcmc_tailse._variance.kernels import KERNELS, Kernel, as_kernel, lag_sum
 from mcmc_tailse._variance.models import ColoringModel, as_model
+from mcmc_tailse._variance.series import CentredSeries
 
 ModelLike = str | ColoringModel | None
 
@@ -54,6 +54,11 @@ class TailPostcolored(Estimator):
     -----
     A fit that fails or is not stationary, and an estimate that is not positive, give NaN
     with a warning. Of several models, those that fail get no weight.
+
+    Examples
+    --------
+    >>> draws = np.random.default_rng(1).normal(size=(4, 2500, 2))
+    >>> errors = mt.mcse(draws, estimator=mt.TailPostcolored(["ar1", "ma5"], "parzen"))
     """
 
     model: ModelLike | Sequence[ModelLike] = "ar1"
@@ -101,16 +106,16 @@ class TailPostcolored(Estimator):
         alike = model_kernel.order == kernel.order < math.inf
         return model_kernel.curvature / kernel.curvature if alike else 0.0
 
-    def _estimate(self, batch: Batch, frequency: float = 0.0) -> Estimate:
-        fits = [as_model(model)(batch) for model in self._models]
+    def _estimate(self, series: CentredSeries, frequency: float = 0.0) -> Estimate:
+        fits = [as_model(model)(series) for model in self._models]
         if isinstance(self.bandwidth, str):
-            misfits = self._misfits(batch, fits, self.bandwidth, frequency)
-            bandwidths = optimal_bandwidth(self._kernels[0], misfits, batch.total, batch.draws)
+            misfits = self._misfits(series, fits, self.bandwidth, frequency)
+            bandwidths = optimal_bandwidth(self._kernels[0], misfits, series.total, series.draws)
         else:
-            bandwidths = np.full((len(fits), batch.parameters), float(self.bandwidth))
-            misfits = self._misfits(batch, fits, "nonparametric", frequency)
+            bandwidths = np.full((len(fits), series.parameters), float(self.bandwidth))
+            misfits = self._misfits(series, fits, "nonparametric", frequency)
         values, unadjusted = np.stack(
-            [self._single(batch, *pair, frequency) for pair in zip(fits, bandwidths, strict=True)],
+            [self._single(series, *pair, frequency) for pair in zip(fits, bandwidths, strict=True)],
             axis=1,
         )
         weights = _model_weights(misfits if self.weights == "adaptive" else 1.0, values)
@@ -127,32 +132,32 @@ class TailPostcolored(Estimator):
         return Estimate(blend(values), blend(unadjusted), blend(bandwidths), models)
 
     def _misfits(
-        self, batch: Batch, fits: list[Correlogram], pilot: str, frequency: float
+        self, series: CentredSeries, fits: list[Correlogram], pilot: str, frequency: float
     ) -> Floats:
         """The paper's xi, (model, parameter): the part of the leading bias that is left."""
         kernel = self._kernels[0]
         power = int(kernel.order) if kernel.order < math.inf else 1
-        above, below = PILOTS[pilot](batch, power, frequency)
+        above, below = PILOTS[pilot](series, power, frequency)
         modelled = [fit.moment(power, frequency) / fit.moment(0, frequency) for fit in fits]
         return above / below - self._cancelled_share * np.array(modelled)
 
     def _single(
-        self, batch: Batch, fit: Correlogram, bandwidth: Floats, frequency: float
+        self, series: CentredSeries, fit: Correlogram, bandwidth: Floats, frequency: float
     ) -> Floats:
         """One model's estimate and the unadjusted one, stacked."""
         kernel, model_kernel = self._kernels
         failed = np.isnan(bandwidth)
         bandwidth = np.where(failed, 1.0, bandwidth)
-        rho = batch.autocorrelations(kernel._lags(bandwidth, batch.draws))
+        rho = series.autocorrelations(kernel._lags(bandwidth, series.draws))
         unadjusted = lag_sum(kernel.weights(bandwidth, rho.shape[1]), rho, 0, frequency)
 
-        lags = model_lags(model_kernel, bandwidth, batch.draws)
+        lags = model_lags(model_kernel, bandwidth, series.draws)
         most = int(lags.max())
         window = model_kernel.weights(bandwidth, most) * (np.arange(most) < lags[:, None])
         seen = lag_sum(window, fit.autocorrelations(most), 0, frequency)
         if self.finite_sample:
-            taper = KERNELS["bartlett"].weights(np.array(batch.draws), batch.draws)
-            whole = lag_sum(taper, fit.autocorrelations(batch.draws), 0, frequency)
+            taper = KERNELS["bartlett"].weights(np.array(series.draws), series.draws)
+            whole = lag_sum(taper, fit.autocorrelations(series.draws), 0, frequency)
         else:
             whole = fit.moment(0, frequency)
 

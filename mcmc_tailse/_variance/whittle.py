@@ -3,7 +3,7 @@
 import numpy as np
 
 from mcmc_tailse._types import Flags, Floats
-from mcmc_tailse._variance.batch import Batch
+from mcmc_tailse._variance.series import CentredSeries
 from mcmc_tailse._variance.yule_walker import yule_walker
 
 _MOST_STEPS = 500
@@ -12,16 +12,16 @@ _MOST_HALVINGS = 30
 _TOLERANCE = 1e-10
 
 
-def fit_arma(batch: Batch, p: int, q: int) -> tuple[Floats, Floats, Flags]:
+def fit_arma(series: CentredSeries, p: int, q: int) -> tuple[Floats, Floats, Flags]:
     """Return the AR and MA coefficients, (parameter, coefficient), and which fits settled.
 
     Fisher scoring starts from the Yule-Walker fit. Each step is halved until it raises the
     likelihood and leaves the model stationary and invertible.
     """
-    power = _periodogram(batch)
-    share = np.full(batch.draws + 1, 1 / batch.draws)
+    power = _periodogram(series)
+    share = np.full(series.draws + 1, 1 / series.draws)
     share[[0, -1]] /= 2  # Every other frequency stands for its mirror image too.
-    angles = np.outer(np.arange(1, max(p, q) + 1), np.linspace(0, np.pi, batch.draws + 1))
+    angles = np.outer(np.arange(1, max(p, q) + 1), np.linspace(0, np.pi, series.draws + 1))
     waves = np.exp(1j * angles)
 
     def filters(terms: Floats) -> tuple[Floats, Floats, Floats]:
@@ -34,9 +34,9 @@ def fit_arma(batch: Batch, p: int, q: int) -> tuple[Floats, Floats, Flags]:
         spectrum = filters(terms)[2]
         return np.log((power / spectrum) @ share) + np.log(spectrum) @ share
 
-    terms = np.zeros((batch.parameters, p + q))
-    terms[:, :p] = yule_walker(batch.autocorrelations(p + 1))[0][:, p]
-    active, best = np.arange(batch.parameters), deviance(terms, power)
+    terms = np.zeros((series.parameters, p + q))
+    terms[:, :p] = yule_walker(series.autocorrelations(p + 1))[0][:, p]
+    active, best = np.arange(series.parameters), deviance(terms, power)
     for _ in range(_MOST_STEPS):
         below, above, spectrum = filters(terms[active])
         excess = power[active] / spectrum
@@ -59,16 +59,16 @@ def fit_arma(batch: Batch, p: int, q: int) -> tuple[Floats, Floats, Flags]:
         active = np.flatnonzero(before - best > _TOLERANCE)
         if not active.size:
             break
-    return terms[:, :p], terms[:, p:], ~np.isin(np.arange(batch.parameters), active)
+    return terms[:, :p], terms[:, p:], ~np.isin(np.arange(series.parameters), active)
 
 
-def _periodogram(batch: Batch) -> Floats:
+def _periodogram(series: CentredSeries) -> Floats:
     """Average over chains, at n + 1 frequencies from 0 to pi."""
-    spectrum = np.fft.rfft(batch.standardised(), 2 * batch.draws)
+    spectrum = np.fft.rfft(series.standardised(), 2 * series.draws)
     power = (spectrum.real**2 + spectrum.imag**2).mean(axis=1)
     # Centring cuts a notch at frequency zero, which a moving-average root would chase to 1.
-    notch = np.abs(np.fft.rfft(np.ones(batch.draws), 2 * batch.draws) / batch.draws) ** 2
-    return np.asarray(power + power[:, 2:5].mean(axis=1, keepdims=True) * notch / batch.chains)
+    notch = np.abs(np.fft.rfft(np.ones(series.draws), 2 * series.draws) / series.draws) ** 2
+    return np.asarray(power + power[:, 2:5].mean(axis=1, keepdims=True) * notch / series.chains)
 
 
 def _is_stable(ar: Floats) -> Flags:

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import mcmc_tailse as mt
-from mcmc_tailse._diagnostics.block import Block
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._diagnostics.tails import heavier_tail
 from mcmc_tailse._variance.auto import Auto
 from tests.helpers import assert_mean
@@ -13,7 +13,7 @@ from tests.helpers import assert_mean
 @pytest.mark.parametrize("side", [1, -1])
 def test_the_shape_of_a_generalised_pareto_law(shape, side):
     x = side * stats.genpareto(shape).rvs((200, 4, 1000), random_state=1)
-    fitted = heavier_tail(Block(x, Auto(), False)).fitted
+    fitted = heavier_tail(ScreenedDraws(x, Auto(), False)).fitted
     # The estimator's bias is of the order of one over the 190 draws in the tail.
     assert_mean(fitted[np.isfinite(fitted)], shape, bias=2 / 190)
 

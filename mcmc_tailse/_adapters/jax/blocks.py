@@ -99,6 +99,7 @@ def _strong(state: Any) -> Any:
 
     def fixed(leaf: Any) -> Any:
         leaf = jnp.asarray(leaf)
-        return jax.lax.convert_element_type(leaf, leaf.dtype) if leaf.weak_type else leaf
+        weak = getattr(leaf, "weak_type", False)  # Random keys have no such attribute.
+        return jax.lax.convert_element_type(leaf, leaf.dtype) if weak else leaf
 
     return jax.tree.map(fixed, state)

@@ -75,7 +75,7 @@ def _field(state: Any, name: str, required: bool = False) -> Any:
     for owner in (state, getattr(state, "hmc_state", None)):
         try:
             return nested_attrgetter(name)(owner)
-        except (AttributeError, KeyError):
+        except (AttributeError, KeyError, TypeError):
             continue
     if required:
         raise ValueError(f"extra_fields has {name!r}, which this kernel's state lacks.")

@@ -41,13 +41,18 @@ def result_groups(
     if not length:
         return {"posterior": labelled_draws(model, values).to_dataset()}
     stats = common_rows([chain.stats for chain in chains], rows)
+    # PyMC would give text, such as nutpie's divergence messages, a spurious dimension.
+    texts = {key: stats.pop(key) for key in list(stats) if isinstance(stats[key].flat[0], str)}
     try:
-        return to_groups(internals.to_inference_data(model, values, stats, warm_up, options))
+        groups = to_groups(internals.to_inference_data(model, values, stats, warm_up, options))
     except Exception as error:
         if not options:
             raise
         warn(f"idata_kwargs were left out to save the draws, since they gave {error!r}.")
         return result_groups(model, chains, warm_up, length, {})
+    for name, array in stats_by_name(texts).items():
+        groups["sample_stats"][name] = ("chain", "draw", "step")[: array.ndim], array[:, warm_up:]
+    return groups
 
 
 def surplus_group(model: Any, chains: Sequence[Arrays], first: int, length: int) -> Any:

@@ -19,7 +19,9 @@ QUIET = {"tune": 300, "random_seed": 1, "progressbar": False}
 def test_jax_samplers_are_stopped(model, tmp_path, sampler, method):
     rule = mt.FixedWidth(rel_half_width=0.05)
     options = {"nuts_sampler": sampler, "nuts": {"chain_method": method, "target_accept": 0.9}}
-    idata, report = mt.sample_pymc(rule, model=model, checkpoint=tmp_path / "run", **options | QUIET)
+    idata, report = mt.sample_pymc(
+        rule, model=model, checkpoint=tmp_path / "run", **options | QUIET
+    )
     assert (report.met, report.chains) == (True, 4)
     assert np.all(abs(report.table["estimate"] - [2.5, 4.5, 7]) < SIGMAS * report.table["mcse"])
     assert_describes(report, rule, idata)

@@ -16,7 +16,7 @@ START = QUIET | {"tune": 150, "chains": 2, "random_seed": 1}
 
 
 def discrete_model():
-    with pm.Model() as model:
+    with pm.Model(model=None) as model:
         coin = pm.Bernoulli("coin", 0.3, shape=3)
         pm.Categorical("die", [0.2, 0.3, 0.5], shape=2)
         pm.Poisson("count", 4, shape=2)

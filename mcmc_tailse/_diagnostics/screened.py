@@ -8,9 +8,9 @@ from mcmc_tailse._diagnostics import angles, ranks
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.sorting import sort_with_order
 from mcmc_tailse._types import Flags, Floats, Ints
-from mcmc_tailse._variance.batch import Batch
 from mcmc_tailse._variance.estimate import Estimator, LongRun, long_run
 from mcmc_tailse._variance.geyer import even_draws
+from mcmc_tailse._variance.series import CentredSeries
 
 # Variances in this range leave room for fourth powers. Others are rescaled first.
 _SAFE_VARIANCE = 1e60
@@ -21,7 +21,7 @@ _ROUNDING = 8 * np.finfo(float).eps
 _NOTABLE_CAP, _FEWEST_FOR_CAP = 2.5, 400
 
 
-class Block:
+class ScreenedDraws:
     """Draws with axes (parameter, chain, draw). It owns ``values`` and may rewrite it.
 
     The user's draws are ``values * scale``. The scale is a power of two, so ties and ranks
@@ -38,22 +38,22 @@ class Block:
             values[self.angles] = angles.unwrap(values[self.angles])
         self.scale = np.ones(len(values))
         self.problems: Ints = np.zeros(len(values), dtype=np.int64)
-        self.batch = Batch(values)
-        variance = self.batch.variance
+        self.series = CentredSeries(values)
+        variance = self.series.variance
         unusual = np.flatnonzero(~((variance > 1 / _SAFE_VARIANCE) & (variance < _SAFE_VARIANCE)))
         if unusual.size:
             self._screen(unusual)
-        wobbling = np.flatnonzero(self.batch.variance < (_ROUNDING * self.batch.mean) ** 2)
+        wobbling = np.flatnonzero(self.series.variance < (_ROUNDING * self.series.mean) ** 2)
         if wobbling.size:
             self._level(wobbling)
         self.capped = np.zeros(len(values), dtype=bool)
 
     def _level(self, rows: Ints) -> None:
         """Make constants of the parameters that vary by rounding error alone."""
-        mean = self.batch.mean
+        mean = self.series.mean
         rows = rows[np.ptp(self.values[rows], axis=(1, 2)) <= _ROUNDING * np.abs(mean[rows])]
         self.values[rows], self.problems[rows] = mean[rows, None, None], Problem.CONSTANT
-        self.batch = Batch(self.values)
+        self.series = CentredSeries(self.values)
 
     def _screen(self, rows: Ints) -> None:
         values = self.values[rows]
@@ -68,18 +68,18 @@ class Block:
         exponent = np.frexp(np.abs(values).max(axis=(1, 2)))[1] - 1
         self.values[rows] = np.ldexp(values, -exponent[:, None, None])
         self.scale[rows] = np.where(finite, np.ldexp(1.0, exponent), np.nan)
-        self.batch = Batch(self.values)
-        self.problems[self.batch.constant] = Problem.CONSTANT
+        self.series = CentredSeries(self.values)
+        self.problems[self.series.constant] = Problem.CONSTANT
         self.problems[rows[~finite]] = np.where(padded, Problem.PADDED, Problem.NOT_FINITE)[~finite]
 
     def long_run(self, series: Floats) -> LongRun:
         """Estimate the long-run variance of series derived from the draws."""
-        return self._estimate(Batch(series.reshape(self.values.shape)))
+        return self._estimate(CentredSeries(series.reshape(self.values.shape)))
 
-    def _estimate(self, batch: Batch) -> LongRun:
-        result = long_run(batch, self.estimator, self.ensemble)
-        if batch.total >= _FEWEST_FOR_CAP:
-            self.capped |= (result.estimate.cap_factor > _NOTABLE_CAP) & ~batch.constant
+    def _estimate(self, series: CentredSeries) -> LongRun:
+        result = long_run(series, self.estimator, self.ensemble)
+        if series.total >= _FEWEST_FOR_CAP:
+            self.capped |= (result.estimate.cap_factor > _NOTABLE_CAP) & ~series.constant
         return result
 
     @cached_property
@@ -88,13 +88,13 @@ class Block:
         return angles.Circle(self.values[self.angles] * self.scale[self.angles, None, None])
 
     @cached_property
-    def for_mean(self) -> Batch:
+    def for_mean(self) -> CentredSeries:
         """The series whose average has the error of ``mean``: the draws, unless they are angles."""
         if not self.angles.size:
-            return self.batch
+            return self.series
         series = self.values.copy()
         series[self.angles] = self.circle.sideways / self.scale[self.angles, None, None]
-        return Batch(series)
+        return CentredSeries(series)
 
     @cached_property
     def of_mean(self) -> LongRun:
@@ -104,7 +104,7 @@ class Block:
     @property
     def mean(self) -> Floats:
         """The mean, in the user's units."""
-        mean = self.batch.mean * self.scale
+        mean = self.series.mean * self.scale
         if self.angles.size:
             mean[self.angles] = self.circle.direction
         return mean
@@ -112,7 +112,7 @@ class Block:
     @property
     def sd(self) -> Floats:
         """The standard deviation, in the user's units."""
-        sd = np.sqrt(np.nan_to_num(self.batch.sample_variance)) * self.scale
+        sd = np.sqrt(np.nan_to_num(self.series.sample_variance)) * self.scale
         if self.angles.size:
             sd[self.angles] = self.circle.sd
         return np.asarray(sd)
@@ -124,16 +124,16 @@ class Block:
         return values
 
     @property
-    def even(self) -> "Block":
+    def even(self) -> "ScreenedDraws":
         """This block without the middle draw of an odd count, ready to be split."""
         # Caching ``self`` would make a cycle, and keep each block until the collector ran.
-        return self._without_middle if self.batch.draws % 2 else self
+        return self._without_middle if self.series.draws % 2 else self
 
     @cached_property
-    def _without_middle(self) -> "Block":
-        block = Block(even_draws(self.values), self.estimator, self.ensemble)
-        block.capped = self.capped
-        return block
+    def _without_middle(self) -> "ScreenedDraws":
+        screened = ScreenedDraws(even_draws(self.values), self.estimator, self.ensemble)
+        screened.capped = self.capped
+        return screened
 
     @cached_property
     def sorting(self) -> tuple[Floats, Ints]:

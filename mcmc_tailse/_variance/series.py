@@ -14,7 +14,7 @@ _TILE = 1024  # draws that stay in the first-level cache while every lag is summ
 _STRIDE = 8  # lags summed in one pass
 
 
-class Batch:
+class CentredSeries:
     """Series with axes (parameter, chain, draw), each parameter centred on its grand mean.
 
     A constant parameter has a ``variance`` of NaN and a harmless stand-in for its draws.

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from mcmc_tailse._variance.batch import Batch
+from mcmc_tailse._variance.series import CentredSeries
 from tests.helpers import arma, autocovariances
 
 
 def batch_of(x):
-    return Batch(np.moveaxis(x, 2, 0))
+    return CentredSeries(np.moveaxis(x, 2, 0))
 
 
 @pytest.mark.parametrize("draws", [4, 9, 385, 1024, 2501])
