@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mcmc_tailse._arguments import check_between, check_choice, check_count
-from mcmc_tailse._regression_data import finite_array, regression_data
+from mcmc_tailse._regression.data import finite_array, regression_data
 from mcmc_tailse._types import Floats
 from mcmc_tailse.tobit._model import check_proper, column_sizes, normal_prior
 from mcmc_tailse.tobit._sweep import Model, State, run_sweeps

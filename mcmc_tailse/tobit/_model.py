@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from mcmc_tailse._regression_data import finite_array
+from mcmc_tailse._regression.data import finite_array
 from mcmc_tailse._types import Flags, Floats
 from mcmc_tailse.tobit._sweep import Model
 

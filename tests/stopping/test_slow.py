@@ -102,6 +102,6 @@ def test_a_corrected_interval_allows_for_the_noise_of_the_slow_variable():
     row = RULE.check({"x": x, "s": slow}).table.iloc[0]
     scores = stats.norm.ppf((stats.rankdata(slow).reshape(slow.shape) - 0.375) / 4000.25)
     noise = 4 * geyer_reach(scores, 1000) / 4000
-    # The slow part's share of the variance, which scales that noise, is between 0.72 and 1.
-    low, high = stats.t.ppf(0.975, 2 / (2 * noise * np.array([0.72, 1]) ** 2))
+    share = 1 - 0.98 / (4000 * row["mcse"] ** 2)  # The rest is noise, of known variance.
+    low, high = stats.t.ppf(0.975, 2 / (2 * noise * (share + np.array([-0.05, 0.05])) ** 2))
     assert low < row["half_width"] / row["mcse"] < high

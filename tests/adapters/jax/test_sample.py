@@ -20,7 +20,7 @@ from tests.adapters.helpers import (
 from tests.helpers import SIGMAS
 
 pytestmark = pytest.mark.jax
-RULE = mt.FixedWidth(rel_half_width=0.08)
+RULE = mt.FixedWidth(rel_half_width=0.05)
 CALL = {"kwargs": {"y": np.array([3, 7])}, "progressbar": False}
 
 
