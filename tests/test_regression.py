@@ -7,7 +7,7 @@ from scipy import linalg, stats
 
 import mcmc_tailse as mt
 from mcmc_tailse.regression import hac
-from tests.helpers import arma, arma_autocovariances, assert_covers, assert_mean
+from tests.helpers import arma, arma_autocovariances, assert_covers, assert_mean, geyer_reach
 
 X = pd.DataFrame({"const": 1.0, "a": arma(1, 300, [0.7]), "b": 1e4 * arma(2, 300)})
 Y = 0.2 * X["a"] + arma(3, 300, [0.5])
@@ -85,3 +85,12 @@ def test_bad_input():
             hac(other)
     with pytest.raises(ValueError, match="independent rows of 3"):
         hac(X, Y).wald_test([[1, 0, 0], [2, 0, 0]])
+
+
+def test_the_floor_is_the_rough_autocorrelation_time_to_the_power_of_three_quarters():
+    y = arma(8, 2000, [1.2, -0.7])  # An AR(1) greatly overstates this series' long-run variance.
+    reach = geyer_reach(y, 100)
+    rough = mt.TailPostcolored("ar1", "bartlett", np.ceil(reach**2 / (reach + 20)))
+    time = mt.long_run_variance(y, rough) / y.var()
+    found = hac(np.ones((2000, 1)), y).standard_errors[0] ** 2 * 2000 / y.var()
+    assert found == pytest.approx(time**0.75)

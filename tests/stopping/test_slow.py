@@ -98,10 +98,10 @@ def test_discoveries_are_scipys():
 
 
 def test_a_corrected_interval_allows_for_the_noise_of_the_slow_variable():
-    x, slow = faint(5, (4, 1000))
-    row = RULE.check({"x": x, "s": slow}).table.iloc[0]
-    scores = stats.norm.ppf((stats.rankdata(slow).reshape(slow.shape) - 0.375) / 4000.25)
-    noise = 4 * geyer_reach(scores, 1000) / 4000
-    share = 1 - 0.98 / (4000 * row["mcse"] ** 2)  # The rest is noise, of known variance.
+    row = RULE.check({"x": X, "s": S}).table.iloc[0]
+    assert row["mcse"] > 1.1 * mt.mcse(X)
+    scores = stats.norm.ppf((stats.rankdata(S).reshape(S.shape) - 0.375) / (S.size + 0.25))
+    noise = 4 * geyer_reach(np.pad(scores - scores.mean(), [(0, 0), (0, 2)]), 502) / S.size
+    share = 1 - 0.98 / (S.size * row["mcse"] ** 2)  # The rest is noise, of known variance.
     low, high = stats.t.ppf(0.975, 2 / (2 * noise * (share + np.array([-0.05, 0.05])) ** 2))
     assert low < row["half_width"] / row["mcse"] < high
