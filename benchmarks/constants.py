@@ -154,7 +154,7 @@ STUDIES = {
             "_MOST_BANDWIDTH_SHARE": [1e6],
             "_RATIOS_TO_HALVES": [(1e-9, 1e-8, 1e8, 1e9), (0.98, 0.99, 1.01, 1.02)],
             "_RATIOS_TO_DIAGONAL": [(1e8, 1e9)],
-            "_RIDGE": [1e-9],
+            "_RIDGE": [0.003, 10],
         },
     ),
     "regressions": (each_setting(scores, regressions), {"_PILOT_POWER": [0, 0.5, 1]}),
