@@ -23,7 +23,7 @@ NEVER = mt.FixedWidth(rel_half_width=1e-6)
 
 
 def kills(seed, count):
-    """One run is killed again and again. It saves without pause, so many kills land in a save."""
+    """Kill one run ``count`` times at random, and half as often just as it begins a save."""
     rng, folder = np.random.default_rng(seed), Path(tempfile.mkdtemp())
     with conjugate_model() as model:
         options = {"step": pm.NUTS(), "chains": 2, "cores": 2, "random_seed": seed, "model": model}
@@ -31,7 +31,7 @@ def kills(seed, count):
     saving = options | {"checkpoint": folder, "checkpoint_seconds": 0.01}
     mt.sample_pymc(NEVER, max_draws=4, **options | {"tune": 1})  # Compile once, before forking.
     damaged = half_written = 0
-    for _ in range(count):
+    for aimed in [False] * count + [True] * (count // 2):
         before = checkpoints.count_records(folder)
         run = multiprocessing.get_context("fork").Process(
             target=mt.sample_pymc, args=(NEVER,), kwargs=saving | {"max_draws": 10**7}
@@ -41,6 +41,8 @@ def kills(seed, count):
             assert run.is_alive()
             time.sleep(0.002)
         time.sleep(rng.uniform(0, 0.4))
+        while aimed and not (folder / "unfinished").exists():
+            assert run.is_alive()
         os.kill(run.pid, signal.SIGKILL)
         run.join()
         half_written += (folder / "unfinished").exists()
@@ -52,7 +54,7 @@ def kills(seed, count):
     resumed, whole = (mt.sample_pymc(NEVER, max_draws=length, **o)[0] for o in (saving, options))
     same = resumed.posterior["rate"].equals(whole.posterior["rate"])
     print(
-        f"{count} kills, {half_written} with a file half written: {damaged} damaged; "
+        f"{count} + {count // 2} kills, {half_written} with a file half written: {damaged} damaged; "
         f"the {length:,} draws equal an unbroken run's: {same}"
     )
 

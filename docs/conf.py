@@ -17,10 +17,12 @@ autodoc_member_order = "bysource"
 napoleon_use_ivar = True
 napoleon_use_param = napoleon_use_rtype = False
 myst_heading_anchors = 3
-myst_enable_extensions = ["dollarmath"]
 nb_execution_mode = "off"  # The tests run the notebooks.
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6}
+html_sidebars = {
+    page: [] for page in ("README", "docs/index", "docs/tutorial", "docs/contributing")
+}
