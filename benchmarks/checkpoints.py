@@ -54,7 +54,7 @@ def kills(seed, count):
     resumed, whole = (mt.sample_pymc(NEVER, max_draws=length, **o)[0] for o in (saving, options))
     same = resumed.posterior["rate"].equals(whole.posterior["rate"])
     print(
-        f"{count} + {count // 2} kills, {half_written} with a file half written: {damaged} damaged; "
+        f"{count} + {count // 2} kills, {half_written} during a save: {damaged} damaged; "
         f"the {length:,} draws equal an unbroken run's: {same}"
     )
 

@@ -1,5 +1,5 @@
 """``python -m mcmc_tailse`` is the ``tailse`` command."""
 
-from mcmc_tailse._cli.main import main
+from mcmc_tailse._cli.main import run
 
-raise SystemExit(main())
+raise SystemExit(run())

@@ -1,5 +1,6 @@
 """Run a command, and turn whatever goes wrong into one line and an exit code."""
 
+import gc
 import io
 import os
 import sys
@@ -53,3 +54,12 @@ def main(words: Sequence[str] | None = None) -> int:
     except Exception as error:  # Python's own exit code of 1 would read as "not met".
         notify(f"{type(error).__name__}: {error}")
     return BAD_INPUT
+
+
+def run() -> int:
+    """The program itself. Collecting garbage during its imports and its exit is wasted time."""
+    gc.set_threshold(200_000)
+    try:
+        return main()
+    finally:
+        gc.freeze()

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from mcmc_tailse._input.draws import Draws, Variable, unlabelled
@@ -28,8 +29,9 @@ def stan_draws(names: Sequence[str], values: Any) -> Draws:
         else:
             variables += [Variable(names[column], values[..., column]) for column, _ in members]
     sizes = {dim: size for v in variables for dim, size in zip(v.dims, v.shape, strict=True)}
-    coords = {dim: xr.DataArray(np.arange(1, size + 1), dims=[dim]) for dim, size in sizes.items()}
-    return Draws(tuple(variables), coords)
+    # Given a plain array, xarray would spend half a second importing Dask to look at it.
+    coords = xr.Coordinates({dim: pd.Index(np.arange(1, size + 1)) for dim, size in sizes.items()})
+    return Draws(tuple(variables), dict(coords))
 
 
 def _shaped(members: list[tuple[int, tuple[int, ...]]], values: Any) -> Any:

@@ -179,16 +179,19 @@ def _add_lags(centred: Floats, norm: Floats, known: Ints, wanted: Ints, rho: Flo
 def _add_eight_lags(now: Floats, later: Floats, weight: float, out: Floats) -> None:
     # Eight named sums stay in vector registers, and share each load of ``now``.
     s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
+    # Written as later[i + 1] and so on, the loop is ten times slower under Numba 0.65.
+    y1, y2, y3, y4 = later[1:], later[2:], later[3:], later[4:]
+    y5, y6, y7 = later[5:], later[6:], later[7:]
     for i in range(now.size):
         x = now[i]
         s0 += x * later[i]
-        s1 += x * later[i + 1]
-        s2 += x * later[i + 2]
-        s3 += x * later[i + 3]
-        s4 += x * later[i + 4]
-        s5 += x * later[i + 5]
-        s6 += x * later[i + 6]
-        s7 += x * later[i + 7]
+        s1 += x * y1[i]
+        s2 += x * y2[i]
+        s3 += x * y3[i]
+        s4 += x * y4[i]
+        s5 += x * y5[i]
+        s6 += x * y6[i]
+        s7 += x * y7[i]
     for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
         out[k] += weight * total
 

@@ -7,7 +7,9 @@ import lzma
 import os
 import zlib
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ from mcmc_tailse._input.keys import natural_order
 from mcmc_tailse._input.read import open_data
 from mcmc_tailse._input.source import Layout, Source
 
-CHUNK_BYTES = 2**23
+CHUNK_BYTES = 2**21
 COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
@@ -48,16 +50,15 @@ def open_files(data: Any, layout: Layout) -> Source:
             "A file is named twice. Its draws would count twice, and look too precise."
         )
     readers = [reader_for(path) for path in paths]
-    text_bytes = sum(p.stat().st_size for p, r in zip(paths, readers, strict=True) if r is None)
 
     # Selecting by label has to wait until the chains are together.
     each = replace(layout, cut=True, coords=None) if len(paths) > 1 else replace(layout, cut=True)
-    parts = []
-    for path, reader in zip(paths, readers, strict=True):
-        container = (
-            from_text(_read_text(path, text_bytes), each) if reader is None else _open(path, reader)
-        )
-        parts.append(open_data(container, each))
+    texts = [path for path, reader in zip(paths, readers, strict=True) if reader is None]
+    tables = _read_texts(texts)
+    parts = [
+        open_data(_open(path, reader) if reader else from_text(tables[path], each), each)
+        for path, reader in zip(paths, readers, strict=True)
+    ]
     if len(parts) == 1:
         return parts[0]
     return open_data(join_files(parts, paths), Layout(coords=layout.coords))
@@ -77,18 +78,29 @@ def _open(path: Path, reader: Any) -> Any:
         raise ValueError(f"{path} cannot be read: {error}") from error
 
 
-def _read_text(path: Path, expected_bytes: int) -> TextTable:
-    table = TextTable(str(path), expected_bytes)
+def _read_texts(paths: Sequence[Path]) -> dict[Path, TextTable]:
+    """Read two files at a time, so that one is split into lines while the other is parsed."""
+    pool, all_bytes = ThreadPoolExecutor(2), sum(path.stat().st_size for path in paths)
+    try:
+        tables = list(pool.map(partial(_read_text, all_bytes=all_bytes), paths))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    for table in tables:
+        table.finish(may_end_abruptly=not is_from_sampler(table))
+    return dict(zip(paths, tables, strict=True))
+
+
+def _read_text(path: Path, all_bytes: int) -> TextTable:
+    table = TextTable(str(path), path.stat().st_size, all_bytes)
     with path.open("rb") as raw:
         start = raw.peek(8)
         unpack = next((o for mark, o in COMPRESSED.items() if start.startswith(mark)), None)
         file = unpack(raw) if unpack else raw
         try:
             # A small first piece shows whether the rest can fit in memory.
-            table.feed(file.read(CHUNK_BYTES // 32))
+            table.feed(file.read(CHUNK_BYTES // 8))
             while data := file.read(CHUNK_BYTES):
                 table.feed(data)
         except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
             raise ValueError(f"{path} cannot be unpacked: {error}") from None
-    table.finish(may_end_abruptly=not is_from_sampler(table))
     return table

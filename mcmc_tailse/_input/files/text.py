@@ -23,23 +23,25 @@ _MARKS = {
 _LONGEST_LINE = 2**27
 _COPIES = 3  # of the values, alive at once between reading and judging
 _RECENT_ROWS = 50
+# Put after each row, this shows a missing field more cheaply than counting delimiters would.
+_ROW_END = 7e-301
 
 
 class TextTable:
     """A table's values so far, and the comments around them."""
 
-    def __init__(self, name: str, expected_bytes: int = 0) -> None:
+    def __init__(self, name: str, own_bytes: int = 0, all_bytes: int = 0) -> None:
         self.name, self.rows = name, 0
         self.header: Header | None = None
         self.comments: list[tuple[int, str]] = []  # each with the number of rows before it
-        self._expected_bytes = expected_bytes
+        self._own_bytes, self._all_bytes = own_bytes, all_bytes  # of this file, and all chains'
         self._decoder: codecs.IncrementalDecoder | None = None
         self._start, self._pending = b"", ""
         self._lines_done = 0
         self._top: list[str] = []  # the lines read while the header is still unknown
         self._recent: list[str] = []
         self._decimal_mark = ""
-        self._numbers: list[Floats] = []
+        self._numbers = np.empty((0, 0))  # with room for more rows
         self._text: dict[int, list[str]] = {}
 
     def feed(self, data: bytes) -> None:
@@ -99,9 +101,7 @@ class TextTable:
     @property
     def values(self) -> Floats:
         """The numbers, as (row, field). Text columns are NaN."""
-        if len(self._numbers) > 1:
-            self._numbers = [np.concatenate(self._numbers)]
-        return self._numbers[0]
+        return self._numbers[: self.rows]
 
     def columns(self) -> dict[Hashable, Any]:
         """The named columns, of numbers or of text."""
@@ -139,12 +139,17 @@ class TextTable:
                 f"Reading {self.name}", _COPIES * (self.rows + len(rows)) * len(self.header.names)
             )
             numbers = self._all_at_once(rows, self.header)
-            self._numbers.append(
-                self._by_field(rows, places, self.header) if numbers is None else numbers
-            )
+            self._keep(self._by_field(rows, places, self.header) if numbers is None else numbers)
             self._recent = [*self._recent, *rows[-_RECENT_ROWS:]][-_RECENT_ROWS:]
         self.rows += len(rows)
         self._lines_done += len(lines)
+
+    def _keep(self, numbers: Floats) -> None:
+        end = self.rows + len(numbers)
+        if end > len(self._numbers):
+            roomier = np.empty((2 * end, numbers.shape[1]))
+            roomier[: self.rows], self._numbers = self.values, roomier
+        self._numbers[self.rows : end] = numbers
 
     def _check_header(self, header: Header, first_row: str) -> None:
         where = f"{self.name}, in the header above line {header.first_row + 1}"
@@ -156,8 +161,11 @@ class TextTable:
             name for name, count in Counter(header.names).items() if name and count > 1
         ]:
             raise ValueError(f"{where}: several columns are called {list_names(repeated)}.")
-        expected = self._expected_bytes * len(header.names) // (len(first_row) + 1)
+        width, row_bytes = len(header.names), len(first_row) + 1
+        expected = width * self._all_bytes // row_bytes
         check_fits(f"Reading {self.name} and any other chains", _COPIES * expected)
+        # Room that is never filled takes no memory, whereas growing would copy.
+        self._numbers = np.empty((self._own_bytes * 5 // 4 // row_bytes, width))
 
     def _all_at_once(self, rows: list[str], header: Header) -> Floats | None:
         """Parse rows of plain numbers as one long column, which is quick however wide they are."""
@@ -167,9 +175,9 @@ class TextTable:
         delimiter, width = header.delimiter, len(header.names)
         if delimiter == " ":
             rows = [" ".join(row.split()) for row in rows]
-        if header.text or any(row.count(delimiter) != width - 1 for row in rows):
+        if header.text:
             return None
-        data = "\n".join([*rows, ""]).encode().replace(delimiter.encode(), b"\n")
+        data = f"\n{_ROW_END}\n".join([*rows, ""]).encode().replace(delimiter.encode(), b"\n")
         marks = [mark for mark in ".," if mark.encode() in data]
         if len({*marks, self._decimal_mark} - {""}) > 1:
             return None
@@ -189,8 +197,11 @@ class TextTable:
             )["x"]
         except pyarrow.ArrowInvalid:
             return None
+        numbers: Floats = column.to_numpy()
+        if numbers.size != len(rows) * (width + 1) or any(numbers[width :: width + 1] != _ROW_END):
+            return None
         self._decimal_mark = marks[0] if marks else self._decimal_mark
-        return np.array(column.to_numpy()).reshape(len(rows), width)
+        return numbers.reshape(len(rows), width + 1)[:, :width]
 
     def _by_field(self, rows: list[str], places: list[int], header: Header) -> Floats:
         """Parse anything else, and say exactly what is wrong."""

@@ -68,6 +68,7 @@ def test_the_pieces_in_which_a_file_arrives_do_not_matter(form, size):
         (CLEAN.replace(ROWS[0], "about 1,2").encode(), "line 2: 'about 1' in column"),
         (CLEAN.replace(ROWS[0], "#DIV/0!,2.5").encode(), "line 2: '#DIV/0!' in column"),
         (CLEAN.replace(ROWS[30], "1.5").encode(), "line 32: it has 1 field"),
+        (CLEAN.replace(f"{ROWS[30]}\n{ROWS[31]}", "1.5\n1,2,3").encode(), "line 32: it has 1"),
         ((CLEAN + CLEAN).encode(), "line 62.*a file of its own"),
         (CLEAN.replace(ROWS[30], '"1,234",5').encode(), "line 32.*one decimal mark"),
         (SAVED["gzip"][:-40], "cannot be unpacked"),
