@@ -121,7 +121,7 @@ def share_of_time(name, *methods):
     print(f"{name}: {spent / whole:.1%} of {whole:.1f} s")
 
 
-def timings(seed):
+def time_pymc(seed):
     model, rule = regression_model(), mt.FixedWidth(rel_half_width=0.007)
     shared = {"model": model, "chains": 4, "cores": 2, "random_seed": seed}
     # Fill the compilers' caches for both sides.
@@ -147,7 +147,10 @@ def timings(seed):
             callback = mt.PyMCCallback(mt.FixedWidth(rel_half_width=0.02))
             pm.sample(10**5, tune=1000, callback=callback, **shared | {"cores": cores}, **PLAIN)
 
-    rule = mt.FixedWidth(rel_half_width=0.03)
+
+def time_emcee(seed):
+    rule, judging = mt.FixedWidth(rel_half_width=0.03), [(Judge, "check"), (Judge, "report")]
+    mt.sample_emcee(*ensemble("Gaussian", seed), RULE, progressbar=False)  # Load the estimator.
     with share_of_time("sample_emcee", *judging, (EmceeRun, "draws")):
         mt.sample_emcee(*ensemble("Gaussian", seed), rule, discard=500, progressbar=False)
     with share_of_time("EmceeCallback", (mt.EmceeCallback, "__call__")):
@@ -165,7 +168,8 @@ def main():
     warnings.simplefilter("ignore")
     print(machine("pymc", "nutpie", "emcee"))
     if arguments.only != "coverage":
-        timings(arguments.seed)
+        time_pymc(arguments.seed)
+        time_emcee(arguments.seed)
     if arguments.only != "time":
         coverages(arguments.seed, arguments.workers)
 

@@ -13,7 +13,7 @@ from mcmc_tailse._diagnostics import ranks
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import LongRun, long_run
-from mcmc_tailse._variance.geyer import Geyer, UnsplitGeyer, split_chains
+from mcmc_tailse._variance.geyer import Geyer, UnsplitGeyer
 
 # The normal probability below -1 sd, to the digits that ArviZ and Stan use.
 _ONE_SD_TAIL = 0.1586553
@@ -146,21 +146,23 @@ MCSE: dict[str, Callable[..., Floats]] = {
 }
 
 
-def _scale_reduction(groups: Floats) -> Floats:
-    """R-hat of centred series, (parameter, group, draw)."""
-    n = groups.shape[2]
-    means = groups.sum(axis=2) / n
-    squares = np.einsum("pgd,pgd->pg", groups, groups)
-    within = np.maximum((squares - n * means**2).mean(axis=1), 0) / (n - 1)
+def _scale_reduction(*parts: Floats, pooled: bool = False) -> Floats:
+    """R-hat of centred series. Each chain of each part is a group, or if ``pooled`` each part."""
+    sums = [part.sum(axis=2) for part in parts]
+    squares = [np.einsum("pcd,pcd->pc", part, part) for part in parts]
+    n = parts[0].shape[2] * (parts[0].shape[1] if pooled else 1)
+    means, powers = (
+        np.hstack([x.sum(axis=1, keepdims=True) if pooled else x for x in totals]) / n
+        for totals in (sums, squares)
+    )
+    within = np.maximum((powers - means**2).mean(axis=1), 0) * n / (n - 1)
     return np.asarray(np.sqrt(means.var(axis=1, ddof=1) / within + (n - 1) / n))
 
 
 def _split_rhat(screened: ScreenedDraws, series: Floats) -> Floats:
-    halves = split_chains(series)
-    if screened.ensemble:  # Walkers are not independent: compare early with late, pooled.
-        pairs = halves.reshape(len(series), -1, 2, halves.shape[2])
-        halves = pairs.transpose(0, 2, 1, 3).reshape(len(series), 2, -1)
-    return _scale_reduction(halves)
+    half = series.shape[2] // 2
+    # Walkers are not independent, so an ensemble compares all its early draws with all its late.
+    return _scale_reduction(series[..., :half], series[..., -half:], pooled=screened.ensemble)
 
 
 RHAT: dict[str, Callable[[ScreenedDraws], Floats]] = {

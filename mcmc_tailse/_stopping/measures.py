@@ -1,5 +1,6 @@
 """Everything that a rule measures on a run, by name, with a row for each target."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -22,6 +23,7 @@ from mcmc_tailse._variance.estimate import Estimator, long_run
 
 _PER_PARAMETER = ("sd", "r_hat", "frozen", "apart", "walker_ess", "tail_shape", "no_variance")
 
+_SURVEYED_CHAINS, _SURVEYED_DRAWS = 4, 2**15
 BEYOND_DOUBT = 3.0  # standard errors
 
 
@@ -138,14 +140,24 @@ def _survey(request: Request, draws: Draws, recorded: Draws) -> tuple[np.ndarray
     """Take a quick look at the targets, and give the slowness of each recorded parameter."""
     job = Job(_survey_block, ["constant", "slowness"], request.estimator)
     if not request.use_all_variables:
-        return records(job, draws), np.zeros(0)
-    everything = records(job, recorded)
+        return _of_enough_chains(job, draws), np.zeros(0)
+    everything = _of_enough_chains(job, recorded)
     times = np.where(everything["constant"] == 0, everything["slowness"], 0)
     spans = {(id(variable.values), variable.circular): span for variable, span in recorded.spans()}
     keys = [(id(variable.values), variable.circular) for variable in draws.variables]
     if all(key in spans for key in keys):  # The targets have been surveyed already.
         return np.concatenate([everything[spans[key]] for key in keys]), times
-    return records(job, draws), times
+    return _of_enough_chains(job, draws), times
+
+
+def _of_enough_chains(job: Job, draws: Draws) -> np.ndarray:
+    """A few of many long chains show how slow a parameter is. Only all can show it constant."""
+    enough = max(_SURVEYED_CHAINS, math.ceil(_SURVEYED_DRAWS / draws.length))
+    if enough < draws.chains:
+        found = records(job, draws.changed(lambda values: values[:enough]))
+        if not found["constant"].any():
+            return found
+    return records(job, draws)
 
 
 def _survey_block(screened: ScreenedDraws) -> dict[str, Any]:

@@ -105,3 +105,13 @@ def test_a_corrected_interval_allows_for_the_noise_of_the_slow_variable():
     share = 1 - 0.98 / (S.size * row["mcse"] ** 2)  # The rest is noise, of known variance.
     low, high = stats.t.ppf(0.975, 2 / (2 * noise * (share + np.array([-0.05, 0.05])) ** 2))
     assert low < row["half_width"] / row["mcse"] < high
+
+
+def test_many_long_chains_are_corrected_too_and_a_late_chains_event_is_seen():
+    x, slow = faint(7, (12, 10_000))
+    event = np.zeros_like(x)
+    event[-1, 5] = 1
+    report = mt.FixedWidth(rel_half_width=0.1).check({"x": x, "s": slow, "event": event})
+    assert not report.constants
+    mcse = RULE.check({"x": x, "s": slow}).table["mcse"].item()
+    assert mcse**2 * x.size == pytest.approx(4.96, rel=0.3)
