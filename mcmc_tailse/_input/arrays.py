@@ -44,7 +44,8 @@ def _load(name: Hashable, values: Any, chain_axis: int | None, draw_axis: int) -
         raise ValueError(f"{name!r} is a single number, not an array of draws.")
     axes = [0] if values.ndim == 1 else [a for a in (chain_axis, draw_axis) if a is not None]
     try:
-        values = np.moveaxis(values, axes, range(len(axes)))
+        if axes not in ([0], [0, 1]):
+            values = np.moveaxis(values, axes, range(len(axes)))
     except (ValueError, TypeError):
         raise ValueError(
             f"chain_axis={chain_axis!r} and draw_axis={draw_axis!r} must be two different "

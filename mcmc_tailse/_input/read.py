@@ -5,7 +5,10 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from mcmc_tailse._input import labelled
+from mcmc_tailse._input.arrays import from_arrays
 from mcmc_tailse._input.containers import is_labelled, open_container
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.elements import choose
@@ -45,6 +48,9 @@ def read_for(caller: str, data: Any, **options: Any) -> Draws:
 
 def read_piece(data: Any, layout: Layout) -> Draws:
     """Read all of a piece of a run: it may be short, or hold no draws."""
+    if type(data) is np.ndarray and data.dtype == float:  # Loops send many of these, and small.
+        source = from_arrays({"x": data}, layout)
+        return replace(source.template, variables=(source.variables["x"](),), container="array")
     source = open_data(data, replace(layout, piece=True))
     draws = load(source)
     return replace(draws, stats=readable(source.stats.values(), draws))
