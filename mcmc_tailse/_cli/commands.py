@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import fields, replace
-from functools import cache
 from typing import Any
 
 import mcmc_tailse as mt
@@ -35,8 +34,7 @@ def _reading(options: Options) -> tuple[Layout, float, bool | None]:
 
 def _open(options: Options) -> tuple[Source, bool | None]:
     layout, burn_in, ensemble = _reading(options)
-    source = after_burn_in(open_files(options.pop("files"), layout), burn_in)
-    source = replace(source, variables={k: cache(load) for k, load in source.variables.items()})
+    source = after_burn_in(open_files(options.pop("files"), layout), burn_in).cached()
     require_draws(source, burn_in)
     # Dask's bookkeeping is not worth its time for draws that fit in memory with ease.
     if _lazy_but_small(source):

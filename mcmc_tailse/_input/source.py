@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from mcmc_tailse._input.draws import Draws, Variable
@@ -46,6 +46,10 @@ class Source:
     template: Draws = field(default_factory=lambda: Draws(()))  # everything but the values
     stats: Mapping[Hashable, Loader] = field(default_factory=dict)
     weighted: bool = False  # whether the layout's weights have been applied
+
+    def cached(self) -> "Source":
+        """Load each variable once, however often it is asked for."""
+        return replace(self, variables={name: cache(load) for name, load in self.variables.items()})
 
     def changed(self, change: Callable[[Any], Any]) -> "Source":
         """Apply a function to the array of each variable and statistic, when it is loaded."""

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Any
 
 from mcmc_tailse._arguments import check_between, check_choice, check_count
@@ -92,8 +91,7 @@ class Rule(ABC):
             Constant, non-finite or too few draws never meet a rule; ``reason`` names them.
         """
         layout = Layout(sample_dims, group, None, chain_axis, draw_axis)
-        source = open_data(data, layout, self.var_names)
-        source = replace(source, variables={k: cache(load) for k, load in source.variables.items()})
+        source = open_data(data, layout, self.var_names).cached()
         verdict = _assess(self, source, checked(self._select(source), ensemble, self.var_names))
         warn_of_rounding(verdict.found.rounded)
         return verdict.report()

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcmc_tailse._adapters.pymc.settings import Settings
+from mcmc_tailse._adapters.pymc.settings import TUNE, Settings
 from mcmc_tailse._arguments import import_extra
 
 # What PyMC calls these statistics in its results.
@@ -19,7 +19,6 @@ RENAMED_STATS = {
     "tree_size": "n_steps",
 }
 _UNREPORTED_STATS = ("warning", "tune", "in_warmup")
-_DEFAULT_TUNE = 1000
 
 # Each entry lists alternatives, one of which must exist.
 _NEEDED = [
@@ -158,7 +157,7 @@ def tuning_steps(step: Any, tune: int | None) -> int:
     if tune is not None:
         return int(tune)
     asked = [getattr(method, "default_tune_steps", None) for method in methods_of(step)]
-    return max(_DEFAULT_TUNE if count is None else count for count in asked)
+    return max(int(TUNE) if count is None else count for count in asked)
 
 
 def start_chain(step: Any, rng: np.random.Generator, tune: int, draws: int) -> None:

@@ -8,10 +8,9 @@ from mcmc_tailse._adapters.arviz_data import made_by
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
+from mcmc_tailse._adapters.pymc.settings import TUNE
 from mcmc_tailse._arguments import check_choice, import_extra
 from mcmc_tailse._input.files.checkpoints import Chunk
-
-_DEFAULT_TUNE = 1000
 
 
 class JaxRun(ModelRun):
@@ -36,7 +35,7 @@ class JaxRun(ModelRun):
         log_density, starts, record = internals.in_jax(
             translator, plan.model, settings, plan.recorded, seed, options.pop("jitter", True)
         )
-        super().__init__(plan, _DEFAULT_TUNE if settings.tune is None else int(settings.tune))
+        super().__init__(plan, int(TUNE if settings.tune is None else settings.tune))
         self.attrs |= made_by(library)
         build = _numpyro if name == "numpyro" else _blackjax
         key = jax.random.PRNGKey(seed)

@@ -64,8 +64,9 @@ def surplus_group(model: Any, chains: Sequence[Arrays], first: int, length: int)
     padded: Arrays = {}
     for index, chain in enumerate(extra):
         for name, array in chain.items():
-            shape = (len(chains), longest, *array.shape[1:])
-            padded.setdefault(name, np.full(shape, np.nan))[index, : len(array)] = array
+            if name not in padded:
+                padded[name] = np.full((len(chains), longest, *array.shape[1:]), np.nan)
+            padded[name][index, : len(array)] = array
     surplus = labelled_draws(model, padded).to_dataset()
     return surplus.assign_coords(draw=np.arange(length, length + longest))
 
