@@ -68,7 +68,7 @@ def mixture(pm):
 
 # Each name's model, its arguments, and the draws in each of the long run's four chains.
 POSTERIORS = {
-    "Schools, centred": (schools, [True], 600_000),
+    "Schools, centred": (schools, [True], 2_400_000),
     "Schools, non-centred": (schools, [False], 150_000),
     "Intercepts, centred": (intercepts, [True], 150_000),
     "Intercepts, non-centred": (intercepts, [False], 150_000),

@@ -31,6 +31,10 @@ _WARNING_ERRORS = 1.5
 # these shapes (one over the degrees of freedom).
 _BODY_RATIOS, _BODY_SHAPES = (2.439, 3.076, 3.576, 6.314), (0, 1 / 3, 1 / 2, 1)
 _MOST_LIFT = 0.35
+# A horseshoe's local scales lie at the limit, and NUTS shows their shape as about 0.8 of it. A
+# lognormal(1) shows half of it.
+_NEAR_LIMIT = 0.75
+_FEWEST_ELEMENTS = 10
 
 
 class Tail(NamedTuple):
@@ -68,6 +72,14 @@ def _body_shape(ordered: Floats) -> Floats:
     low, lower, middle, upper, high = (quantile(ordered, p) for p in (0.05, 0.25, 0.5, 0.75, 0.95))
     ratio = np.minimum((high - middle) / (upper - middle), (middle - low) / (middle - lower))
     return np.interp(np.where(np.isfinite(ratio), ratio, 0), _BODY_RATIOS, _BODY_SHAPES)
+
+
+def heavy_as_a_whole(shapes: Floats, limit: float) -> bool:
+    """Say whether the fitted shapes of one variable's elements lie about the limit.
+
+    Noise then decides which of them exceed it, and the rest have no better an error bar.
+    """
+    return shapes.size >= _FEWEST_ELEMENTS and bool((shapes > _NEAR_LIMIT * limit).mean() > 0.5)
 
 
 def clearly_heavy(screened: ScreenedDraws) -> Flags:

@@ -24,6 +24,11 @@ class Variable:
     circular: bool = False  # whether the values are angles, in radians
 
     @property
+    def label(self) -> str:
+        """The name, as text."""
+        return "x" if self.name is None else str(self.name)
+
+    @property
     def shape(self) -> tuple[int, ...]:
         """The shape of one draw."""
         return tuple(self.values.shape[2:])
@@ -78,7 +83,7 @@ class Draws:
         """Name every parameter as ArviZ does: ``mu``, ``theta[Choate]``, ``cov[a, b]``."""
         labels = []
         for variable in self.variables:
-            name = "x" if variable.name is None else str(variable.name)
+            name = variable.label
             axes = [
                 [str(label) for label in self._index(dim, size)]
                 for dim, size in zip(variable.dims, variable.shape, strict=True)
@@ -123,6 +128,18 @@ class Draws:
         """Copy a few parameters into (parameter, chain, draw)."""
         picked = [np.ma.filled(as_floats(column), np.nan) for column in self.columns(parameters)]
         return np.array(picked).reshape(-1, self.chains, self.length)
+
+    def only(self, chosen: Flags) -> "Draws":
+        """Keep the flagged parameters, in order. A variable that is cut loses its labels."""
+        variables = []
+        for variable, span in self.spans():
+            if chosen[span].all():
+                variables.append(variable)
+            elif chosen[span].any():
+                flat = variable.values.reshape(self.chains, self.length, -1)
+                part = unlabelled(variable.name, flat[..., np.flatnonzero(chosen[span])])
+                variables.append(replace(part, circular=variable.circular))
+        return Draws(tuple(variables), ensemble=self.ensemble)
 
     def stacked(self) -> Floats:
         """Copy everything into one array, (parameter, chain, draw)."""

@@ -15,6 +15,7 @@ from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._types import Flags, Floats, Ints
 
 _MOST_STUDIED = 16  # parameters
+_MOST_ELEMENTS_NAMED = 3
 _BURN_IN_SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 # A merely slow chain often passes R-hat by luck after some cut. A true cure raises the ESS too.
 _CURED_ESS = 100
@@ -39,6 +40,19 @@ def _worst(score: Floats | Flags) -> Ints:
     """The rows with the highest positive scores."""
     score = np.nan_to_num(np.asarray(score, dtype=float))
     return np.argsort(-score, kind="stable")[: min((score > 0).sum(), _MOST_STUDIED)]
+
+
+def _by_variable(draws: Draws, flagged: Flags) -> str:
+    """List parameters so that one large variable cannot hide the others."""
+    labels, names = np.array(draws.labels(), dtype=object), []
+    for variable, span in draws.spans():
+        elements = labels[span][flagged[span]].tolist()
+        if len(elements) <= _MOST_ELEMENTS_NAMED:
+            names += elements
+        else:
+            count = "all" if len(elements) == variable.size else f"{len(elements):,} of"
+            names.append(f"{variable.label} ({count} {variable.size:,} elements)")
+    return list_names(names)
 
 
 def on_undefined(found: Measures, broken: Flags) -> str:
@@ -171,10 +185,10 @@ def _burn_in_cure(found: Measures, rows: Ints, max_r_hat: float) -> str:
 
 def on_targets(found: Measures) -> Iterator[str]:
     """Say where the rule judged something other than the plain mean and its own variance."""
-    if found.replaced:
+    if found.replaced.any():
         yield (
-            f"The tails of {list_names(found.replaced)} are too heavy for a mean to have an error "
-            "bar, so the median was judged instead. Report that, and not the mean."
+            f"The tails of {_by_variable(found.draws, found.replaced)} are too heavy for a mean to "
+            "have an error bar, so the median was judged instead. Report that, and not the mean."
         )
     if found.capped:
         yield (

@@ -81,7 +81,7 @@ def short_run(rule: "Rule", found: Measures) -> Shortfall | None:
     growth = (rule.min_correlation_times or 0) * chains / np.minimum(found.ess, found.walker_ess)
     if not (failing := growth > 1).any():
         return None
-    cause = f"too few draws for the autocorrelation time of {found.names(failing)}"
+    cause = f"too few draws for the autocorrelation time of {found.names(failing, growth)}"
     return Shortfall(
         "short run", cause, failing, growth, lambda: advice.on_mixing(found, rule.max_r_hat, growth)
     )
@@ -107,7 +107,7 @@ def high_r_hat(rule: "Rule", found: Measures) -> Shortfall | None:
     growth = (found.r_hat**2 - 1) / (rule.max_r_hat**2 - 1)
     if not (failing := growth > 1).any():
         return None
-    cause = f"split R-hat above {rule.max_r_hat:g} for {found.names(failing)}"
+    cause = f"split R-hat above {rule.max_r_hat:g} for {found.names(failing, growth)}"
     return Shortfall(
         "R-hat", cause, failing, growth, lambda: advice.on_mixing(found, rule.max_r_hat, growth)
     )

@@ -7,6 +7,7 @@ from mcmc_tailse._input import stats
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.rounding import warn_of_rounding
 from mcmc_tailse._messages import StoppingWarning, warn
+from mcmc_tailse._stopping.advice import on_sampler
 from mcmc_tailse._stopping.guards import PATIENCE
 from mcmc_tailse._stopping.report import NOT_REACHED, Check, Report, headline
 from mcmc_tailse._stopping.rule import Rule, assess, validate
@@ -91,8 +92,11 @@ class Judge:
         else:
             return
         self._warned = True
-        sentences = [f"{outlook}: {verdict.causes}.", *verdict.remedies(), "Sampling goes on."]
-        warn(" ".join(sentences), StoppingWarning)
+        notes = [*verdict.remedies(), *on_sampler(verdict.found.draws)]
+        warn(
+            " ".join([f"{outlook}: {verdict.causes}.", *notes, "Sampling goes on."]),
+            StoppingWarning,
+        )
 
     def report(self, draws: Draws | None, ending: str = "", cut_short: bool = False) -> Report:
         """Describe exactly these draws, without moving the schedule.

@@ -12,7 +12,7 @@ from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
-from mcmc_tailse._diagnostics.tails import heavier_tail
+from mcmc_tailse._diagnostics.tails import heavier_tail, heavy_as_a_whole
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping import mixing, slow
@@ -49,7 +49,7 @@ class Measures:
     draws: Draws
     estimator: Estimator
     constants: tuple[str, ...]  # elements that were left out
-    replaced: list[str]  # elements whose median is judged in place of their mean
+    replaced: Flags  # for each parameter, whether its median is judged in place of its mean
     rounded: list[str]  # elements stored with too few digits
     capped: list[str]  # elements whose ESS was capped far below its estimate
     labels: list[str]
@@ -74,9 +74,12 @@ class Measures:
     slow_factor: Floats
     slow_ess: Floats  # that variable's own
 
-    def names(self, rows: Flags) -> str:
-        """List the flagged targets."""
-        return list_names([self.labels[i] for i in np.flatnonzero(rows)])
+    def names(self, rows: Flags, growth: Floats | None = None) -> str:
+        """List the flagged targets, those that need the most ``growth`` first."""
+        places = np.flatnonzero(rows)
+        if growth is not None:
+            places = places[np.argsort(-growth[places], kind="stable")]
+        return list_names([self.labels[i] for i in places])
 
     def slow_names(self, rows: Flags) -> str:
         """List the slow variables on which the flagged targets depend."""
@@ -105,29 +108,32 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     # Sidak's level holds for jointly normal errors, however they are correlated.
     count = kept.sum() * len(request.probs) if request.simultaneous else 1
     level = Level(request.confidence ** (1 / count), request.student, slowest)
-    # The last column is the median, for a mean whose tails are too heavy.
-    shapes = dict.fromkeys(PER_TARGET, (len(request.probs) + 1,))
+    shapes = dict.fromkeys(PER_TARGET, (len(request.probs),))
     calculate = partial(_measure_block, request, level)
-    found = records(Job(calculate, [*_PER_PARAMETER, *shapes], request.estimator, shapes), draws)
+    outputs = [*_PER_PARAMETER, "fitted_shape", *PER_TARGET]
+    found = records(Job(calculate, outputs, request.estimator, shapes), draws)
 
-    replaced = kept & _too_heavy(request, found["tail_shape"]) & ~np.asarray(request.named)
-    is_target = np.column_stack([*[kept] * len(request.probs), replaced])
-    is_target[replaced, 0] = False
-    is_target[:, -1] &= 0.5 not in request.probs
-    parameter, column = np.nonzero(is_target)
-    prob = np.array([*request.probs, 0.5], dtype=float)[column]
+    probs = np.tile(np.array(request.probs, dtype=float), (len(found), 1))
+    is_target = np.repeat(kept[:, None], len(request.probs), axis=1)
+    replaced = kept & _too_heavy(request, found, draws) & ~np.asarray(request.named)
+    if 0.5 in request.probs:
+        is_target[replaced, 0] = False
+    elif replaced.any():
+        probs[replaced, 0] = 0.5
+        _put_medians(found, replaced, draws, request, level)
+    parameter, prob = np.nonzero(is_target)[0], probs[is_target]
     shared = {name: found[name][parameter] for name in (*_PER_PARAMETER, "problem")}
     shared |= {name: shared[name] > 0 for name in ("frozen", "apart", "no_variance")}
     names = draws.labels()
-    suffixes = ["" if each is None else f" {100 * each:g}%" for each in (*request.probs, 0.5)]
+    suffixes = ["" if math.isnan(each) else f" {100 * each:g}%" for each in prob.tolist()]
     return Measures(
         draws=draws,
         estimator=request.estimator,
         constants=tuple(names[i] for i in np.flatnonzero(left_out)),
-        replaced=[names[i] for i in np.flatnonzero(replaced)],
+        replaced=replaced,
         rounded=[names[i] for i in np.flatnonzero(kept & found["rounded"])],
         capped=[names[i] for i in np.flatnonzero(kept & found["capped"])],
-        labels=[names[i] + suffixes[j] for i, j in zip(parameter, column, strict=True)],
+        labels=[names[i] + suffix for i, suffix in zip(parameter, suffixes, strict=True)],
         parameter=parameter,
         prob=prob,
         slow_labels=slowest.labels if slowest else [],
@@ -172,24 +178,40 @@ def _measure_block(request: Request, level: Level, screened: ScreenedDraws) -> d
         "frozen": mixing.frozen_chains(screened.values).any(axis=1),
         "apart": mixing.in_separate_modes(screened.series.centred),
         "walker_ess": np.inf,
-        "tail_shape": np.full(len(screened.values), -np.inf),
+        "tail_shape": -np.inf,
+        "fitted_shape": -np.inf,
         "no_variance": False,
     }
     if screened.ensemble and not screened.estimator._pools_walkers:
         found["walker_ess"] = long_run(screened.series, Auto()).ess
     if request.max_tail_shape and None in request.probs:
         tail = heavier_tail(screened)
-        found |= {"tail_shape": tail.cautious, "no_variance": tail.surely_heavy(BEYOND_DOUBT)}
+        found |= {"tail_shape": tail.cautious, "fitted_shape": tail.fitted}
+        found["no_variance"] = tail.surely_heavy(BEYOND_DOUBT)
 
     targets = [interval(screened, prob, level) for prob in request.probs]
-    heavy = _too_heavy(request, found["tail_shape"])
-    median = interval(screened, 0.5, level) if heavy.any() else targets[0]
-    targets.append({name: np.where(heavy, median[name], 1) for name in PER_TARGET})
     return found | {name: np.transpose([each[name] for each in targets]) for name in PER_TARGET}
 
 
-def _too_heavy(request: Request, shape: Any) -> Flags:
-    return np.asarray(shape > (request.max_tail_shape or np.inf))
+def _too_heavy(request: Request, found: np.ndarray, draws: Draws) -> Flags:
+    """Flag the parameters whose own tails, or those of their whole variable, allow no mean."""
+    limit = request.max_tail_shape or np.inf
+    heavy: Flags = found["tail_shape"] > limit
+    for _, span in draws.spans():
+        if heavy[span].any() and heavy_as_a_whole(found["fitted_shape"][span], limit):
+            heavy[span] = np.isfinite(found["fitted_shape"][span])
+    return heavy
+
+
+def _put_medians(
+    found: np.ndarray, replaced: Flags, draws: Draws, request: Request, level: Level
+) -> None:
+    """Overwrite the records of the ``replaced`` means."""
+    job = Job(partial(interval, prob=0.5, level=level), PER_TARGET, request.estimator)
+    medians = records(job, draws.only(replaced))
+    for name in PER_TARGET:
+        found[name][replaced, 0] = medians[name]
+    found["problem"][replaced] = np.maximum(found["problem"][replaced], medians["problem"])
 
 
 def _corrected(found: dict[str, Any]) -> dict[str, Any]:

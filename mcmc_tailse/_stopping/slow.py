@@ -34,15 +34,17 @@ _MOST_VALUES = 2**24
 _SAME_VARIABLE = 0.98  # a correlation
 _LAGS_PER_TIME = 1 / 12
 _PILOT_DRAWS = 128
+_TILE = 1024  # draws that stay in the first-level cache
 
 
 @dataclass(frozen=True)
 class SlowVariables:
-    """A run's slowest variables. Series are (variable, chain, draw)."""
+    """A run's slowest variables. Series are (variable, draw), with the chains end to end."""
 
     labels: list[str]
     scores: Floats  # normal scores with variance 1, which no monotone function changes
     neighbours: Floats  # the mean of an earlier and a later score, in which fast parts vanish
+    persistence: Floats  # the covariance of those two
     time: Floats  # the long-run variance of the scores
     log_noise: Floats
 
@@ -94,8 +96,11 @@ def slowest_variables(
     time = np.nan_to_num(result.variance)
     lags = np.clip(np.ceil(_LAGS_PER_TIME * time), 1, max(recorded.length // 16, 1)).astype(int)
     neighbours = np.array([_neighbours(*each) for each in zip(scores, lags, strict=True)])
-    labels = recorded.labels()
-    return SlowVariables([labels[i] for i in chosen], scores, neighbours, time, result.log_noise)
+    scores, neighbours = scores.reshape(-1, total), neighbours.reshape(-1, total)
+    persistence, labels = (scores * neighbours).mean(axis=1), recorded.labels()
+    return SlowVariables(
+        [labels[i] for i in chosen], scores, neighbours, persistence, time, result.log_noise
+    )
 
 
 def _neighbours(series: Floats, lag: int) -> Floats:
@@ -112,13 +117,13 @@ def correct(target: LongRun, slow: SlowVariables, screened: ScreenedDraws) -> Co
     series, total = target.series, target.series.total
     time = target.variance / series.variance
     y = series.standardised().reshape(series.parameters, -1)
-    scores, neighbours = (a.reshape(len(a), -1) for a in (slow.scores, slow.neighbours))
+    slower = (slow.time > _SLOWER * np.maximum(time, 1)[:, None]) & (slow.persistence > _PERSISTENT)
+    sums = np.zeros((3, *slower.shape))
+    _sum_products(y, slow.scores, slow.neighbours, slower, sums)
     # Regressing on the scores themselves would take a shared fast part for a slow one.
-    persistence = (scores * neighbours).mean(axis=1)
-    slopes = y @ neighbours.T / (total * persistence)
+    slopes = sums[2] / (total * slow.persistence)
     # The square of each relation's z-score, were the rest of the series independent draws.
-    evidence = (y @ scores.T) ** 2 / (y**2 @ scores.T**2)
-    slower = (slow.time > _SLOWER * np.maximum(time, 1)[:, None]) & (persistence > _PERSISTENT)
+    evidence = sums[0] ** 2 / sums[1]
     parts = slopes**2 * slow.time
     # A slow part inflates ``time``, so this first test is a loose one.
     plausible = slower & (evidence > _PLAUSIBLE * time[:, None])
@@ -127,7 +132,7 @@ def correct(target: LongRun, slow: SlowVariables, screened: ScreenedDraws) -> Co
 
     factor, chance = np.ones((2, len(y)))
     if related.any():
-        rest = y[related] - slope[related, None] * scores[source[related]]
+        rest = y[related] - slope[related, None] * slow.scores[source[related]]
         shape = (-1, series.chains, total // series.chains)
         variance = long_run(
             CentredSeries(rest.reshape(shape)), screened.estimator, screened.ensemble
@@ -147,6 +152,34 @@ def discoveries(chances: Floats) -> Flags:
     ordered = np.sort(chances)
     passed = ordered <= _FALSE_DISCOVERIES * np.arange(1, ordered.size + 1) / ordered.size
     return chances <= ordered[passed].max(initial=-1)
+
+
+@compiled
+def _sum_products(
+    y: Floats, scores: Floats, neighbours: Floats, pairs: Flags, sums: Floats
+) -> None:
+    """For the flagged pairs, sum y * score, its square, and y * neighbour.
+
+    Matrix products would do, but BLAS's threads make them ten times slower beside a busy sampler.
+    """
+    for start in range(0, y.shape[1], _TILE):
+        for j in range(len(scores)):
+            score, neighbour = (
+                scores[j, start : start + _TILE],
+                neighbours[j, start : start + _TILE],
+            )
+            for row in range(len(y)):
+                if not pairs[row, j]:
+                    continue
+                x, products, squares, lagged = y[row, start : start + _TILE], 0.0, 0.0, 0.0
+                for i in range(x.size):
+                    product = x[i] * score[i]
+                    products += product
+                    squares += product * product
+                    lagged += x[i] * neighbour[i]
+                sums[0, row, j] += products
+                sums[1, row, j] += squares
+                sums[2, row, j] += lagged
 
 
 @compiled

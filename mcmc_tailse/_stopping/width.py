@@ -189,7 +189,7 @@ class FixedWidth(Rule):
         for guard, cause, growth in needs:
             if (failing := growth > 1).any():
                 remedy = None if shortfalls else partial(on_goal, found, growth)
-                cause = f"{cause} for {found.names(failing)}"
+                cause = f"{cause} for {found.names(failing, growth)}"
                 shortfalls.append(Shortfall(guard, cause, failing, growth, remedy))
         return Verdict(found, found.labels, table_of(found, target), shortfalls, self.diagnose)
 
