@@ -138,7 +138,7 @@ class Watch:
         if draws.length >= self._judge.due(draws.chains) or unjudged:
             if not checks:
                 warn_of_layout(draws)
-            self._judge.check(draws)
+            self._judge.check(draws, last=idle)
             self._judge.warn_early(self._max_draws)
 
 

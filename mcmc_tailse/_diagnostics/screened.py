@@ -140,12 +140,10 @@ class ScreenedDraws:
         """The sorted draws, (parameter, rank), and where each came from."""
         return sort_with_order(self.values.reshape(len(self.values), -1))
 
-    @cached_property
+    @property
     def ordered(self) -> Floats:
-        """The sorted draws alone, which is cheaper if nothing has needed their ranks."""
-        if "sorting" in self.__dict__:
-            return self.sorting[0]
-        return np.sort(self.values.reshape(len(self.values), -1))
+        """The sorted draws alone."""
+        return self.sorting[0]
 
     @cached_property
     def scores(self) -> Floats:

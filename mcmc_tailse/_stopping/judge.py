@@ -11,7 +11,7 @@ from mcmc_tailse._stopping.advice import on_sampler
 from mcmc_tailse._stopping.guards import PATIENCE
 from mcmc_tailse._stopping.report import NOT_REACHED, Check, Report, headline
 from mcmc_tailse._stopping.rule import Rule, assess, validate
-from mcmc_tailse._stopping.schedule import first_check, next_check
+from mcmc_tailse._stopping.schedule import FOCUS_GROWTH, first_check, next_check
 from mcmc_tailse._stopping.verdict import Verdict
 
 GAVE_UP = "gave up, since more draws cannot help"
@@ -57,14 +57,25 @@ class Judge:
             return first_check(self.rule, chains)
         return next_check(self.rule, self.checks[-1].draws, self._latest.projected_draws)
 
-    def check(self, draws: Draws) -> bool:
-        """Judge the whole run so far, record the check, and say whether the run should end."""
-        self._latest = assess(self.rule, draws)
+    def check(self, draws: Draws, last: bool = False) -> bool:
+        """Judge the run so far, record the check, and say whether the run should end.
+
+        A check that may be the ``last`` measures every target, as does any that ends the run.
+        """
+        self._latest = (None if last else self._still_short(draws)) or assess(self.rule, draws)
         self.checks.append(self._latest.as_check())
         if self._latest.found.rounded and not self._warned_of_rounding:
             self._warned_of_rounding = True
             warn_of_rounding(self._latest.found.rounded)
         return self.done
+
+    def _still_short(self, draws: Draws) -> Verdict | None:
+        """Give a verdict on the worst targets alone, if they merely need more draws."""
+        focus = self._latest.focus if self._latest else None
+        if focus is None or draws.length >= FOCUS_GROWTH * focus.length:
+            return None
+        verdict = assess(self.rule, draws, focus)
+        return verdict if verdict.focus else None
 
     def catch_up(self, draws: Draws) -> None:
         """Make the checks that these draws would have had as they came, short of their end."""
@@ -110,7 +121,7 @@ class Judge:
             return Report(False, reason, 0, draws.chains if draws else 0, divergences=divergences)
         verdict = self._latest
         judged = verdict and (verdict.found.draws.chains, verdict.found.draws.length)
-        if verdict is None or judged != (draws.chains, draws.length):
+        if verdict is None or verdict.found.focus or judged != (draws.chains, draws.length):
             verdict = assess(self.rule, draws)
         report = verdict.report()
         if ending and not report.met:

@@ -43,11 +43,24 @@ class Request:
 
 
 @dataclass(frozen=True)
+class Focus:
+    """The few parameters that were furthest from their goal when all were last measured.
+
+    While one of them still misses it, so does the rule, and the rest need not be measured.
+    """
+
+    parameters: Flags
+    replaced: Flags  # as it was then, since a variable's other elements help to decide it
+    length: int  # of the chains then
+
+
+@dataclass(frozen=True)
 class Measures:
     """The targets of a rule. Each array has a row for each."""
 
     draws: Draws
     estimator: Estimator
+    focus: Focus | None  # if only part of the targets are here
     constants: tuple[str, ...]  # elements that were left out
     replaced: Flags  # for each parameter, whether its median is judged in place of its mean
     rounded: list[str]  # elements stored with too few digits
@@ -94,7 +107,9 @@ class Measures:
         )
 
 
-def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
+def measure(
+    request: Request, draws: Draws, recorded: Draws, focus: Focus | None = None
+) -> Measures:
     """Measure the targets in ``draws``, with the help of everything that was ``recorded``."""
     recorded = slow.recorded_variables(recorded)
     survey, times = _survey(request, draws, recorded)
@@ -106,16 +121,18 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     quickest = survey["slowness"][kept & (survey["slowness"] > 0)].min(initial=np.inf)
     slowest = slow.slowest_variables(recorded, times, quickest, request.estimator)
     # Sidak's level holds for jointly normal errors, however they are correlated.
-    count = kept.sum() * len(request.probs) if request.simultaneous else 1
-    level = Level(request.confidence ** (1 / count), request.student, slowest)
-    shapes = dict.fromkeys(PER_TARGET, (len(request.probs),))
-    calculate = partial(_measure_block, request, level)
-    outputs = [*_PER_PARAMETER, "fitted_shape", *PER_TARGET]
-    found = records(Job(calculate, outputs, request.estimator, shapes), draws)
+    count = kept.sum() * len(request.probs)
+    confidence = request.confidence ** (1 / count) if request.simultaneous else request.confidence
+    level = Level(confidence, request.student, slowest)
+    measured = np.ones_like(kept)
+    if focus and (kept & focus.parameters).any():
+        measured = kept = kept & (focus.parameters | (survey["problem"] != Problem.NONE))
+    found = _measure_parameters(request, level, draws, measured)
 
     probs = np.tile(np.array(request.probs, dtype=float), (len(found), 1))
     is_target = np.repeat(kept[:, None], len(request.probs), axis=1)
-    replaced = kept & _too_heavy(request, found, draws) & ~np.asarray(request.named)
+    heavy = _too_heavy(request, found, draws) | (focus.replaced if focus else False)
+    replaced = kept & heavy & ~np.asarray(request.named)
     if 0.5 in request.probs:
         is_target[replaced, 0] = False
     elif replaced.any():
@@ -129,6 +146,7 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     return Measures(
         draws=draws,
         estimator=request.estimator,
+        focus=focus,
         constants=tuple(names[i] for i in np.flatnonzero(left_out)),
         replaced=replaced,
         rounded=[names[i] for i in np.flatnonzero(kept & found["rounded"])],
@@ -138,7 +156,7 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
         prob=prob,
         slow_labels=slowest.labels if slowest else [],
         **shared,
-        **_corrected({name: found[name][is_target] for name in PER_TARGET}),
+        **_corrected({name: found[name][is_target] for name in PER_TARGET}, count),
     )
 
 
@@ -171,9 +189,19 @@ def _survey_block(screened: ScreenedDraws) -> dict[str, Any]:
     return {"constant": constant, "slowness": slow.slowness(screened.values)}
 
 
+def _measure_parameters(request: Request, level: Level, draws: Draws, chosen: Flags) -> np.ndarray:
+    """Give a record for every parameter. Those that are not ``chosen`` hold zeros."""
+    outputs = [*_PER_PARAMETER, "fitted_shape", *PER_TARGET]
+    shapes = dict.fromkeys(PER_TARGET, (len(request.probs),))
+    job = Job(partial(_measure_block, request, level), outputs, request.estimator, shapes)
+    found = np.zeros(chosen.size, job.dtype)
+    found[chosen] = records(job, draws.only(chosen))
+    return found
+
+
 def _measure_block(request: Request, level: Level, screened: ScreenedDraws) -> dict[str, Any]:
     found = {
-        "r_hat": mixing.r_hat(screened),  # First, so that its sort serves the quantiles too.
+        "r_hat": mixing.r_hat(screened),
         "sd": screened.sd,
         "frozen": mixing.frozen_chains(screened.values).any(axis=1),
         "apart": mixing.in_separate_modes(screened.series.centred),
@@ -214,9 +242,9 @@ def _put_medians(
     found["problem"][replaced] = np.maximum(found["problem"][replaced], medians["problem"])
 
 
-def _corrected(found: dict[str, Any]) -> dict[str, Any]:
+def _corrected(found: dict[str, Any], count: int) -> dict[str, Any]:
     """Apply the corrections that chance does not explain."""
-    believed = slow.discoveries(found["slow_chance"])
+    believed = slow.discoveries(found["slow_chance"], count)
     factor = np.where(believed, found["slow_factor"], 1)
     return {
         "estimate": found["estimate"],

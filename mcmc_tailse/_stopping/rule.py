@@ -20,7 +20,7 @@ from mcmc_tailse._input.read import (
 from mcmc_tailse._input.rounding import warn_of_rounding
 from mcmc_tailse._input.selection import Circular, VarNames
 from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout, Source, as_source
-from mcmc_tailse._stopping.measures import Request
+from mcmc_tailse._stopping.measures import Focus, Request
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.verdict import Verdict
 from mcmc_tailse._variance.estimate import Estimator
@@ -116,7 +116,7 @@ class Rule(ABC):
         return Request(**shared | particulars)
 
     @abstractmethod
-    def _assess(self, targets: Draws, recorded: Draws) -> Verdict: ...
+    def _assess(self, targets: Draws, recorded: Draws, focus: Focus | None) -> Verdict: ...
 
 
 def validate(rule: Rule, draws: Draws) -> None:
@@ -124,12 +124,12 @@ def validate(rule: Rule, draws: Draws) -> None:
     rule._select(as_source(draws))
 
 
-def assess(rule: Rule, draws: Draws) -> Verdict:
-    """Judge everything that a run has recorded."""
+def assess(rule: Rule, draws: Draws, focus: Focus | None = None) -> Verdict:
+    """Judge everything that a run has recorded, or only the targets in ``focus``."""
     source = as_source(draws)
-    return _assess(rule, source, rule._select(source))
+    return _assess(rule, source, rule._select(source), focus)
 
 
-def _assess(rule: Rule, source: Source, targets: Draws) -> Verdict:
+def _assess(rule: Rule, source: Source, targets: Draws, focus: Focus | None = None) -> Verdict:
     recorded = without_counters(everything(source, targets, rule.circular))
-    return rule._assess(replace(targets, stats=recorded.stats), recorded)
+    return rule._assess(replace(targets, stats=recorded.stats), recorded, focus)

@@ -1,12 +1,22 @@
-"""When to check a run. Time plays no part in this, so a seed fixes where a run stops."""
+"""When to check a run, and how much of it.
+
+Time plays no part in this, so a seed fixes where a run stops.
+"""
 
 import math
 
+import numpy as np
+
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS
+from mcmc_tailse._stopping.guards import Shortfall
+from mcmc_tailse._stopping.measures import Focus, Measures
 from mcmc_tailse._stopping.rule import Rule
 
 # The least and the most by which a run grows between checks.
 _GROWTH = (1.05, 2.0)
+_IN_FOCUS = 16  # targets
+# Once a run has grown this much, all targets are measured again, lest trouble go unseen.
+FOCUS_GROWTH = 4
 
 
 def first_check(rule: Rule, chains: int) -> int:
@@ -21,3 +31,15 @@ def next_check(rule: Rule, length: int, projected: float | None) -> int:
         return rule.check_every * (length // rule.check_every + 1)
     growth = math.sqrt((projected or 2 * length) / length)
     return math.ceil(length * min(max(growth, _GROWTH[0]), _GROWTH[1]))
+
+
+def focus_on(found: Measures, shortfalls: list[Shortfall]) -> Focus | None:
+    """Pick the targets that are furthest from their goal, if there are many and no guard fails."""
+    if not shortfalls or any(shortfall.guard for shortfall in shortfalls):
+        return None
+    if found.focus or np.unique(found.parameter).size <= 2 * _IN_FOCUS:
+        return found.focus
+    growth = np.max([shortfall.growth for shortfall in shortfalls], axis=0)
+    parameters = np.zeros_like(found.replaced)
+    parameters[found.parameter[np.argsort(-growth, kind="stable")[:_IN_FOCUS]]] = True
+    return Focus(parameters, found.replaced, found.draws.length)

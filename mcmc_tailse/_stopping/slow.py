@@ -147,10 +147,10 @@ def correct(target: LongRun, slow: SlowVariables, screened: ScreenedDraws) -> Co
     return Correction(chance, source, np.where(related, slope, 0), factor, noise, ess)
 
 
-def discoveries(chances: Floats) -> Flags:
-    """Apply Benjamini and Hochberg's test, so that many targets bring no more false alarms."""
+def discoveries(chances: Floats, count: int) -> Flags:
+    """Apply Benjamini and Hochberg's test, so that ``count`` targets bring no more false alarms."""
     ordered = np.sort(chances)
-    passed = ordered <= _FALSE_DISCOVERIES * np.arange(1, ordered.size + 1) / ordered.size
+    passed = ordered <= _FALSE_DISCOVERIES * np.arange(1, ordered.size + 1) / count
     return chances <= ordered[passed].max(initial=-1)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from mcmc_tailse._input import stats
 from mcmc_tailse._stopping import advice
 from mcmc_tailse._stopping.guards import Shortfall
-from mcmc_tailse._stopping.measures import Measures
+from mcmc_tailse._stopping.measures import Focus, Measures
 from mcmc_tailse._stopping.report import NOT_REACHED, REACHED, Check, Report, worst_first
 from mcmc_tailse._types import Floats
 
@@ -30,6 +30,7 @@ class Verdict:
     table: dict[str, Any]
     shortfalls: list[Shortfall]
     diagnose: bool
+    focus: Focus | None = None  # what the next check may confine itself to
 
     @property
     def met(self) -> bool:

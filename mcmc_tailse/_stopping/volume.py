@@ -19,7 +19,7 @@ from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.source import Source
 from mcmc_tailse._stopping.guards import Shortfall, failed_guards
-from mcmc_tailse._stopping.measures import Measures, measure
+from mcmc_tailse._stopping.measures import Focus, Measures, measure
 from mcmc_tailse._stopping.rule import Rule
 from mcmc_tailse._stopping.verdict import Verdict, table_of
 from mcmc_tailse._variance.matrix import check_matrix_form
@@ -72,7 +72,8 @@ class FixedVolume(Rule):
         check_room(draws)
         return draws
 
-    def _assess(self, targets: Draws, recorded: Draws) -> Verdict:
+    def _assess(self, targets: Draws, recorded: Draws, focus: Focus | None) -> Verdict:
+        # No few parameters can stand for the region, so its verdicts never offer a focus.
         found = measure(self._request(), targets, recorded)
         guards = failed_guards(self, found)
         size = ess = math.nan

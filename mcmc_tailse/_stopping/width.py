@@ -14,8 +14,9 @@ from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.source import Source
 from mcmc_tailse._stopping.advice import on_goal
 from mcmc_tailse._stopping.guards import Shortfall, failed_guards
-from mcmc_tailse._stopping.measures import measure
+from mcmc_tailse._stopping.measures import Focus, measure
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.schedule import focus_on
 from mcmc_tailse._stopping.verdict import Verdict, table_of
 from mcmc_tailse._types import Floats
 
@@ -163,7 +164,7 @@ class FixedWidth(Rule):
         names = ("half_width", "rel_half_width")
         return np.array([_spread_out(name, getattr(self, name), draws) for name in names])
 
-    def _assess(self, targets: Draws, recorded: Draws) -> Verdict:
+    def _assess(self, targets: Draws, recorded: Draws, focus: Focus | None) -> Verdict:
         goals = self._goals(targets)
         by_name = [isinstance(widths, Mapping) for widths in (self.half_width, self.rel_half_width)]
         listed = np.asarray(np.isfinite(goals[by_name]).any(axis=0))
@@ -174,7 +175,7 @@ class FixedWidth(Rule):
             wanted=listed if self._only_listed else True,
             named=listed | self._names_variables,
         )
-        found = measure(request, targets, recorded)
+        found = measure(request, targets, recorded, focus)
 
         absolute, relative = goals[:, found.parameter]
         with np.errstate(all="ignore"):
@@ -191,7 +192,8 @@ class FixedWidth(Rule):
                 remedy = None if shortfalls else partial(on_goal, found, growth)
                 cause = f"{cause} for {found.names(failing, growth)}"
                 shortfalls.append(Shortfall(guard, cause, failing, growth, remedy))
-        return Verdict(found, found.labels, table_of(found, target), shortfalls, self.diagnose)
+        table, onward = table_of(found, target), focus_on(found, shortfalls)
+        return Verdict(found, found.labels, table, shortfalls, self.diagnose, onward)
 
 
 def _check_widths(argument: str, widths: Any) -> None:
