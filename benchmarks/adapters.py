@@ -151,11 +151,14 @@ def time_pymc(seed):
 def time_emcee(seed):
     rule, judging = mt.FixedWidth(rel_half_width=0.03), [(Judge, "check"), (Judge, "report")]
     mt.sample_emcee(*ensemble("Gaussian", seed), RULE, progressbar=False)  # Load the estimator.
+    seeds = range(seed, seed + 8)  # The number of checks varies from run to run.
     with share_of_time("sample_emcee", *judging, (EmceeRun, "draws")):
-        mt.sample_emcee(*ensemble("Gaussian", seed), rule, discard=500, progressbar=False)
+        for each in seeds:
+            mt.sample_emcee(*ensemble("Gaussian", each), rule, discard=500, progressbar=False)
     with share_of_time("EmceeCallback", (mt.EmceeCallback, "__call__")):
-        (sampler, start), callback = ensemble("Gaussian", seed), mt.EmceeCallback(rule, discard=500)
-        any(map(callback, sampler.sample(start, iterations=50_000)))
+        for sampler, start in (ensemble("Gaussian", each) for each in seeds):
+            callback = mt.EmceeCallback(rule, discard=500)
+            any(map(callback, sampler.sample(start, iterations=50_000)))
 
 
 def main():

@@ -14,7 +14,9 @@ from mcmc_tailse._stopping.rule import Rule
 
 # The least and the most by which a run grows between checks.
 _GROWTH = (1.05, 2.0)
-_IN_FOCUS = 16  # targets
+# A check of fewer values takes so little time that it may as well measure every target.
+_FEWEST_VALUES_TO_FOCUS = 2**19
+_MOST_IN_FOCUS, _SHARE_IN_FOCUS = 16, 0.25
 # Once a run has grown this much, all targets are measured again, lest trouble go unseen.
 FOCUS_GROWTH = 4
 
@@ -34,12 +36,15 @@ def next_check(rule: Rule, length: int, projected: float | None) -> int:
 
 
 def focus_on(found: Measures, shortfalls: list[Shortfall]) -> Focus | None:
-    """Pick the targets that are furthest from their goal, if there are many and no guard fails."""
+    """Pick the targets that are furthest from their goal, if only that goal is unmet."""
     if not shortfalls or any(shortfall.guard for shortfall in shortfalls):
         return None
-    if found.focus or np.unique(found.parameter).size <= 2 * _IN_FOCUS:
+    count = np.unique(found.parameter).size
+    few = min(int(_SHARE_IN_FOCUS * count), _MOST_IN_FOCUS)
+    values = count * found.draws.chains * found.draws.length
+    if found.focus or not few or values < _FEWEST_VALUES_TO_FOCUS:
         return found.focus
     growth = np.max([shortfall.growth for shortfall in shortfalls], axis=0)
     parameters = np.zeros_like(found.replaced)
-    parameters[found.parameter[np.argsort(-growth, kind="stable")[:_IN_FOCUS]]] = True
+    parameters[found.parameter[np.argsort(-growth, kind="stable")[:few]]] = True
     return Focus(parameters, found.replaced, found.draws.length)

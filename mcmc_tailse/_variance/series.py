@@ -11,7 +11,8 @@ from mcmc_tailse._types import Flags, Floats, Ints
 _MOST_DIRECT_LAGS = 384
 _FIRST_LAGS = 32
 _TILE = 1024  # draws that stay in the first-level cache while every lag is summed
-_STRIDE = 8  # lags summed in one pass
+_STRIDE = 12  # lags summed in one pass
+_LEAD = 2  # draws before a tile that its sums need
 
 
 class CentredSeries:
@@ -157,12 +158,15 @@ def _sum_powers(centred: Floats, third: Floats, fourth: Floats) -> None:
 def _add_lags(centred: Floats, norm: Floats, known: Ints, wanted: Ints, rho: Floats) -> None:
     """Fill each row of ``rho`` from its ``known`` count of lags to its ``wanted`` one."""
     draws = centred.shape[2]
-    tile = np.empty(_TILE + _MOST_DIRECT_LAGS + _STRIDE)
+    padded = np.empty(_LEAD + _TILE + _MOST_DIRECT_LAGS + _STRIDE)
+    tile = padded[_LEAD:]
     for row in range(centred.shape[0]):
         if wanted[row] == known[row]:
             continue
         for chain in range(centred.shape[1]):
             for start in range(0, draws, _TILE):
+                for i in range(_LEAD):
+                    padded[i] = centred[row, chain, start - _LEAD + i] if start else 0.0
                 rest = centred[row, chain, start:]
                 size = min(_TILE, rest.size)
                 copied = min(size + wanted[row], rest.size)
@@ -171,28 +175,24 @@ def _add_lags(centred: Floats, norm: Floats, known: Ints, wanted: Ints, rho: Flo
                 for i in range(copied, size + wanted[row]):
                     tile[i] = 0.0
                 for lag in range(known[row], wanted[row], _STRIDE):
-                    _add_eight_lags(tile[:size], tile[lag:], 1 / norm[row], rho[row, lag:])
+                    _add_twelve_lags(padded, tile[lag:], size, 1 / norm[row], rho[row, lag:])
         rho[row, 0] = 1.0
 
 
 @compiled
-def _add_eight_lags(now: Floats, later: Floats, weight: float, out: Floats) -> None:
-    # Eight named sums stay in vector registers, and share each load of ``now``.
-    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = 0.0
-    # Written as later[i + 1] and so on, the loop is ten times slower under Numba 0.65.
-    y1, y2, y3, y4 = later[1:], later[2:], later[3:], later[4:]
-    y5, y6, y7 = later[5:], later[6:], later[7:]
-    for i in range(now.size):
-        x = now[i]
-        s0 += x * later[i]
-        s1 += x * y1[i]
-        s2 += x * y2[i]
-        s3 += x * y3[i]
-        s4 += x * y4[i]
-        s5 += x * y5[i]
-        s6 += x * y6[i]
-        s7 += x * y7[i]
-    for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7)):
+def _add_twelve_lags(earlier: Floats, later: Floats, size: int, weight: float, out: Floats) -> None:
+    """Pair the draws 0, 1 and 2 steps back with those 0, 3, 6 and 9 on, which takes seven loads."""
+    # Written as earlier[i + 1] and so on, the loop is ten times slower under Numba 0.65.
+    x0, x1, x2 = earlier[2:], earlier[1:], earlier
+    y0, y3, y6, y9 = later, later[3:], later[6:], later[9:]
+    # Named sums stay in vector registers.
+    s0 = s1 = s2 = s3 = s4 = s5 = s6 = s7 = s8 = s9 = s10 = s11 = 0.0
+    for i in range(size):
+        s0, s1, s2 = s0 + x0[i] * y0[i], s1 + x1[i] * y0[i], s2 + x2[i] * y0[i]
+        s3, s4, s5 = s3 + x0[i] * y3[i], s4 + x1[i] * y3[i], s5 + x2[i] * y3[i]
+        s6, s7, s8 = s6 + x0[i] * y6[i], s7 + x1[i] * y6[i], s8 + x2[i] * y6[i]
+        s9, s10, s11 = s9 + x0[i] * y9[i], s10 + x1[i] * y9[i], s11 + x2[i] * y9[i]
+    for k, total in enumerate((s0, s1, s2, s3, s4, s5, s6, s7, s8, s9, s10, s11)):
         out[k] += weight * total
 
 

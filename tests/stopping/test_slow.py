@@ -94,7 +94,9 @@ def test_a_related_variable_that_has_hardly_moved_blocks():
 
 def test_discoveries_are_scipys():
     chances = np.random.default_rng(1).random(200) ** 6
-    assert (discoveries(chances, chances.size) == (stats.false_discovery_control(chances) <= 0.02)).all()
+    assert (
+        discoveries(chances, chances.size) == (stats.false_discovery_control(chances) <= 0.02)
+    ).all()
 
 
 def test_a_corrected_interval_allows_for_the_noise_of_the_slow_variable():

@@ -14,6 +14,9 @@ from mcmc_tailse._stopping.judge import GAVE_UP, Judge
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
+# Steps are stored in batches, which costs far less than storing each. This many stay in the cache.
+_BATCH = 256
+
 
 class EmceeCallback:
     """Say when a ``for state in sampler.sample(...)`` loop may stop.
@@ -43,8 +46,9 @@ class EmceeCallback:
         check_count("discard", discard, 0)
         self._judge, self._buffer = Judge(rule, give_up), Buffer()
         self._naming, self._to_discard = Naming(parameter_names, blob_names, derived), discard
-        # Steps wait until a check is due, which costs far less than storing each.
-        self._waiting: list[tuple[Any, Any, Any]] = []
+        self._waiting = 0  # steps in the batch
+        self._coords = self._log_probs = np.empty(0)
+        self._blobs: list[Any] = [None] * _BATCH
         self._due = 1  # The first goes at once, so that a wrong name shows early.
 
     def __call__(self, state: Any) -> bool:
@@ -58,10 +62,8 @@ class EmceeCallback:
         if self._to_discard:
             self._to_discard -= 1
             return False
-        # emcee reuses the state's arrays.
-        blobs = None if state.blobs is None else np.array(state.blobs)
-        self._waiting.append((np.array(state.coords), np.array(state.log_prob), blobs))
-        if self._buffer.length + len(self._waiting) >= self._due and (draws := self._draws()):
+        self._take(state)
+        if self._buffer.length + self._waiting >= self._due and (draws := self._draws()):
             if draws.length >= self._judge.due(draws.chains):
                 self._judge.check(draws)
                 self._judge.warn_early()
@@ -71,12 +73,28 @@ class EmceeCallback:
         return self._judge.done
 
     def _draws(self) -> Draws | None:
-        if self._waiting:
-            parts = zip(*self._waiting, strict=True)
-            stacked = (None if part[0] is None else np.array(part) for part in parts)
-            self._buffer.append(self._naming.draws(*stacked))
-            self._waiting = []
+        self._store()
         return self._buffer.draws
+
+    def _take(self, state: Any) -> None:
+        """Copy a step into the batch, since emcee reuses the state's arrays."""
+        if self._waiting == _BATCH:
+            self._store()
+        if not self._waiting:
+            self._coords, self._log_probs = (
+                np.empty((_BATCH, *x.shape), x.dtype)
+                for x in map(np.asarray, (state.coords, state.log_prob))
+            )
+        self._coords[self._waiting], self._log_probs[self._waiting] = state.coords, state.log_prob
+        self._blobs[self._waiting] = None if state.blobs is None else np.array(state.blobs)
+        self._waiting += 1
+
+    def _store(self) -> None:
+        if count := self._waiting:
+            blobs = None if self._blobs[0] is None else np.array(self._blobs[:count])
+            steps = self._naming.draws(self._coords[:count], self._log_probs[:count], blobs)
+            self._buffer.append(steps)
+            self._waiting = 0
 
     @property
     def report(self) -> Report:
