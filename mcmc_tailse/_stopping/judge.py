@@ -91,6 +91,7 @@ class Judge:
         verdict, check = self._latest, self.checks[-1]
         if check.draws >= budget:
             return  # The warning about the result is about to follow.
+        blocked = check.guard not in ("", "too few draws")
         if verdict.hopeless:
             outlook = "More draws cannot meet the rule"
         elif check.projected_draws > _MARGINS[bool(check.guard)] * budget:
@@ -98,7 +99,7 @@ class Judge:
                 f"The rule should need about {check.projected_draws:,.0f} draws in each chain, and "
                 f"the budget allows about {budget:,.0f}"
             )
-        elif check.guard not in ("", "too few draws") and check.draws >= PATIENCE:
+        elif blocked and check.draws >= PATIENCE and not check.projected_draws <= 2 * check.draws:
             outlook = f"The rule is still blocked after {check.draws:,} draws in each chain"
         else:
             return

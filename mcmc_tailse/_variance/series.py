@@ -8,7 +8,7 @@ from mcmc_tailse._jit import compiled
 from mcmc_tailse._types import Flags, Floats, Ints
 
 # Direct sums cost one pass per lag; past this many lags an FFT of them all is cheaper.
-_MOST_DIRECT_LAGS = 384
+_MOST_DIRECT_LAGS = 492
 _FIRST_LAGS = 32
 _TILE = 1024  # draws that stay in the first-level cache while every lag is summed
 _STRIDE = 12  # lags summed in one pass
@@ -158,25 +158,32 @@ def _sum_powers(centred: Floats, third: Floats, fourth: Floats) -> None:
 def _add_lags(centred: Floats, norm: Floats, known: Ints, wanted: Ints, rho: Floats) -> None:
     """Fill each row of ``rho`` from its ``known`` count of lags to its ``wanted`` one."""
     draws = centred.shape[2]
-    padded = np.empty(_LEAD + _TILE + _MOST_DIRECT_LAGS + _STRIDE)
-    tile = padded[_LEAD:]
+    padded = np.empty(_LEAD + _TILE + _MOST_DIRECT_LAGS)
     for row in range(centred.shape[0]):
         if wanted[row] == known[row]:
             continue
         for chain in range(centred.shape[1]):
             for start in range(0, draws, _TILE):
-                for i in range(_LEAD):
-                    padded[i] = centred[row, chain, start - _LEAD + i] if start else 0.0
-                rest = centred[row, chain, start:]
-                size = min(_TILE, rest.size)
-                copied = min(size + wanted[row], rest.size)
-                for i in range(copied):
-                    tile[i] = rest[i]
-                for i in range(copied, size + wanted[row]):
-                    tile[i] = 0.0
+                size = min(_TILE, draws - start)
+                tile = _window(
+                    centred[row, chain], start - _LEAD, _LEAD + size + wanted[row], padded
+                )
                 for lag in range(known[row], wanted[row], _STRIDE):
-                    _add_twelve_lags(padded, tile[lag:], size, 1 / norm[row], rho[row, lag:])
+                    _add_twelve_lags(tile, tile[_LEAD + lag :], size, 1 / norm[row], rho[row, lag:])
         rho[row, 0] = 1.0
+
+
+@compiled
+def _window(series: Floats, first: int, size: int, scratch: Floats) -> Floats:
+    """Give ``size`` draws from ``first`` on, with zeros for those beyond either end."""
+    inside = series[max(first, 0) : first + size]
+    if inside.size == size:
+        return inside
+    scratch[:size] = 0.0
+    shifted = scratch[max(-first, 0) :]
+    for i in range(inside.size):
+        shifted[i] = inside[i]
+    return scratch
 
 
 @compiled

@@ -10,11 +10,11 @@ def batch_of(x):
     return CentredSeries(np.moveaxis(x, 2, 0))
 
 
-@pytest.mark.parametrize("draws", [4, 9, 385, 1024, 2501])
+@pytest.mark.parametrize("draws", [4, 9, 493, 1024, 1025, 2501])
 def test_autocorrelations_match_direct_sums_however_they_are_requested(draws):
     x = arma(1, (3, draws, 3), [0.8])
     batch = batch_of(x)
-    for wanted in ([3, 3, 3], [40, 2, 380], [41, 700, 390], [3000, 3000, 3000]):
+    for wanted in ([3, 3, 3], [40, 2, 380], [41, 700, 492], [492, 900, 493], [3000, 3000, 3000]):
         rho = batch.autocorrelations(np.array(wanted))
         for i, lags in enumerate(wanted):
             gamma = np.r_[autocovariances(x[..., i]), np.zeros(3000)]

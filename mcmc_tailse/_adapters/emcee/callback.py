@@ -49,6 +49,7 @@ class EmceeCallback:
         self._waiting = 0  # steps in the batch
         self._coords = self._log_probs = np.empty(0)
         self._blobs: list[Any] = [None] * _BATCH
+        self._done = False
         self._due = 1  # The first goes at once, so that a wrong name shows early.
 
     def __call__(self, state: Any) -> bool:
@@ -69,8 +70,8 @@ class EmceeCallback:
                 self._judge.warn_early()
             else:
                 self._judge.validate(draws)
-            self._due = self._judge.due(draws.chains)
-        return self._judge.done
+            self._due, self._done = self._judge.due(draws.chains), self._judge.done
+        return self._done
 
     def _draws(self) -> Draws | None:
         self._store()
