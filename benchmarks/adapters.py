@@ -18,6 +18,7 @@ from mcmc_tailse._adapters.emcee.run import EmceeRun
 from mcmc_tailse._adapters.pymc.nutpie import NutpieRun
 from mcmc_tailse._adapters.pymc.runs import ModelRun
 from mcmc_tailse._stopping.judge import Judge
+from posteriors import build, horseshoe
 
 RULE = mt.FixedWidth(rel_half_width=0.1)
 COUNTS = np.array([0, 1, 2, 3, 5, 8, 13, 21])
@@ -142,6 +143,10 @@ def time_pymc(seed):
     looks = [(ModelRun, "draws"), (NutpieRun, "_look")]
     with share_of_time("sample_pymc with nutpie", *judging, *looks):
         mt.sample_pymc(rule, nuts_sampler="nutpie", progressbar=False, **shared)
+    with share_of_time("sample_pymc with nutpie, horseshoe", *judging, *looks):
+        for each in range(seed, seed + 3):
+            options = {"nuts_sampler": "nutpie", "random_seed": each, "progressbar": False}
+            mt.sample_pymc(RULE, model=build(horseshoe), **options)
     for cores in (4, 1):
         with share_of_time(f"PyMCCallback, cores={cores}", (mt.PyMCCallback, "__call__")):
             callback = mt.PyMCCallback(mt.FixedWidth(rel_half_width=0.02))

@@ -1,26 +1,19 @@
 """The rule on badly behaved draws, and its false alarms. ``calibration.py`` runs this."""
 
 import numpy as np
-from scipy import signal, special, stats
+from scipy import special, stats
 
 import mcmc_tailse as mt
 import samplers
-from common import PLAIN, coverage, stop
+from common import PLAIN, ar1, coverage, stop
 from posteriors import long_run
 
 BUDGET = 20_000
 NAMED = {"rel_half_width": 0.1, "var_names": "x"}
 
 
-def ar1(rng, phi, length, chains=4):
-    """Stationary draws with variance 1."""
-    noise = rng.standard_normal((chains, length))
-    noise[:, 1:] *= np.sqrt(1 - phi**2)
-    return signal.lfilter([1], [1, -phi], noise)
-
-
 def with_law(quantile_function, phi):
-    return lambda rng, _: quantile_function(special.ndtr(ar1(rng, phi, BUDGET)))
+    return lambda rng, _: quantile_function(special.ndtr(ar1(rng, phi, 4, BUDGET)))
 
 
 def interpolated(law):
@@ -85,7 +78,7 @@ BESIDE = {
     "the slow part": lambda rng, slow: {"s": slow},
     "exp(3 slow part)": lambda rng, slow: {"s": np.exp(3 * slow)},
     "it, and 20 unrelated": lambda rng, slow: {
-        "s": np.dstack([slow, *(ar1(rng, 0.99, slow.shape[1], len(slow)) for _ in range(20))])
+        "s": np.dstack([slow, *(ar1(rng, 0.99, *slow.shape) for _ in range(20))])
     },
 }
 SLOW = [(name, beside, 4) for name in FAINT for beside in BESIDE]
@@ -101,12 +94,12 @@ def slow_parts(case, seed, replications):
     for _ in range(replications if name in FAINT else replications // 5):
         if name in FAINT:
             fast, phi, share = FAINT[name]
-            slow = ar1(rng, phi, length, chains)
-            x = (1 - share) ** 0.5 * ar1(rng, fast, length, chains) + share**0.5 * slow
+            slow = ar1(rng, phi, chains, length)
+            x = (1 - share) ** 0.5 * ar1(rng, fast, chains, length) + share**0.5 * slow
             run = {"x": x} | BESIDE[beside](rng, slow)
         else:
-            x = np.dstack([ar1(rng, 0.5, 2000) for _ in range(int(name.split()[0]))])
-            run = {"x": x, "s": ar1(rng, 0.999, 2000)}
+            x = np.dstack([ar1(rng, 0.5, 4, 2000) for _ in range(int(name.split()[0]))])
+            run = {"x": x, "s": ar1(rng, 0.999, 4, 2000)}
         ours, plain = (stop(mt.FixedWidth(**NAMED, **off), run) for off in ({}, PLAIN))
         row = ours.table.iloc[0]
         outcomes.append((abs(row["estimate"]) <= row["half_width"], ours.draws, plain.draws))
@@ -117,7 +110,7 @@ def slow_parts(case, seed, replications):
 
 
 def one_nan(rng, _):
-    x = ar1(rng, 0.99, BUDGET)
+    x = ar1(rng, 0.99, 4, BUDGET)
     x[rng.integers(4), rng.integers(1000)] = np.nan
     return x
 
@@ -130,14 +123,16 @@ def label_switched(rng, _):
 
 ENDINGS = {
     "One NaN draw": one_nan,
-    "Separate modes, AR 0.95": lambda rng, _: ar1(rng, 0.95, BUDGET) + np.c_[[0, 0, 0, 5]],
+    "Separate modes, AR 0.95": lambda rng, _: ar1(rng, 0.95, 4, BUDGET) + np.c_[[0, 0, 0, 5]],
     "Label-switched mixture, NUTS": label_switched,
-    "Healthy: AR 0.999": lambda rng, _: ar1(rng, 0.999, BUDGET),
-    "Healthy: AR 0.9999": lambda rng, _: ar1(rng, 0.9999, BUDGET),
-    "Healthy: AR 0.9999, two chains": lambda rng, _: ar1(rng, 0.9999, BUDGET, 2),
-    "Healthy: noise and AR 0.9995": lambda rng, _: ar1(rng, 0, BUDGET) + ar1(rng, 0.9995, BUDGET),
-    "Healthy: lognormal(1), AR 0.998": lambda rng, _: np.exp(ar1(rng, 0.998, BUDGET)),
-    "Healthy: lognormal(1.5), AR 0.8": lambda rng, _: np.exp(1.5 * ar1(rng, 0.8, BUDGET)),
+    "Healthy: AR 0.999": lambda rng, _: ar1(rng, 0.999, 4, BUDGET),
+    "Healthy: AR 0.9999": lambda rng, _: ar1(rng, 0.9999, 4, BUDGET),
+    "Healthy: AR 0.9999, two chains": lambda rng, _: ar1(rng, 0.9999, 2, BUDGET),
+    "Healthy: noise and AR 0.9995": lambda rng, _: (
+        ar1(rng, 0, 4, BUDGET) + ar1(rng, 0.9995, 4, BUDGET)
+    ),
+    "Healthy: lognormal(1), AR 0.998": lambda rng, _: np.exp(ar1(rng, 0.998, 4, BUDGET)),
+    "Healthy: lognormal(1.5), AR 0.8": lambda rng, _: np.exp(1.5 * ar1(rng, 0.8, 4, BUDGET)),
     "Healthy: Metropolis, far modes": by_metropolis(samplers.far_modes, 1.5),
 }
 

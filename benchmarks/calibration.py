@@ -30,7 +30,7 @@ STUDIES = {
     "heavy_tails": (awkward.heavy_tails, list(awkward.TAILS)),
     "slow_parts": (awkward.slow_parts, awkward.SLOW),
     "giving_up": (awkward.giving_up, list(awkward.ENDINGS)),
-    "horseshoe": (horseshoe_run, range(2)),
+    "horseshoe": (horseshoe_run, range(10)),
 }
 NAMES = [chain.name for chain in CHAINS]
 

@@ -7,13 +7,22 @@ from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
 from pathlib import Path
 
+import numpy as np
 from rich.progress import track
+from scipy import signal
 
 import mcmc_tailse as mt
 
 RESULTS = Path(__file__).parent / "results"
 # The rule without its guards on tails and on slow variables, as a yardstick for their cost.
 PLAIN = {"max_tail_shape": None, "use_all_variables": False}
+
+
+def ar1(rng, phi, *shape):
+    """Stationary draws with variance 1, as (chain, draw, ...)."""
+    noise = rng.standard_normal(shape)
+    noise[:, 1:] *= np.sqrt(1 - phi**2)
+    return signal.lfilter([1], [1, -phi], noise, axis=1)
 
 
 def in_parallel(function, tasks, workers, description):

@@ -16,7 +16,7 @@ from scipy import linalg, signal
 import awkward
 import mcmc_tailse as mt
 from chains import DEVELOPMENT, replications
-from common import RESULTS, in_parallel, markdown
+from common import RESULTS, ar1, in_parallel, markdown
 from mcmc_tailse._regression import scores
 from mcmc_tailse._stopping import intervals
 from mcmc_tailse._variance import auto, directions, estimate
@@ -24,13 +24,6 @@ from mcmc_tailse.regression import hac
 from stopping import stopped_intervals
 
 HARD = ("90% AR 0.3, 10% AR 0.98", "2% event of AR 0.7", "Metropolis, curved")
-
-
-def ar1(rng, phi, *shape):
-    """Stationary draws with variance 1, as (chain, draw, ...)."""
-    noise = rng.standard_normal(shape)
-    noise[:, 1:] *= np.sqrt(1 - phi**2)
-    return signal.lfilter([1], [1, -phi], noise, axis=1)
 
 
 def random_series(rng, count):

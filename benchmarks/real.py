@@ -110,6 +110,5 @@ def horseshoe_run(index, seed, replications):
         rule, model=build(horseshoe), random_seed=10 * seed + index, **options
     )
     medians = report.table.index.str.endswith("50%").sum()
-    return [
-        {"met": report.met, "draws": report.draws, "medians": medians, "notes": len(report.notes)}
-    ]
+    row = {"met": report.met, "draws": report.draws, "medians": medians}
+    return [row | {"divergences": report.divergences, "notes": len(report.notes)}]

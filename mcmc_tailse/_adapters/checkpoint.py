@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +35,10 @@ class Checkpoint:
             time.monotonic() + SLICE_SECONDS >= self._last_save + self.seconds
         )
 
-    def append(self, run: dict[str, Any], chunks: Sequence[Chunk]) -> None:
+    def append(self, describe: Callable[[], dict[str, Any]], chunks: Sequence[Chunk]) -> None:
         """Add the chains' new stretches. The first record also describes the run."""
         self._last_save = time.monotonic()
-        record: dict[str, Any] = {} if self._records else {"run": run}
+        record: dict[str, Any] = {} if self._records else {"run": describe()}
         record["chunks"] = [_storable(chunk)._asdict() for chunk in chunks]
         self._write(checkpoints.record_path(self.folder, self._records), records.encode(record))
         self._records += 1

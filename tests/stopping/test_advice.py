@@ -67,3 +67,8 @@ def test_the_samplers_own_troubles():
     assert (report.met, report.divergences) == (True, (X > 3).sum())
     assert f"{report.divergences} divergences" in report.notes[0]
     assert report.notes[1].startswith("100% of the draws reached the maximum tree depth")
+
+
+def test_the_reason_names_the_worst_target_first():
+    x = np.dstack([unit_ar1(5, (4, 2000, 12), 0), unit_ar1(6, (4, 2000), 0.8)])
+    assert "target for x[12], " in mt.FixedWidth(rel_half_width=0.01).check(x).reason

@@ -1,5 +1,7 @@
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 
 import mcmc_tailse as mt
@@ -101,3 +103,34 @@ def test_collinear_targets_are_hopeless_unless_chance_may_explain_it():
     rare = rule.check({"a": X > 3, "b": X > 3})
     assert "collinear" in rare.reason
     assert not rare.hopeless
+
+
+def test_a_variable_at_the_limit_is_judged_by_its_medians_throughout():
+    # An inverse gamma(2) has no variance, but only about half of its fitted shapes say so.
+    law = stats.invgamma(2)
+    x = np.dstack([law.rvs((4, 1000, 60), random_state=6), X])
+    report = DEFAULT.check({"scale": x, "y": X})
+    assert list(report.table.index) == [*(f"scale[{i}] 50%" for i in range(60)), "scale[60]", "y"]
+    assert report.table["estimate"].iloc[:60].to_numpy() == pytest.approx(
+        np.median(x[..., :60], axis=(0, 1))
+    )
+    assert "tails of scale (60 of 61 elements) are" in report.notes[0]
+    apart = DEFAULT.check({f"scale{i}": x[..., i] for i in range(60)})
+    assert 10 < apart.table.index.str.endswith("50%").sum() < 50
+
+
+@pytest.mark.parametrize("law", [stats.t(5), stats.lognorm(1), stats.gamma(0.4)])
+def test_one_heavy_element_does_not_cost_the_others_their_means(law):
+    x = np.dstack([CAUCHY, law.rvs((4, 1000, 40), random_state=7)])
+    medians = DEFAULT.check({"x": x}).table.index.str.endswith("50%")
+    assert medians[0]
+    assert medians[1:].sum() <= 2
+
+
+def test_a_median_that_stands_in_is_the_one_that_could_be_asked_for():
+    x = np.stack([X, CAUCHY, -X, CAUCHY**2], axis=-1).reshape(4, 1000, 2, 2)
+    asked = mt.FixedWidth(rel_half_width=0.1, mean=False, quantiles=[0.5]).check({"x": x}).table
+    rows = ["x[0, 1] 50%", "x[1, 1] 50%"]
+    lazy = xr.Dataset({"x": (("chain", "draw", "i", "j"), x)}).chunk(j=1)
+    for data in ({"x": x}, lazy):
+        pd.testing.assert_frame_equal(DEFAULT.check(data).table.loc[rows], asked.loc[rows])

@@ -8,7 +8,7 @@ import numpy as np
 from mcmc_tailse._adapters.arviz_data import to_groups
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._input.draws import Draws, labelled
-from mcmc_tailse._input.files.checkpoints import Arrays, Chunk, stats_by_name
+from mcmc_tailse._input.files.checkpoints import Arrays, Chunk, common_rows, stats_by_name
 from mcmc_tailse._input.stats import USED
 from mcmc_tailse._messages import warn
 
@@ -24,12 +24,6 @@ def labelled_draws(
         for key, own in zip(("coords", "dims"), internals.coords_and_dims(model), strict=True)
     )
     return labelled(values, coords, dims).with_stats(stats_by_name(stats or {}))
-
-
-def common_rows(chains: Sequence[Arrays], rows: slice) -> Arrays:
-    """Stack some rows of each chain as (chain, draw, ...)."""
-    names = [name for name in chains[0] if all(name in chain for chain in chains)]
-    return {name: np.stack([chain[name][rows] for chain in chains]) for name in names}
 
 
 def result_groups(

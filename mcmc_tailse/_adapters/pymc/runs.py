@@ -15,7 +15,7 @@ from mcmc_tailse._adapters.driver import Run
 from mcmc_tailse._adapters.pymc import labels, resuming
 from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.files.checkpoints import Chunk, join
+from mcmc_tailse._input.files.checkpoints import Chunk, common_rows, join
 from mcmc_tailse._input.read import read_piece
 from mcmc_tailse._input.source import Layout
 
@@ -86,12 +86,12 @@ class ModelRun(Run):
         for chain, chunks in enumerate(self._chunks):
             end = self._ends.get(chain)
             # What follows the last state would be drawn again, so it must not be saved twice.
-            whole = [chunk for chunk in chunks if end is None or chunk.steps <= end.steps]
-            if unsaved := whole[self._saved[chain] :]:
+            unsaved = [c for c in chunks[self._saved[chain] :] if not end or c.steps <= end.steps]
+            if unsaved:
                 new.append(join(unsaved)._replace(state=end and end.state))
-            counts.append(len(whole))
+            counts.append(self._saved[chain] + len(unsaved))
         if new:
-            checkpoint.append(self.description | self._labels(new[0]), new)
+            checkpoint.append(lambda: self.description | self._labels(new[0]), new)
             self._saved = counts
 
     def _labels(self, chunk: Chunk) -> dict[str, Any]:
@@ -116,13 +116,13 @@ class ModelRun(Run):
             return None
         chains = [join(list(map(self._judged_part, chunks))) for chunks in self._chunks]
         rows = np.s_[self.warm_up : self.warm_up + self.length]
-        values = labels.common_rows([chain.values for chain in chains], rows)
-        stats = labels.common_rows([chain.stats for chain in chains], rows)
+        values = common_rows([chain.values for chain in chains], rows)
+        stats = common_rows([chain.stats for chain in chains], rows)
         extra = self.plan.settings.idata_kwargs
         draws = labels.labelled_draws(self.plan.model, values, stats, extra)
         if self.plan.present is None:
             return draws
-        shown = self._presented(draws.to_dataset())
+        shown = _presented(self.plan.present, draws.to_dataset())
         return replace(read_piece(shown, Layout()), stats=draws.stats)
 
     def _judged_part(self, chunk: Chunk) -> Chunk:
@@ -133,13 +133,6 @@ class ModelRun(Run):
             },
             history={},
         )
-
-    def _presented(self, posterior: Any) -> Any:
-        if self.plan.present is None:
-            return posterior
-        if not posterior.sizes["draw"]:  # Bambi needs a draw to work on.
-            return self._presented(posterior.reindex(draw=[0])).isel(draw=slice(0))
-        return self.plan.present({"posterior": posterior})["posterior"]
 
     def to_arviz(self) -> Any:
         if not all(self._chunks):
@@ -154,8 +147,11 @@ class ModelRun(Run):
             surplus = labels.surplus_group(plan.model, values, self.warm_up + length, length)
             groups |= {} if surplus is None else {"surplus_posterior": surplus}
         if plan.present is not None:
-            of_draws = [name for name in groups if name.endswith("posterior")]
-            others = {name: self._presented(groups[name]) for name in of_draws}
+            # The front end knows of no other groups of draws, nor of an empty one.
+            missed = {"warmup_posterior", "surplus_posterior"} | (
+                set() if length else {"posterior"}
+            )
+            others = {k: _presented(plan.present, groups[k]) for k in missed & groups.keys()}
             return from_groups((plan.present(groups) if length else groups) | others)
         if len(self._ends) < self.chains:
             return from_groups(groups)
@@ -164,3 +160,9 @@ class ModelRun(Run):
         idata = from_groups(groups | history)
         idata.attrs[resuming.STATE_ATTR] = state
         return idata
+
+
+def _presented(present: Callable[[Groups], Groups], posterior: Any) -> Any:
+    if not posterior.sizes["draw"]:  # Bambi needs a draw to work on.
+        return _presented(present, posterior.reindex(draw=[0])).isel(draw=slice(0))
+    return present({"posterior": posterior})["posterior"]

@@ -44,7 +44,9 @@ class SteppedRun(ModelRun):
         self.description |= {"seeds": list(map(int, seeds)), "pymc": internals.version()}
         if chains[0].resumable:
             self.description["steps"] = steps.describe(chains[0].step)
-            self.description["model"] = identity.describe_model(model, evaluate, start)
+            self.description["model"] = (
+                saved[0]["model"] if saved else identity.describe_model(model, evaluate, start)
+            )
         if saved is None:
             for chain in chains:
                 self.keep(chain.start())

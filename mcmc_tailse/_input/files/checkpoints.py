@@ -53,6 +53,12 @@ def join_arrays(parts: Sequence[Arrays]) -> Arrays:
     return {name: np.concatenate([part[name] for part in filled]) for name in names}
 
 
+def common_rows(chains: Sequence[Arrays], rows: slice) -> Arrays:
+    """Stack some rows of each chain as (chain, draw, ...)."""
+    names = [name for name in chains[0] if all(name in chain for chain in chains)]
+    return {name: np.stack([chain[name][rows] for chain in chains]) for name in names}
+
+
 def stats_by_name(stats: Arrays) -> Arrays:
     """Stack the step methods' statistics of one name along a last axis, as PyMC does."""
     found: dict[str, list[Any]] = {}
@@ -112,9 +118,7 @@ def read_checkpoint(folder: Path) -> Draws:
     settings = run["settings"]
     first = 0 if settings["discard_tuned_samples"] else settings["tune"]
     rows = slice(first, first + common_length([max(chain.rows - first, 0) for chain in chains]))
-    variables = tuple(
-        Variable(name, np.stack([chain.values[name][rows] for chain in chains]), tuple(dims))
-        for name, dims in run["dims"].items()
-    )
-    stats = {key: np.stack([chain.stats[key][rows] for chain in chains]) for key in chains[0].stats}
+    values = common_rows([chain.values for chain in chains], rows)
+    stats = common_rows([chain.stats for chain in chains], rows)
+    variables = tuple(Variable(k, values[k], tuple(dims)) for k, dims in run["dims"].items())
     return Draws(variables, dict(xr.Coordinates(run["coords"]))).with_stats(stats_by_name(stats))
