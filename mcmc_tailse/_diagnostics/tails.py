@@ -40,9 +40,10 @@ _FEWEST_ELEMENTS = 10
 class Tail(NamedTuple):
     """The heavier tail of each parameter."""
 
-    fitted: Floats  # the shape; minus infinity where the tails are plainly light
+    fitted: Floats  # the shape; minus infinity where the variance is plainly well measured
     error: Floats  # its standard error, were it at the limit of a finite variance
     cautious: Floats  # the shape, allowing for a sampler that has not yet been far out
+    light: Flags  # whether the kurtosis alone clears it
 
     def surely_heavy(self, errors: float) -> Flags:
         """Flag shapes that are beyond the limit by this many standard errors."""
@@ -54,13 +55,14 @@ def heavier_tail(screened: ScreenedDraws) -> Tail:
     total, kurtosis = screened.series.total, screened.series.higher_moments[1]
     ess = np.fmin(screened.of_mean.ess, total)
     share = np.minimum(3 / np.sqrt(ess), 0.2)
-    suspect = (kurtosis > _LIGHT_KURTOSIS) & (ess < _ENOUGH_CARRIERS * kurtosis)
-    suspect[screened.angles] = False
+    light = ~(kurtosis > _LIGHT_KURTOSIS)
+    light[screened.angles] = True
+    suspect = ~light & (ess < _ENOUGH_CARRIERS * kurtosis)
     shape = cautious = np.full(len(ess), -np.inf)
     if suspect.any():
         _fit_tails(screened.ordered, (share * total * suspect).astype(np.int64), shape)
         cautious = np.clip(_body_shape(screened.ordered), shape, shape + _MOST_LIFT)
-    return Tail(shape, (1 + NO_VARIANCE) / np.sqrt(share * ess), cautious)
+    return Tail(shape, (1 + NO_VARIANCE) / np.sqrt(share * ess), cautious, light)
 
 
 def _body_shape(ordered: Floats) -> Floats:

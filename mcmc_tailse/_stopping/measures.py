@@ -191,7 +191,7 @@ def _survey_block(screened: ScreenedDraws) -> dict[str, Any]:
 
 def _measure_parameters(request: Request, level: Level, draws: Draws, chosen: Flags) -> np.ndarray:
     """Give a record for every parameter. Those that are not ``chosen`` hold zeros."""
-    outputs = [*_PER_PARAMETER, "fitted_shape", *PER_TARGET]
+    outputs = [*_PER_PARAMETER, "fitted_shape", "light", *PER_TARGET]
     shapes = dict.fromkeys(PER_TARGET, (len(request.probs),))
     job = Job(partial(_measure_block, request, level), outputs, request.estimator, shapes)
     found = np.zeros(chosen.size, job.dtype)
@@ -208,13 +208,14 @@ def _measure_block(request: Request, level: Level, screened: ScreenedDraws) -> d
         "walker_ess": np.inf,
         "tail_shape": -np.inf,
         "fitted_shape": -np.inf,
+        "light": True,
         "no_variance": False,
     }
     if screened.ensemble and not screened.estimator._pools_walkers:
         found["walker_ess"] = long_run(screened.series, Auto()).ess
     if request.max_tail_shape and None in request.probs:
         tail = heavier_tail(screened)
-        found |= {"tail_shape": tail.cautious, "fitted_shape": tail.fitted}
+        found |= {"tail_shape": tail.cautious, "fitted_shape": tail.fitted, "light": tail.light}
         found["no_variance"] = tail.surely_heavy(BEYOND_DOUBT)
 
     targets = [interval(screened, prob, level) for prob in request.probs]
@@ -227,7 +228,7 @@ def _too_heavy(request: Request, found: np.ndarray, draws: Draws) -> Flags:
     heavy: Flags = found["tail_shape"] > limit
     for _, span in draws.spans():
         if heavy[span].any() and heavy_as_a_whole(found["fitted_shape"][span], limit):
-            heavy[span] = np.isfinite(found["fitted_shape"][span])
+            heavy[span] = found["light"][span] == 0
     return heavy
 
 

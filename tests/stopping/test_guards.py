@@ -107,8 +107,8 @@ def test_collinear_targets_are_hopeless_unless_chance_may_explain_it():
 
 def test_a_variable_at_the_limit_is_judged_by_its_medians_throughout():
     # An inverse gamma(2) has no variance, but only about half of its fitted shapes say so.
-    law = stats.invgamma(2)
-    x = np.dstack([law.rvs((4, 1000, 60), random_state=6), X])
+    x = np.dstack([stats.invgamma(2).rvs((4, 1000, 60), random_state=6), X])
+    x[..., 0] = np.minimum(x[..., 0], 8)  # The sampler has yet to go far out in this one.
     report = DEFAULT.check({"scale": x, "y": X})
     assert list(report.table.index) == [*(f"scale[{i}] 50%" for i in range(60)), "scale[60]", "y"]
     assert report.table["estimate"].iloc[:60].to_numpy() == pytest.approx(
