@@ -146,13 +146,20 @@ def on_slow_variable(found: Measures, failing: Flags) -> str:
     )
 
 
-def on_heavy_tails(found: Measures, failing: Flags) -> str:
+def on_heavy_tails(found: Measures, limit: float) -> str:
     """Explain means without an error bar."""
-    rows = _worst(np.where(failing, found.tail_shape, 0))
-    return _burn_in_cure(found, rows, _USUAL_R_HAT) or (
-        f"The tails of {found.names(failing)} are too heavy for a mean to have an error bar: their "
-        f"Pareto shape reaches {found.tail_shape[rows[0]]:.2f}, and a finite variance needs less "
-        f"than {NO_VARIANCE}. Target quantiles instead, with mean=False and quantiles=[0.5]."
+    rows = _worst(np.where(found.heavy & (found.tail_shape > limit), found.tail_shape, 0))
+    evidence = "those of the variable's other elements lie about the limit of a finite variance"
+    if rows.size:
+        if cure := _burn_in_cure(found, rows, _USUAL_R_HAT):
+            return cure
+        evidence = (
+            f"their Pareto shape reaches {found.tail_shape[rows[0]]:.2f}, and a finite variance "
+            f"needs less than {NO_VARIANCE}"
+        )
+    return (
+        f"The tails of {found.names(found.heavy)} are too heavy for a mean to have an error bar: "
+        f"{evidence}. Target quantiles instead, with mean=False and quantiles=[0.5]."
     )
 
 

@@ -130,8 +130,7 @@ def separate_modes(rule: "Rule", found: Measures) -> Shortfall | None:
 
 
 def heavy_tails(rule: "Rule", found: Measures) -> Shortfall | None:
-    failing = np.isnan(found.prob) & (found.tail_shape > (rule.max_tail_shape or np.inf))
-    if not failing.any():
+    if not (failing := found.heavy).any():
         return None
     rows = np.flatnonzero(failing & found.no_variance)[:_MOST_TAILS_REFITTED]
     hopeless = False
@@ -142,7 +141,7 @@ def heavy_tails(rule: "Rule", found: Measures) -> Shortfall | None:
         "heavy tails",
         f"tails too heavy for the mean of {found.names(failing)}, so target quantiles instead",
         failing,
-        remedy=lambda: advice.on_heavy_tails(found, failing),
+        remedy=lambda: advice.on_heavy_tails(found, rule.max_tail_shape or np.inf),
         hopeless=hopeless,
     )
 

@@ -17,13 +17,13 @@ from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping import mixing, slow
 from mcmc_tailse._stopping.intervals import PER_TARGET, Level, interval
+from mcmc_tailse._stopping.survey import survey
 from mcmc_tailse._types import Flags, Floats, Ints
 from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.estimate import Estimator, long_run
 
 _PER_PARAMETER = ("sd", "r_hat", "frozen", "apart", "walker_ess", "tail_shape", "no_variance")
 
-_SURVEYED_CHAINS, _SURVEYED_DRAWS = 4, 2**15
 BEYOND_DOUBT = 3.0  # standard errors
 
 
@@ -79,6 +79,7 @@ class Measures:
     walker_ess: Floats  # as if an ensemble's walkers were independent
     frozen: Flags
     apart: Flags  # whether the chains have settled in different places
+    heavy: Flags  # whether it is a mean that has no error bar
     tail_shape: Floats
     no_variance: Flags  # whether that shape is beyond doubt
     slow_labels: list[str]
@@ -112,13 +113,13 @@ def measure(
 ) -> Measures:
     """Measure the targets in ``draws``, with the help of everything that was ``recorded``."""
     recorded = slow.recorded_variables(recorded)
-    survey, times = _survey(request, draws, recorded)
-    constant = survey["constant"] > 0
+    rough, times = survey(draws, recorded if request.use_all_variables else None, request.estimator)
+    constant = rough["constant"] > 0
     left_out = constant & request.wanted & ~np.asarray(request.named)
     left_out &= (request.wanted & ~constant).any()
     kept = request.wanted & ~left_out
 
-    quickest = survey["slowness"][kept & (survey["slowness"] > 0)].min(initial=np.inf)
+    quickest = rough["slowness"][kept & (rough["slowness"] > 0)].min(initial=np.inf)
     slowest = slow.slowest_variables(recorded, times, quickest, request.estimator)
     # Sidak's level holds for jointly normal errors, however they are correlated.
     count = kept.sum() * len(request.probs)
@@ -126,7 +127,7 @@ def measure(
     level = Level(confidence, request.student, slowest)
     measured = np.ones_like(kept)
     if focus and (kept & focus.parameters).any():
-        measured = kept = kept & (focus.parameters | (survey["problem"] != Problem.NONE))
+        measured = kept = kept & (focus.parameters | (rough["problem"] != Problem.NONE))
     found = _measure_parameters(request, level, draws, measured)
 
     probs = np.tile(np.array(request.probs, dtype=float), (len(found), 1))
@@ -154,39 +155,11 @@ def measure(
         labels=[names[i] + suffix for i, suffix in zip(parameter, suffixes, strict=True)],
         parameter=parameter,
         prob=prob,
+        heavy=heavy[parameter] & np.isnan(prob),
         slow_labels=slowest.labels if slowest else [],
         **shared,
         **_corrected({name: found[name][is_target] for name in PER_TARGET}, count),
     )
-
-
-def _survey(request: Request, draws: Draws, recorded: Draws) -> tuple[np.ndarray, Floats]:
-    """Take a quick look at the targets, and give the slowness of each recorded parameter."""
-    job = Job(_survey_block, ["constant", "slowness"], request.estimator)
-    if not request.use_all_variables:
-        return _of_enough_chains(job, draws), np.zeros(0)
-    everything = _of_enough_chains(job, recorded)
-    times = np.where(everything["constant"] == 0, everything["slowness"], 0)
-    spans = {(id(variable.values), variable.circular): span for variable, span in recorded.spans()}
-    keys = [(id(variable.values), variable.circular) for variable in draws.variables]
-    if all(key in spans for key in keys):  # The targets have been surveyed already.
-        return np.concatenate([everything[spans[key]] for key in keys]), times
-    return _of_enough_chains(job, draws), times
-
-
-def _of_enough_chains(job: Job, draws: Draws) -> np.ndarray:
-    """A few of many long chains show how slow a parameter is. Only all can show it constant."""
-    enough = max(_SURVEYED_CHAINS, math.ceil(_SURVEYED_DRAWS / draws.length))
-    if enough < draws.chains:
-        found = records(job, draws.changed(lambda values: values[:enough]))
-        if not found["constant"].any():
-            return found
-    return records(job, draws)
-
-
-def _survey_block(screened: ScreenedDraws) -> dict[str, Any]:
-    constant = screened.problems == Problem.CONSTANT
-    return {"constant": constant, "slowness": slow.slowness(screened.values)}
 
 
 def _measure_parameters(request: Request, level: Level, draws: Draws, chosen: Flags) -> np.ndarray:

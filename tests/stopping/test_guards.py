@@ -115,6 +115,10 @@ def test_a_variable_at_the_limit_is_judged_by_its_medians_throughout():
         np.median(x[..., :60], axis=(0, 1))
     )
     assert "tails of scale (60 of 61 elements) are" in report.notes[0]
+    named = mt.FixedWidth(half_width={"scale[0]": 9}).check({"scale": x})
+    assert (named.met, named.hopeless) == (False, False)
+    assert "the variable's other elements" in named.notes[0]
+    assert mt.FixedWidth(half_width={"scale[60]": 9}).check({"scale": x}).met
     apart = DEFAULT.check({f"scale{i}": x[..., i] for i in range(60)})
     assert 10 < apart.table.index.str.endswith("50%").sum() < 50
 
