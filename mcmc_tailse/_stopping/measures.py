@@ -177,7 +177,7 @@ def _measure_block(request: Request, level: Level, screened: ScreenedDraws) -> d
         "r_hat": mixing.r_hat(screened),
         "sd": screened.sd,
         "frozen": mixing.frozen_chains(screened.values).any(axis=1),
-        "apart": mixing.in_separate_modes(screened.series.centred),
+        "apart": mixing.in_separate_modes(screened.series.centred, screened.ensemble),
         "walker_ess": np.inf,
         "tail_shape": -np.inf,
         "fitted_shape": -np.inf,

@@ -17,6 +17,7 @@ _OVER_STRETCHES = 30
 # merely slow vary nearly as much.
 _MOST_WANDERING = 0.35
 _ROUNDING = 1e-20
+_STALLED = 0.01  # a chain's moves, over those of the liveliest one
 
 
 def r_hat(screened: ScreenedDraws) -> Floats:
@@ -42,7 +43,7 @@ def frozen_chains(values: Floats) -> Flags:
     return np.asarray(stuck)
 
 
-def in_separate_modes(values: Floats) -> Flags:
+def in_separate_modes(values: Floats, ensemble: bool) -> Flags:
     """Flag parameters whose chains have each settled, and in different places."""
     parameters, chains, draws = values.shape
     length = draws * 4 // 5 // _STRETCHES**2
@@ -58,7 +59,17 @@ def in_separate_modes(values: Floats) -> Flags:
         settled = wandering[apart] <= _MOST_WANDERING * among_pieces + _ROUNDING * between[apart]
         within = late[apart].var(axis=2).mean(axis=1)
         apart[apart] = settled & (between[apart] > _OVER_WITHIN * within)
+    # A walker that is alone in its mode can hardly move, since its steps depend on the others.
+    if apart.any() and not ensemble:
+        apart[apart] = ~_has_stalled_chain(late[apart])
     return np.asarray(apart)
+
+
+def _has_stalled_chain(values: Floats) -> Flags:
+    """NUTS can stall in a funnel for many thousands of draws, and then go on. That is no mode."""
+    late = values[..., values.shape[2] // 2 :]
+    moves = (late[..., 1:] != late[..., :-1]).sum(axis=2)
+    return np.asarray(moves.min(axis=1) < _STALLED * moves.max(axis=1))
 
 
 def groups_of_chains(values: Floats) -> list[list[int]]:

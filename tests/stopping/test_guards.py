@@ -92,6 +92,16 @@ def test_chains_that_have_changed_mode_once_are_not_hopeless():
     assert not DEFAULT.check(x).hopeless
 
 
+@pytest.mark.parametrize(("moves_every", "hopeless"), [(10_000, False), (1500, False), (20, True)])
+def test_a_chain_that_has_stalled_is_not_in_another_mode(moves_every, hopeless):
+    x = unit_ar1(8, (4, 8000), 0.5)
+    x[1] = 3 + 0.1 * x[1, np.arange(8000) // moves_every]
+    report = NAMED.check({"x": x})
+    assert (report.met, report.hopeless) == (False, hopeless)
+    assert "chain 1" in " ".join(report.notes)
+    assert ("different modes" in report.reason) == hopeless
+
+
 def test_an_event_that_has_not_happened_is_not_hopeless():
     report = NAMED.check({"x": 0 * X})
     assert (report.met, report.hopeless) == (False, False)
