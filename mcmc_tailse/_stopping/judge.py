@@ -16,9 +16,11 @@ from mcmc_tailse._stopping.verdict import Verdict
 
 GAVE_UP = "gave up, since more draws cannot help"
 
-# A projection must pass the budget by this factor to be worth a warning, and by the second
-# while a guard fails, since the ESS behind it is then a guess.
-_MARGINS = (1.25, 10.0)
+# A projection must pass the budget by this factor to be worth a warning.
+_MARGIN = 1.25
+# While a guard fails, a projection can be hundreds of times too high. It must then pass the budget
+# by this factor, after one part in as many has been spent, and it is not quoted.
+_MARGIN_WHILE_BLOCKED = 10
 
 
 class Judge:
@@ -91,17 +93,8 @@ class Judge:
         verdict, check = self._latest, self.checks[-1]
         if check.draws >= budget:
             return  # The warning about the result is about to follow.
-        blocked = check.guard not in ("", "too few draws")
-        if verdict.hopeless:
-            outlook = "More draws cannot meet the rule"
-        elif check.projected_draws > _MARGINS[bool(check.guard)] * budget:
-            outlook = (
-                f"The rule should need about {check.projected_draws:,.0f} draws in each chain, and "
-                f"the budget allows about {budget:,.0f}"
-            )
-        elif blocked and check.draws >= PATIENCE and not check.projected_draws <= 2 * check.draws:
-            outlook = f"The rule is still blocked after {check.draws:,} draws in each chain"
-        else:
+        outlook = "More draws cannot meet the rule" if verdict.hopeless else _outlook(check, budget)
+        if not outlook:
             return
         self._warned = True
         notes = [*verdict.remedies(), *on_sampler(verdict.found.draws)]
@@ -132,6 +125,21 @@ class Judge:
             report = replace(report, met=False, reason=reason)
         earlier = [check for check in self.checks if check.draws < draws.length]
         return replace(report, _checks=[*earlier, verdict.as_check()._replace(met=report.met)])
+
+
+def _outlook(check: Check, budget: float) -> str:
+    """Say what is worrying about a run that more draws may yet bring to its end, if anything."""
+    draws, projected = check.draws, check.projected_draws
+    allowed = f"and the budget allows about {budget:,.0f}"
+    if check.guard in ("", "too few draws"):
+        if projected > _MARGIN * budget:
+            return f"The rule should need about {projected:,.0f} draws in each chain, {allowed}"
+    elif draws >= PATIENCE:
+        if not projected <= 2 * draws:  # NaN means that it cannot be told.
+            return f"The rule is still blocked after {draws:,} draws in each chain"
+    elif projected / _MARGIN_WHILE_BLOCKED > budget and _MARGIN_WHILE_BLOCKED * draws >= budget:
+        return f"The rule looks far from met after {draws:,} draws in each chain, {allowed}"
+    return ""
 
 
 def warn_if_unmet(report: Report) -> None:

@@ -1,9 +1,12 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import mcmc_tailse as mt
+from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._stopping import judge, schedule
 from tests.helpers import replay, unit_ar1
 
@@ -93,3 +96,15 @@ def test_a_blocked_run_that_is_nearly_long_enough_gets_no_warning():
     monitor = mt.Monitor(mt.FixedWidth(rel_half_width=0.1, min_correlation_times=30_000))
     assert not monitor.update(x)
     assert list(monitor.report.history["guard"]) == ["short run"]
+
+
+def test_a_wild_projection_early_in_a_run_is_not_passed_on():
+    x = unit_ar1(6, (4, 250), 0)
+    x[1] = 5 + x[1, np.arange(250) // 150] / 100  # It stalls, and moves once.
+    draws, judged = Draws((Variable("x", x),)), judge.Judge(mt.FixedWidth(rel_half_width=0.01))
+    judged.check(draws)
+    assert judged.checks[-1].projected_draws > 10**7
+    with warnings.catch_warnings(action="error"):
+        judged.warn_early(100_000)
+    with pytest.warns(mt.StoppingWarning, match="far from met after 250 draws.*about 2,000"):
+        judged.warn_early(2000)
