@@ -39,11 +39,13 @@ def focus_on(found: Measures, shortfalls: list[Shortfall]) -> Focus | None:
     """Pick the targets that are furthest from their goal, if only that goal is unmet."""
     if not shortfalls or any(shortfall.guard for shortfall in shortfalls):
         return None
+    if found.focus:
+        return found.focus
     count = np.unique(found.parameter).size
     few = min(int(_SHARE_IN_FOCUS * count), _MOST_IN_FOCUS)
     values = count * found.draws.chains * found.draws.length
-    if found.focus or not few or values < _FEWEST_VALUES_TO_FOCUS:
-        return found.focus
+    if not few or values < _FEWEST_VALUES_TO_FOCUS:
+        return None
     growth = np.max([shortfall.growth for shortfall in shortfalls], axis=0)
     parameters = np.zeros_like(found.replaced)
     parameters[found.parameter[np.argsort(-growth, kind="stable")[:few]]] = True

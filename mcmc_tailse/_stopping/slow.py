@@ -160,7 +160,7 @@ def _sum_products(
 ) -> None:
     """For the flagged pairs, sum y * score, its square, and y * neighbour.
 
-    Matrix products would do, but BLAS's threads make them ten times slower beside a busy sampler.
+    Matrix products would do, but BLAS would start threads of its own within each of ours.
     """
     for start in range(0, y.shape[1], _TILE):
         for j in range(len(scores)):

@@ -49,7 +49,7 @@ class EmceeCallback:
         self._waiting = 0  # steps in the batch
         self._coords = self._log_probs = np.empty(0)
         self._blobs: list[Any] = [None] * _BATCH
-        self._done = False
+        self._done = False  # The judge is asked once a check, since each step must cost little.
         self._due = 1  # The first goes at once, so that a wrong name shows early.
 
     def __call__(self, state: Any) -> bool:
