@@ -3,13 +3,18 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo docs test lint wheel
+.PHONY: demo docs test test-slow test-all lint wheel
 
 demo: $(VENV)/.core
 	$(BIN)/python -m mcmc_tailse.tobit
 
-test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+test: $(VENV)/.test
+	$(BIN)/python -m pytest --suite quick
+
+test-slow: $(VENV)/.dev
+	$(BIN)/python -m pytest --suite slow
+
+test-all: test test-slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -31,6 +36,10 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
+$(VENV)/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	touch $@ $(VENV)/.core
+
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
-	touch $@ $(VENV)/.core
+	touch $@ $(VENV)/.test $(VENV)/.core

@@ -17,7 +17,7 @@ from common import coverage, in_parallel, machine
 from mcmc_tailse._adapters.emcee.run import EmceeRun
 from mcmc_tailse._adapters.pymc.nutpie import NutpieRun
 from mcmc_tailse._adapters.pymc.runs import ModelRun
-from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.checker import Checker
 from posteriors import build, horseshoe
 
 RULE = mt.FixedWidth(rel_half_width=0.1)
@@ -129,7 +129,7 @@ def time_pymc(seed):
     mt.sample_pymc(RULE, tune=100, progressbar=False, **shared)
     pm.sample(100, tune=100, **shared, **PLAIN)
 
-    judging = [(Judge, "check"), (Judge, "report")]
+    judging = [(Checker, "check"), (Checker, "report")]
     began = time.perf_counter()
     with share_of_time("sample_pymc", *judging, (ModelRun, "draws")):
         _, report = mt.sample_pymc(rule, progressbar=False, **shared)
@@ -154,7 +154,7 @@ def time_pymc(seed):
 
 
 def time_emcee(seed):
-    rule, judging = mt.FixedWidth(rel_half_width=0.03), [(Judge, "check"), (Judge, "report")]
+    rule, judging = mt.FixedWidth(rel_half_width=0.03), [(Checker, "check"), (Checker, "report")]
     mt.sample_emcee(*ensemble("Gaussian", seed), RULE, progressbar=False)  # Load the estimator.
     seeds = range(seed, seed + 8)  # The number of checks varies from run to run.
     with share_of_time("sample_emcee", *judging, (EmceeRun, "draws")):

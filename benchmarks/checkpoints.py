@@ -17,7 +17,7 @@ import mcmc_tailse as mt
 from adapters import PLAIN, conjugate_model, regression_model, share_of_time
 from common import machine
 from mcmc_tailse._adapters.pymc.runs import ModelRun
-from mcmc_tailse._input.files import checkpoints
+from mcmc_tailse._checkpoint import folder as checkpoints
 
 NEVER = mt.FixedWidth(rel_half_width=1e-6)
 

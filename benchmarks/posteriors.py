@@ -1,5 +1,7 @@
 """Real posteriors, sampled by nutpie. One long run of each gives the truth and the replications."""
 
+import functools
+
 import numpy as np
 import xarray as xr
 
@@ -55,6 +57,15 @@ def horseshoe(pm):
     pm.Normal("y", X @ beta, pm.HalfNormal("sigma", 2), observed=y)
 
 
+def many_groups(pm):
+    """Success rates of 1,000 groups with a few trials each, on simulated data."""
+    rng = np.random.default_rng(1)
+    trials = rng.integers(2, 30, 1000)
+    successes = rng.binomial(trials, 1 / (1 + np.exp(1 - 0.7 * rng.normal(size=1000))))
+    mu, tau = pm.Normal("mu", 0, 2), pm.HalfNormal("tau", 1)
+    pm.Binomial("y", trials, logit_p=mu + tau * pm.Normal("z", shape=1000), observed=successes)
+
+
 def no_means(pm):
     pm.Cauchy("Cauchy", 0, 1)
     pm.HalfCauchy("half-Cauchy", 1)
@@ -80,6 +91,7 @@ AWKWARD = {
     "No means": (no_means, [], 500_000),
     "Mixture": (mixture, [], 10_000),
 }
+WIDE = {"Horseshoe": (horseshoe, [], 0), "1,000 groups": (many_groups, [], 0)}
 
 
 def build(define, *arguments):
@@ -90,19 +102,36 @@ def build(define, *arguments):
     return model
 
 
-def long_run(name):
-    """Return a Dataset of the posterior's variables and its log density ``lp``, kept on disk."""
-    path = CACHE / f"{name}.nc"
+@functools.cache
+def _compiled(name):
+    import nutpie
+
+    define, arguments, _ = (POSTERIORS | AWKWARD | WIDE)[name]
+    model = build(define, *arguments)
+    names = [variable.name for variable in model.unobserved_RVs]
+    return nutpie.compile_pymc_model(model, var_names=names), names
+
+
+def _cached_run(name, path, **options):
     if not path.exists():
         import nutpie
 
-        define, arguments, draws = (POSTERIORS | AWKWARD)[name]
-        model = build(define, *arguments)
-        names = [variable.name for variable in model.unobserved_RVs]
-        compiled = nutpie.compile_pymc_model(model, var_names=names)
-        options = {"tune": 1000, "chains": 4, "seed": 1, "target_accept": 0.9}
-        trace = nutpie.sample(compiled, draws=draws, progress_bar=False, **options)
+        compiled, names = _compiled(name)
+        trace = nutpie.sample(compiled, tune=1000, chains=4, progress_bar=False, **options)
         run = {name: trace.posterior[name] for name in names} | {"lp": trace.sample_stats["logp"]}
         CACHE.mkdir(exist_ok=True)
         xr.Dataset(run).drop_attrs().to_netcdf(path)
     return xr.load_dataset(path)
+
+
+def long_run(name):
+    """Return a Dataset of the posterior's variables and its log density ``lp``, kept on disk."""
+    draws = (POSTERIORS | AWKWARD)[name][2]
+    return _cached_run(name, CACHE / f"{name}.nc", draws=draws, seed=1, target_accept=0.9)
+
+
+def tuned_run(name, seed):
+    """Return a run of its own, with the usual settings: 4 chains of 1,000 draws after tuning."""
+    return _cached_run(name, CACHE / f"{name}, seed {seed}.nc", draws=1000, seed=seed).set_coords(
+        "lp"
+    )

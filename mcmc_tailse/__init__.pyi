@@ -18,7 +18,7 @@ from ._diagnostics.multivariate import multi_ess as multi_ess
 from ._diagnostics.summary import summary as summary
 from ._diagnostics.variances import long_run_variance as long_run_variance
 from ._diagnostics.variances import spectral_density as spectral_density
-from ._input.public import read_draws as read_draws
+from ._input.read import read_draws as read_draws
 from ._messages import DrawsWarning as DrawsWarning
 from ._messages import StoppingWarning as StoppingWarning
 from ._stopping.monitor import Monitor as Monitor

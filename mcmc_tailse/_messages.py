@@ -1,13 +1,17 @@
 """The package's warnings, and how its messages list names."""
 
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
+from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
 
 _PACKAGE = str(Path(__file__).parent)
 _MOST_NAMES = 8
+
+AT_COMMAND_LINE = ContextVar("at_command_line", default=False)
 
 
 class DrawsWarning(UserWarning):
@@ -24,11 +28,33 @@ def list_names(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + more
 
 
+def spell(call: str = "", /, **arguments: object) -> str:
+    """Write arguments as this user would type them: in Python, or as flags.
+
+    ``call`` names the function that takes them, if that is not the one in use.
+    """
+    if not AT_COMMAND_LINE.get():
+        listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+        return f"mt.{call}(data, {listed})" if call else listed
+    words = []
+    for name, value in arguments.items():
+        words.append(("--no-" if value is False else "--") + name.replace("_", "-"))
+        if not isinstance(value, bool):
+            values = value if isinstance(value, list) else [value]
+            words += ["none" if each is None else shlex.quote(str(each)) for each in values]
+    return " ".join(words)
+
+
 def printable(text: str) -> str:
     """Spell out control characters, with which a name could move or recolour a terminal's text."""
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def notify(message: object) -> None:
+    """Print one line on standard error, so that standard output holds nothing but results."""
+    print(f"tailse: {printable(' '.join(str(message).splitlines()))}", file=sys.stderr, flush=True)
 
 
 def warn(message: str, category: type[Warning] = DrawsWarning) -> None:

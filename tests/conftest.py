@@ -10,5 +10,25 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
-def pytest_collection_modifyitems(items):
+# These belong to the slow suite as a whole, and import what the quick one does not install.
+SLOW_FILES = ("test_docs.py", "jax/*", "test_bambi.py", "test_jax.py", "test_nutpie.py")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--suite", choices=["quick", "slow"], help="run only one part of the tests")
+
+
+def pytest_ignore_collect(collection_path, config):
+    quick = config.getoption("--suite") == "quick"
+    return True if quick and any(map(collection_path.match, SLOW_FILES)) else None
+
+
+def is_slow(item):
+    marked = item.get_closest_marker("slow") or item.get_closest_marker("jax")
+    return bool(marked or any(map(item.path.match, SLOW_FILES)))
+
+
+def pytest_collection_modifyitems(config, items):
+    if suite := config.getoption("--suite"):
+        items[:] = [item for item in items if is_slow(item) == (suite == "slow")]
     items.sort(key=lambda item: item.get_closest_marker("jax") is not None)

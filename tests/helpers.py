@@ -98,3 +98,15 @@ def replay(rule, run, step=50, **options):
         if monitor.update({name: x[:, start : start + step] for name, x in run.items()}):
             break
     return monitor.report
+
+
+def metropolis(seed, starts, draws, step=2.4):
+    """Random-walk Metropolis on the standard normal, with a chain for each start."""
+    rng, x = np.random.default_rng(seed), np.array(starts, dtype=float)
+    run = np.empty((x.size, draws))
+    for t in range(draws):
+        proposed = x + step * rng.standard_normal(x.size)
+        run[:, t] = x = np.where(
+            rng.exponential(size=x.size) > (proposed**2 - x**2) / 2, proposed, x
+        )
+    return run

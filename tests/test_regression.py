@@ -38,6 +38,7 @@ def test_the_p_value_is_the_papers():
     assert statistic == pytest.approx(3 * 299 / 297 * stats.f.isf(p_value, 3, 297))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["auto", "paper"])
 def test_the_size_of_the_test(estimator):
     x, y = arma(4, (900, 2000), [0.7]), arma(5, (900, 2000), [0.6])

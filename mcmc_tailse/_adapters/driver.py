@@ -1,5 +1,6 @@
 """The loop that runs any sampler under a rule and a budget."""
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,7 +12,7 @@ from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._stopping.judge import GAVE_UP, Judge, warn_if_unmet
+from mcmc_tailse._stopping.checker import GAVE_UP, Checker, warn_if_unmet
 from mcmc_tailse._stopping.report import Report
 
 # How long a sampler may run before the driver looks at the clock and redraws the bar.
@@ -65,7 +66,7 @@ class Run(ABC):
         """Stop sampling and release resources. If a check ended the run, ``length`` must stay."""
 
 
-def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[Any, Report]:
+def drive(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> tuple[Any, Report]:
     """Run until the rule is met or hopeless, the budget is spent, or the user interrupts.
 
     An exception is raised again with the draws so far in its ``idata`` attribute.
@@ -73,17 +74,17 @@ def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[An
     try:
         try:
             with ProgressBar(progressbar) as bar, watch_interrupts(run.fragile) as raise_if_pressed:
-                ending = _sample(run, judge, budget, bar, raise_if_pressed)
+                ending = _sample(run, checker, budget, bar, raise_if_pressed)
         finally:
             with hold_interrupt():
-                run.close(judge.done)
+                run.close(checker.done)
     except KeyboardInterrupt:
-        idata, report = _finish(run, judge, "interrupted", cut_short=True)
+        idata, report = _finish(run, checker, "interrupted", cut_short=True)
     except Exception as error:
-        _attach_draws(error, run, judge)
+        _attach_draws(error, run, checker)
         raise
     else:
-        idata, report = _finish(run, judge, ending, cut_short=False)
+        idata, report = _finish(run, checker, ending, cut_short=False)
     try:
         warn_if_unmet(report)
     except Warning as error:  # The user has turned warnings into errors.
@@ -93,29 +94,28 @@ def drive(run: Run, judge: Judge, budget: Budget, progressbar: bool) -> tuple[An
 
 
 def _sample(
-    run: Run, judge: Judge, budget: Budget, bar: ProgressBar, raise_if_pressed: Callable[[], None]
+    run: Run,
+    checker: Checker,
+    budget: Budget,
+    bar: ProgressBar,
+    raise_if_pressed: Callable[[], None],
 ) -> str:
     deadline = time.monotonic() + (budget.max_seconds or float("inf"))
-    rule_fits = False
     if run.resumed and (held := run.draws()):
-        judge.catch_up(held)
+        checker.catch_up(held)
     first: tuple[float, int] | None = None  # when usable draws were first seen, and how many
     while True:
         raise_if_pressed()
-        due = judge.due(run.chains)
-        if run.length < min(due, budget.max_draws) and not judge.done:
+        due = checker.due(run.chains)
+        if run.length < min(due, budget.max_draws) and not checker.done:
             run.advance(min(due, budget.max_draws))
-        if not rule_fits and (draws := run.draws()):
-            judge.validate(draws)  # A misspelt name should not wait for the first check.
-            rule_fits = True
         first = first or ((time.monotonic(), run.length) if run.length else None)
-        if run.length >= due and first and (draws := run.draws()):
-            judge.check(draws)
-            judge.warn_early(min(budget.max_draws, _length_by(deadline, first, run.length)))
-        bar.show(run.length, judge.checks[-1] if judge.checks else None, run.status())
-        if judge.met:
+        reach = _length_by(deadline, first, run.length) if first else math.inf
+        checker.poll(run.chains, run.length, run.draws, min(budget.max_draws, reach))
+        bar.show(run.length, checker.checks[-1] if checker.checks else None, run.status())
+        if checker.met:
             return ""
-        if judge.gave_up:
+        if checker.gave_up:
             return GAVE_UP
         if run.length >= budget.max_draws:
             return f"the budget of max_draws={budget.max_draws} is spent"
@@ -132,20 +132,20 @@ def _length_by(deadline: float, first: tuple[float, int], length: int) -> float:
 
 
 @hold_interrupt()
-def _finish(run: Run, judge: Judge, ending: str, cut_short: bool) -> tuple[Any, Report]:
+def _finish(run: Run, checker: Checker, ending: str, cut_short: bool) -> tuple[Any, Report]:
     idata = run.to_arviz()
     try:
-        report = judge.report(run.draws(), ending, cut_short)
+        report = checker.report(run.draws(), ending, cut_short)
     except Exception as error:
         _attach(error, idata, None)
         raise
-    record_outcome(idata, report, judge.rule)
+    record_outcome(idata, report, checker.rule)
     return idata, report
 
 
-def _attach_draws(error: Exception, run: Run, judge: Judge) -> None:
+def _attach_draws(error: Exception, run: Run, checker: Checker) -> None:
     try:
-        _attach(error, *_finish(run, judge, f"{type(error).__name__} was raised", cut_short=True))
+        _attach(error, *_finish(run, checker, f"{type(error).__name__} was raised", cut_short=True))
     except Exception as second:  # Often the same fault again; the first is the one to show.
         _attach(error, getattr(second, "idata", None), None)
 

@@ -22,9 +22,7 @@ _EXIT_CODES = (
     "exit codes: 0 done, or rule met; 1 rule not met; 2 bad input;\n"
     "            3 the watched program failed; 130 interrupted"
 )
-READING = ("burn_in", "weights", "group", "sample_dims", "chain_axis", "draw_axis", "ensemble")
-SELECTING = ("var_names", "filter_vars", "coords", "circular", "estimator")
-WATCHING = ("chains", "max_draws", "max_seconds", "give_up", "progressbar")
+WATCHING = ("max_draws", "max_seconds", "give_up", "progressbar")
 
 
 class UsageError(ValueError):
@@ -88,6 +86,7 @@ def _add_draws(parser: argparse.ArgumentParser) -> None:
     add("--circular", **names, help="variables that are angles, in radians")
     add("--weights", metavar="COLUMN", help="repeat counts; Cobaya's are found unasked")
     add("--ensemble", action=argparse.BooleanOptionalAction, help="whether chains are walkers")
+    add("--chains", type=int, metavar="N", help="how many there are; one flat table is split")
     add("--group", help="the group of a NetCDF or Zarr file (default: posterior)")
     add("--sample-dims", **names, help="its chain and draw dimensions")
     add(
@@ -128,7 +127,13 @@ def _add_rule(parser: argparse.ArgumentParser) -> None:
         ("--max-tail-shape", 0.5),
     ):
         add(flag, type=_or_none(float), metavar="X", help=f"default: {default}")
-    for flag in ("--refuse-frozen", "--student", "--use-all-variables", "--diagnose"):
+    for flag in (
+        "--refuse-frozen",
+        "--refuse-doubtful",
+        "--student",
+        "--use-all-variables",
+        "--diagnose",
+    ):
         add(flag, action=switch, help="default: on")
     add("--check-every", type=int, metavar="N", help="draws between checks (default: growing)")
 
@@ -136,7 +141,6 @@ def _add_rule(parser: argparse.ArgumentParser) -> None:
 def _add_watching(parser: argparse.ArgumentParser) -> None:
     switch = argparse.BooleanOptionalAction
     add = parser.add_argument_group("watching").add_argument
-    add("--chains", type=int, metavar="N", help="wait until there are this many")
     add("--max-draws", type=int, metavar="N", help="a budget for each chain")
     add("--max-seconds", type=float, metavar="S", help="a budget of time")
     add("--give-up", action=switch, help="end when more draws cannot help (default: yes)")

@@ -1,20 +1,20 @@
 """``summary``, ``check`` and ``watch``."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import fields, replace
+from dataclasses import fields
 from typing import Any
 
 import mcmc_tailse as mt
 from mcmc_tailse._cli import output
-from mcmc_tailse._cli.arguments import READING, WATCHING, UsageError
-from mcmc_tailse._cli.main import MET, NOT_MET, notify
-from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.files.paths import open_files
-from mcmc_tailse._input.memory import memory_limit
-from mcmc_tailse._input.public import after_burn_in, check_burn_in, require_draws
-from mcmc_tailse._input.source import Layout, Source, readable
-from mcmc_tailse._stopping.advice import on_sampler
-from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._cli.arguments import WATCHING, UsageError
+from mcmc_tailse._cli.exits import MET, NOT_MET
+from mcmc_tailse._input.burn_in import check_burn_in
+from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.read import open_run, prepare
+from mcmc_tailse._input.selection import Selection
+from mcmc_tailse._messages import notify
+from mcmc_tailse._stopping.remedies import on_sampler
+from mcmc_tailse._stopping.rule import Rule, check_run
 
 Options = dict[str, Any]
 
@@ -23,37 +23,23 @@ def _take(options: Options, names: Iterable[str]) -> Options:
     return {name: options.pop(name) for name in names if name in options}
 
 
-def _reading(options: Options) -> tuple[Layout, float, bool | None]:
-    reading = _take(options, READING)
-    check_burn_in(burn_in := reading.pop("burn_in", 0))
-    ensemble = reading.pop("ensemble", None)
+def _fields(kind: Any) -> list[str]:
+    return [field.name for field in fields(kind)]
+
+
+def _reading(options: Options) -> tuple[list[str], Layout, float]:
+    reading = _take(options, _fields(Layout))
     if reading.get("chain_axis", 0) is None:
         reading.setdefault("draw_axis", 0)
-    return Layout(**reading), burn_in, ensemble
-
-
-def _open(options: Options) -> tuple[Source, bool | None]:
-    layout, burn_in, ensemble = _reading(options)
-    source = after_burn_in(open_files(options.pop("files"), layout), burn_in).cached()
-    require_draws(source, burn_in)
-    # Dask's bookkeeping is not worth its time for draws that fit in memory with ease.
-    if _lazy_but_small(source):
-        source = source.changed(lambda x: x.compute() if hasattr(x, "compute") else x)
-    return replace(source, template=replace(source.template, container="dataset")), ensemble
-
-
-def _lazy_but_small(source: Source) -> bool:
-    loaders = list(source.variables.values())
-    if not any(first.lazy for first in readable(loaders[:1])):
-        return False
-    return sum(variable.values.nbytes for variable in readable(loaders)) < memory_limit() / 8
+    check_burn_in(burn_in := options.pop("burn_in", 0))
+    return options.pop("files"), Layout(**reading), burn_in
 
 
 def _rule(options: Options) -> Rule:
     if not options.keys() & {"half_width", "rel_half_width", "min_ess", "epsilon"}:
         raise UsageError("Give a goal, such as --rel-half-width 0.1, --half-width or --min-ess.")
     kind = mt.FixedVolume if "epsilon" in options else mt.FixedWidth
-    if foreign := sorted(options.keys() - {field.name for field in fields(kind)}):
+    if foreign := sorted(options.keys() - set(_fields(kind))):
         raise UsageError(f"--{foreign[0].replace('_', '-')} cannot go with --epsilon.")
     return kind(**options)
 
@@ -61,20 +47,18 @@ def _rule(options: Options) -> Rule:
 def summary(options: Options) -> int:
     """Print the table of `mcmc_tailse.summary`."""
     form = options.pop("format")
-    source, ensemble = _open(options)
-    output.print_summary(mt.summary(source, ensemble=ensemble, **options), form)
-    if stats := readable(source.stats.values()):
-        for note in on_sampler(Draws(stats[:1], stats=stats)):
-            notify(note)
+    files, layout, burn_in = _reading(options)
+    draws = prepare(files, layout, Selection(**_take(options, _fields(Selection))), burn_in)
+    output.print_summary(mt.summary(draws, **options), form)
+    for note in on_sampler(draws):
+        notify(note)
     return MET
 
 
 def check(options: Options) -> int:
     """Print a rule's report."""
-    form, reading = options.pop("format"), _take(options, ["files", *READING])
-    rule = _rule(options)
-    source, ensemble = _open(reading)
-    report = rule.check(source, ensemble=ensemble)
+    form, (files, layout, burn_in) = options.pop("format"), _reading(options)
+    report = check_run(_rule(options), open_run(files, layout), burn_in)
     output.print_report(report, form)
     return MET if report.met else NOT_MET
 
@@ -84,8 +68,8 @@ def watch(options: Options) -> int:
     from mcmc_tailse._cli.following import Files
     from mcmc_tailse._cli.watch import Watch
 
-    form, patterns, program = (options.pop(name) for name in ("format", "files", "program"))
-    files, watching = Files(patterns, *_reading(options)), _take(options, WATCHING)
+    form, program = options.pop("format"), options.pop("program")
+    files, watching = Files(*_reading(options)), _take(options, WATCHING)
     report, status = Watch(files, _rule(options), **watching).run(program)
     output.print_report(report, form)
     return status

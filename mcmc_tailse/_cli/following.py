@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.files.binary import reader_for
-from mcmc_tailse._input.files.logs import from_text, is_from_sampler
-from mcmc_tailse._input.files.paths import CHUNK_BYTES, COMPRESSED, join_files, matches
-from mcmc_tailse._input.files.text import TextTable
-from mcmc_tailse._input.public import after_burn_in
-from mcmc_tailse._input.read import load, open_data
-from mcmc_tailse._input.source import Layout, readable
+from mcmc_tailse._input.formats import CHUNK_BYTES, COMPRESSED, binary_format, matches
+from mcmc_tailse._input.formats.definition import File
+from mcmc_tailse._input.formats.logs import is_from_sampler
+from mcmc_tailse._input.formats.text import TextTable
+from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.read import read_piece
 from mcmc_tailse._messages import DrawsWarning, warn
 
 _MARK_BYTES = 512
@@ -66,7 +65,7 @@ class Follower:
             if end <= self._seen:
                 return lost
             if self.table.header is None:
-                self._require_text(file)
+                self._require_text()
             marks = _marks(file, end)  # Taken first, so that a rewrite while we read shows later.
             if self._old_bytes:
                 self._feed(file, 0, self._old_bytes)
@@ -83,20 +82,25 @@ class Follower:
         while data := file.read(min(CHUNK_BYTES, end - file.tell())):
             self.table.feed(data)
 
-    def _require_text(self, file: BinaryIO) -> None:
-        file.seek(0)
-        if reader_for(self.path) or file.read(8).startswith(tuple(COMPRESSED)):
+    @property
+    def file(self) -> File:
+        """What has been read so far."""
+        return File(self.path, self.table, self.old_rows)
+
+    def _require_text(self) -> None:
+        if binary_format(self.file) or self.file.start.startswith(tuple(COMPRESSED)):
             raise ValueError(f"watch follows plain text, which {self.path} is not. Use check.")
 
 
 class Files:
     """The files that match some patterns, now or later. Each is one or more chains."""
 
-    def __init__(
-        self, patterns: list[str], layout: Layout, burn_in: float, ensemble: bool | None
-    ) -> None:
-        self._patterns, self._layout = patterns, replace(layout, cut=True)
-        self._burn_in, self._ensemble = burn_in, ensemble
+    def __init__(self, patterns: list[str], layout: Layout, burn_in: float) -> None:
+        self.chains = layout.chains or 1  # to wait for
+        # Chains that are written one after another cannot be split while they grow.
+        stated = layout.chains == 1 or layout.ensemble
+        self._patterns, self._layout = patterns, layout if stated else replace(layout, chains=None)
+        self._burn_in = burn_in
         self._followers: dict[Path, Follower] = {}
         self._missing = list(patterns)
 
@@ -154,12 +158,6 @@ class Files:
             return None
         with warnings.catch_warnings():  # Running chains are never level.
             warnings.filterwarnings("ignore", "The chains have", DrawsWarning)
-            parts = [
-                open_data(from_text(each.table, self._layout, each.old_rows), self._layout)
-                for each in self._active
-            ]
-            source = join_files(parts, [each.path for each in self._active])
-        source = after_burn_in(source, self._burn_in)
-        draws = load(source)
-        ensemble = draws.ensemble if self._ensemble is None else self._ensemble
-        return replace(draws, stats=readable(source.stats.values(), draws), ensemble=ensemble)
+            draws = read_piece([each.file for each in self._active], self._layout)
+        burn_in = self._burn_in
+        return draws.after(int(burn_in if burn_in >= 1 else burn_in * draws.length))

@@ -9,15 +9,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from mcmc_tailse._cli.arguments import parse
-from mcmc_tailse._messages import DrawsWarning, StoppingWarning, printable
-
-MET, NOT_MET, BAD_INPUT, PROGRAM_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
-_BROKEN_PIPE = 141
-
-
-def notify(message: object) -> None:
-    """Print one line on standard error, so that standard output holds nothing but results."""
-    print(f"tailse: {printable(' '.join(str(message).splitlines()))}", file=sys.stderr, flush=True)
+from mcmc_tailse._cli.exits import BAD_INPUT, BROKEN_PIPE, INTERRUPTED
+from mcmc_tailse._messages import AT_COMMAND_LINE, DrawsWarning, StoppingWarning, notify
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -31,6 +24,7 @@ def main(words: Sequence[str] | None = None) -> int:
             shown.add(str(message))
             notify(message)
 
+    in_python = AT_COMMAND_LINE.set(True)
     try:
         options = parse(list(sys.argv[1:] if words is None else words))
         from mcmc_tailse._cli.commands import COMMANDS
@@ -44,7 +38,7 @@ def main(words: Sequence[str] | None = None) -> int:
         return status
     except BrokenPipeError:  # The reader, such as head, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE
+        return BROKEN_PIPE
     except KeyboardInterrupt:
         return INTERRUPTED
     except KeyError as error:
@@ -53,6 +47,8 @@ def main(words: Sequence[str] | None = None) -> int:
         notify(error)
     except Exception as error:  # Python's own exit code of 1 would read as "not met".
         notify(f"{type(error).__name__}: {error}")
+    finally:
+        AT_COMMAND_LINE.reset(in_python)
     return BAD_INPUT
 
 

@@ -8,10 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from mcmc_tailse._cli.main import notify
-from mcmc_tailse._messages import printable
+from mcmc_tailse._messages import notify, printable
 from mcmc_tailse._stopping.digits import justified, plain
-from mcmc_tailse._stopping.report import Report, headline
+from mcmc_tailse._stopping.report import Report, about_constants, headline
 
 _LABEL = "parameter"
 _REPORTED = ("met", "reason", "hopeless", "chains", "draws", "projected_draws", "divergences")
@@ -38,7 +37,7 @@ def print_report(report: Report, form: str) -> None:
         print(json.dumps(outcome | {"table": _records(report.table)}, indent=1))
     elif form == "csv":
         _print_csv(report.table)
-        for line in (headline(report), *report.notes):
+        for line in (headline(report), *about_constants(report), *report.notes):
             notify(line)
     else:
         print(report)

@@ -9,14 +9,13 @@ from contextlib import contextmanager
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._arguments import check_between, check_count
+from mcmc_tailse._cli.exits import INTERRUPTED, MET, NOT_MET, PROGRAM_FAILED
 from mcmc_tailse._cli.following import Files
-from mcmc_tailse._cli.main import INTERRUPTED, MET, NOT_MET, PROGRAM_FAILED
 from mcmc_tailse._cli.program import Program
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.marks import warn_of_layout
 from mcmc_tailse._messages import StoppingWarning, list_names, warn
+from mcmc_tailse._stopping.checker import GAVE_UP, Checker
 from mcmc_tailse._stopping.guards import PATIENCE
-from mcmc_tailse._stopping.judge import GAVE_UP, Judge
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
@@ -33,22 +32,20 @@ class Watch:
         self,
         files: Files,
         rule: Rule,
-        chains: int = 1,
         max_draws: int | None = None,
         max_seconds: float | None = None,
         give_up: bool = True,
         progressbar: bool = True,
     ) -> None:
-        check_count("chains", chains)
         check_count("max_draws", 1 if max_draws is None else max_draws)
         check_between("max_seconds", 1 if max_seconds is None else max_seconds)
-        self._files, self._rule, self._chains = files, rule, chains
+        self._files, self._rule, self._chains = files, rule, files.chains
         self._max_draws, self._max_seconds = max_draws or math.inf, max_seconds or math.inf
         self._give_up, self._progressbar = give_up, progressbar
         self._begin()
 
     def _begin(self) -> None:
-        self._judge = Judge(self._rule, self._give_up)
+        self._checker = Checker(self._rule, self._give_up)
         self._draws: Draws | None = None
         self._began = self._grew = time.monotonic()
         self._rows = self._rows_used = 0
@@ -68,7 +65,7 @@ class Watch:
                 if program:
                     program.end()
         cut_short = status in (INTERRUPTED, PROGRAM_FAILED)
-        report = self._judge.report(self._draws, ending, cut_short)
+        report = self._checker.report(self._draws, ending, cut_short)
         return report, MET if report.met else status
 
     def _follow(self, program: Program | None) -> tuple[str, int]:
@@ -82,10 +79,10 @@ class Watch:
                 if program and status is not None:
                     return self._program_ended(program.name, status)
                 self._look()
-                length, checks = self._draws.length if self._draws else 0, self._judge.checks
+                length, checks = self._draws.length if self._draws else 0, self._checker.checks
                 bar.show(length, checks[-1] if checks else None, self._waiting())
-                if self._judge.done and not (program and program.status()):
-                    return ("", MET) if self._judge.met else (GAVE_UP, NOT_MET)
+                if self._checker.done and not (program and program.status()):
+                    return ("", MET) if self._checker.met else (GAVE_UP, NOT_MET)
                 if length >= self._max_draws:
                     return f"the budget of --max-draws {self._max_draws} is spent", NOT_MET
                 if time.monotonic() >= deadline:
@@ -130,16 +127,10 @@ class Watch:
             self._refresh()
         if (draws := self._draws) is None:
             return
-        checks = self._judge.checks
-        if not checks and grown:
-            self._judge.validate(draws)
+        checks = self._checker.checks
         # A file that has stopped growing may never reach the next check.
-        unjudged = idle and checks and draws.length > checks[-1].draws
-        if draws.length >= self._judge.due(draws.chains) or unjudged:
-            if not checks:
-                warn_of_layout(draws)
-            self._judge.check(draws, last=idle)
-            self._judge.warn_early(self._max_draws)
+        unjudged = bool(idle and checks and draws.length > checks[-1].draws)
+        self._checker.poll(draws.chains, draws.length, lambda: draws, self._max_draws, unjudged)
 
 
 @contextmanager

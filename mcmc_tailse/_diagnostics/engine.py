@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem
+from mcmc_tailse._diagnostics.rounding import NARROW, rounding
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._input.rounding import NARROW, rivals_spread
 from mcmc_tailse._types import Flags, Floats
 from mcmc_tailse._variance.estimate import Estimator
 
@@ -43,7 +43,13 @@ class Job:
             (name, object if name == "model" else float, self.shapes.get(name, ()))
             for name in self.outputs
         ]
-        return np.dtype([*fields, ("problem", np.int8), ("capped", bool), ("rounded", bool)])
+        flags = [
+            ("problem", np.int8),
+            ("capped", bool),
+            ("rounded", bool),
+            ("rounding_step", float),
+        ]
+        return np.dtype([*fields, *flags])
 
 
 def evaluate(
@@ -67,7 +73,8 @@ def evaluate(
         _fill(job, values, ensemble, circular[rows], records[rows])
         if (narrow := start + np.flatnonzero(records["rounded"][rows])).size:
             columns = Draws(tuple(variables)).columns(narrow)
-            records["rounded"][narrow] = [rivals_spread(column) for column in columns]
+            steps, rivals = zip(*map(rounding, columns), strict=True)
+            records["rounding_step"][narrow], records["rounded"][narrow] = steps, rivals
 
     width = min(max(_VALUES_PER_BLOCK // (chains * draws), 1), _MOST_PARAMETERS_PER_BLOCK)
     tasks = list(_plan(arrays, width))

@@ -9,9 +9,9 @@ from mcmc_tailse._arguments import check_between, check_choice
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT, draws_used
 from mcmc_tailse._diagnostics.results import per_parameter
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
-from mcmc_tailse._input.read import Coords, SampleDims, read
-from mcmc_tailse._input.selection import Circular, VarNames
-from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS
+from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, SampleDims
+from mcmc_tailse._input.read import read
+from mcmc_tailse._input.selection import Circular, Coords, VarNames
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 

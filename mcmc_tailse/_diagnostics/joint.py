@@ -7,7 +7,7 @@ import numpy as np
 
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.memory import check_fits
+from mcmc_tailse._memory import check_fits
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.directions import COLLINEAR

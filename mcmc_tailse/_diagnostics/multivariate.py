@@ -9,10 +9,10 @@ import pandas as pd
 from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._diagnostics.joint import Joint, check_room, joint_estimate
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem, warn_problems
+from mcmc_tailse._diagnostics.rounding import NARROW, rounding, warn_of_rounding
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.read import read_for
-from mcmc_tailse._input.rounding import NARROW, rivals_spread, warn_of_rounding
 from mcmc_tailse._messages import warn
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
@@ -148,7 +148,7 @@ def _usable_part(draws: Draws, estimator: Estimator) -> tuple[Joint | None, Floa
     usable = np.flatnonzero(problems == Problem.NONE)
     narrow = np.flatnonzero(screened.series.variance < (NARROW * screened.series.mean) ** 2)
     columns = zip(narrow, draws.columns(narrow), strict=True)
-    warn_of_rounding([labels[i] for i, column in columns if rivals_spread(np.asarray(column))])
+    warn_of_rounding([labels[i] for i, column in columns if rounding(np.asarray(column))[1]])
     joint = None
     if usable.size:
         if usable.size < len(labels):

@@ -10,9 +10,9 @@ import xarray as xr
 
 from mcmc_tailse._diagnostics.engine import Job, evaluate
 from mcmc_tailse._diagnostics.problems import warn_problems
+from mcmc_tailse._diagnostics.rounding import warn_of_rounding
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._input.rounding import warn_of_rounding
 from mcmc_tailse._messages import list_names, warn
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator

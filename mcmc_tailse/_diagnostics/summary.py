@@ -17,9 +17,9 @@ from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import contain, records, warn_about
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._input.read import Coords, SampleDims, read
-from mcmc_tailse._input.selection import Circular, VarNames
-from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS
+from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, SampleDims
+from mcmc_tailse._input.read import read
+from mcmc_tailse._input.selection import Circular, Coords, VarNames
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
@@ -198,10 +198,7 @@ def _rounding(round_to: int | str | None) -> Callable[[Floats], Floats]:
 
 def _as_dataset(columns: dict[str, Floats], draws: Draws) -> Any:
     table = np.array(list(columns.values()))
-    variables = tuple(
-        replace(v, name="x" if v.name is None else v.name, dims=("summary", *v.dims))
-        for v in draws.variables
-    )
+    variables = tuple(replace(v, name=v.key, dims=("summary", *v.dims)) for v in draws.variables)
     arrays = [table[:, span].reshape(len(table), *v.shape) for v, span in draws.spans()]
     dataset = contain(replace(draws, variables=variables, container="dataset"), arrays)
     return dataset.assign_coords(summary=list(columns))

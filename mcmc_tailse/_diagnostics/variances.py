@@ -11,9 +11,9 @@ from mcmc_tailse._arguments import check_between
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.results import labelled_results
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
-from mcmc_tailse._input.read import Coords, SampleDims, read, read_for
-from mcmc_tailse._input.selection import Circular, VarNames
-from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS
+from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, SampleDims
+from mcmc_tailse._input.read import read, read_for
+from mcmc_tailse._input.selection import Circular, Coords, VarNames
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator, LongRun, walker_mean
 from mcmc_tailse._variance.names import as_estimator

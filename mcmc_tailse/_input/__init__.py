@@ -1,1 +1,1 @@
-"""Turn any container or file into (chain, draw, ...) arrays with labels."""
+"""Turn any container or file into (chain, draw, ...) arrays. Start at ``read.py``."""

@@ -1,61 +1,154 @@
-"""Join containers or files that each hold some of a run's chains."""
+"""Make equal chains of the parts that a reader gives: repeat, split and join them."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._input.source import Loader, Source, readable
-from mcmc_tailse._input.weights import common_length
-from mcmc_tailse._messages import list_names
+from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.values import load_all, numeric
+from mcmc_tailse._memory import check_fits
+from mcmc_tailse._messages import list_names, spell, warn
+
+IMPORTANCE = (
+    "Importance weights, as nested sampling and reweighting give, do not make a Markov chain, so "
+    "these error bars do not apply to them."
+)
 
 
-def join_chains(parts: Sequence[Source], names: Sequence[str], cut: bool) -> Source:
-    """Put the parts' chains side by side. Unequal lengths are an error, unless ``cut``."""
-    first = parts[0]
-    for part, name in zip(parts[1:], names[1:], strict=True):
-        if odd := [str(each) for each in first.variables.keys() ^ part.variables.keys()]:
-            raise ValueError(
-                f"{names[0]} and {name} are not chains of one model: only one of them has "
-                f"{list_names(sorted(odd))}."
-            )
-        for dim in first.template.coords.keys() & part.template.coords.keys():
-            if not np.array_equal(first.template.coords[dim], part.template.coords[dim]):
-                raise ValueError(f"{names[0]} and {name} have different labels along {dim!r}.")
+def repeat_rows(part: Draws, given: Any) -> list[Draws]:
+    """Repeat each draw as often as it was drawn. That leaves a part for each chain."""
+    weights = given if part.weights is None else part.weights
+    if weights is None or not (part := load_all(part)).variables:
+        return [part]
+    if isinstance(weights, str):
+        by_name = {variable.name: variable for variable in part.variables}
+        if weights not in by_name:
+            raise KeyError(f"weights={weights!r} is not among the variables {list(by_name)}.")
+        weights = by_name.pop(weights).values
+        part = replace(part, variables=tuple(by_name.values()))
+    counts = np.atleast_2d(np.asarray(numeric("weights", weights), dtype=float))
+    if (bad := ~(np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts)))).any():
+        raise ValueError(
+            f"The weights must be repeat counts, but one is {counts[bad][0]:g}. {IMPORTANCE}"
+        )
+    if counts.shape != (part.chains, part.length):
+        raise ValueError(
+            f"The weights have shape {counts.shape}, but there are {part.chains} chains of "
+            f"{part.length} draws."
+        )
+    width = sum(variable.size for variable in part.variables)
+    check_fits(f"Repeating the rows {counts.sum():,.0f} times", int(counts.sum()) * width)
+    stats = tuple(v for v in part.stats if v.values.shape[:2] == counts.shape)
 
-    layouts = [_layout(part) for part in parts]
-    lengths = [length for _, length in layouts]
-    if len(set(lengths)) > 1 and not cut:
-        raise ValueError(f"The chains are ragged: their lengths are {lengths}.")
-    length = common_length(lengths)
-    labels = [
-        name if chains == 1 else f"{chain} of {name}"
-        for name, (chains, _) in zip(names, layouts, strict=True)
-        for chain in range(chains)
+    def chain(i: int) -> Draws:
+        own = replace(part, stats=stats, chain_labels=part.chain_labels[i : i + 1], weights=None)
+        own = own.changed(lambda x: np.repeat(np.asarray(x[i : i + 1]), counts[i].astype(int), 1))
+        return replace(own, axes=Draws.axes)
+
+    return [chain(i) for i in range(part.chains)]
+
+
+def as_stated(parts: list[Draws], layout: Layout) -> list[Draws]:
+    """Obey ``chains``: split each flattened part, and drop the doubts about the layout."""
+    if (count := layout.chains) is None or not all(part.variables for part in parts):
+        return parts
+    if sum(part.chains for part in parts) != count:
+        parts = [_unflatten(load_all(part), count, bool(layout.ensemble)) for part in parts]
+    return [
+        replace(
+            part,
+            doubts=tuple(doubt for doubt in part.doubts if not doubt.of_layout),
+            maybe_swapped=False,
+            maybe_merged=False,
+        )
+        for part in parts
     ]
 
-    def joined(groups: list[Mapping[Hashable, Loader]]) -> dict[Hashable, Loader]:
-        shared = [name for name in groups[0] if all(name in group for group in groups)]
-        return {name: partial(_join, [g[name] for g in groups], names, length) for name in shared}
 
-    template: Draws = replace(first.template, chain_labels=tuple(labels), maybe_merged=False)
-    variables, stats = joined([p.variables for p in parts]), joined([p.stats for p in parts])
-    return Source(variables, template, stats, first.weighted)
+def _unflatten(part: Draws, count: int, walkers: bool) -> Draws:
+    length = part.length // count
+    # An ensemble that is still running may have written only part of its last step.
+    if part.chains > 1 or (part.length % count and not walkers):
+        raise ValueError(
+            f"{spell(chains=count)} does not fit the data, which was read as {part.chains:,} "
+            f"chain{'s' * (part.chains > 1)} of {part.length:,} draws."
+        )
+
+    def split(x: Any) -> Any:
+        rows, shape = x[0, : length * count], x.shape[2:]
+        if walkers:
+            return np.swapaxes(rows.reshape(length, count, *shape), 0, 1)
+        return rows.reshape(count, length, *shape)
+
+    stats = tuple(v for v in part.stats if v.values.shape[:2] == (1, part.length))
+    return replace(part, stats=stats, chain_labels=(), axes=Draws.axes).changed(split)
 
 
-def _layout(part: Source) -> tuple[int, int]:
-    """Give the number and the length of the chains, from the first variable that has draws."""
-    for loader in part.variables.values():
-        for variable in readable([loader]):
-            return variable.values.shape[0], variable.values.shape[1]
-    return 1, 0
+def join_chains(parts: Sequence[Draws], cut: bool) -> Draws:
+    """Put the parts' chains side by side. Unequal lengths are an error, unless ``cut``."""
+    if len(parts) == 1:
+        return parts[0]
+    first, *others = parts = [load_all(part) for part in parts]
+    for part in others:
+        _require_one_model(first, part)
+    faults = {name: error for part in parts for name, error in part.faults.items()}
+    if not all(part.variables for part in parts):
+        return replace(first, variables=(), faults=faults)
+    lengths = [v.values.shape[1] for part in parts for v in part.variables]
+    listed = list_names([str(min(v.values.shape[1] for v in part.variables)) for part in parts])
+    if min(lengths) < max(lengths):
+        if not cut:
+            raise ValueError(
+                f"The chains are ragged: their lengths are {listed}. Cut them to one length."
+            )
+        warn(f"The chains have {listed} draws; each was cut to its first {min(lengths)}.")
+
+    def joined(groups: list[tuple[Variable, ...]]) -> tuple[Variable, ...]:
+        named = [{v.name: v.values[:, : min(lengths)] for v in group} for group in groups]
+        return tuple(
+            replace(v, values=np.concatenate([each[v.name] for each in named]))
+            for v in groups[0]
+            if len({each[v.name].shape[1:] if v.name in each else None for each in named}) == 1
+        )
+
+    return replace(
+        first,
+        variables=joined([part.variables for part in parts]),
+        stats=joined([part.stats for part in parts]),
+        chain_labels=_labels(parts),
+        faults=faults,
+        axes=Draws.axes,
+    ).with_doubts(*(doubt for part in others for doubt in part.doubts))
 
 
-def _join(loaders: list[Loader], names: Sequence[str], length: int) -> Variable:
-    parts = [load() for load in loaders]
-    if len({part.shape for part in parts}) > 1:
-        shapes = {name: part.shape for name, part in zip(names, parts, strict=True)}
-        raise ValueError(f"The shape of {parts[0].name!r} differs between the chains: {shapes}.")
-    return replace(parts[0], values=np.concatenate([part.values[:, :length] for part in parts]))
+def _require_one_model(first: Draws, part: Draws) -> None:
+    both = f"{first.source} and {part.source}"
+    ours, theirs = ({v.key: v for v in each.variables} for each in (first, part))
+    if odd := sorted(map(str, {*ours, *first.faults} ^ {*theirs, *part.faults})):
+        raise ValueError(
+            f"{both} are not chains of one model: only one of them has {list_names(odd)}."
+        )
+    for dim in first.coords.keys() & part.coords.keys():
+        if first.coords[dim].ndim and not np.array_equal(first.coords[dim], part.coords[dim]):
+            raise ValueError(f"{both} have different labels along {dim!r}.")
+    for name in ours.keys() & theirs.keys():
+        one, other = (dict(zip(v.dims, v.shape, strict=True)) for v in (ours[name], theirs[name]))
+        transposed = one.keys() == other.keys() and list(one) != list(other)
+        if transposed or ours[name].shape != theirs[name].shape:
+            raise ValueError(f"The shape of {name!r} differs between {both}: {one} and {other}.")
+
+
+def _labels(parts: Sequence[Draws]) -> tuple[Any, ...]:
+    """Name the chains of several files after them."""
+    if len({part.source for part in parts}) == 1:
+        return tuple(label for part in parts for label in part.chain_labels)
+    chains = Counter(part.source for part in parts for _ in range(part.chains))
+    return tuple(
+        source if count == 1 else f"{chain} of {source}"
+        for source, count in chains.items()
+        for chain in range(count)
+    )

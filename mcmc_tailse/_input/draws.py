@@ -1,22 +1,35 @@
 """Draws in the one layout that the rest of the package reads."""
 
 import itertools
+import json
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from mcmc_tailse._types import Flags, Floats
 
-ENSEMBLE_ATTR = "tailse_ensemble"
+ENSEMBLE_ATTR, DOUBTS_ATTR = "tailse_ensemble", "tailse_doubts"
+
+
+class Doubt(NamedTuple):
+    """A sign that the draws are not what they were taken for. No rule is met while one stands."""
+
+    cause: str  # a clause, for a report's reason
+    remedy: str  # what was seen, and how to settle it
+    of_layout: bool = False  # whether stating the layout settles it
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A NumPy or Dask array with axes (chain, draw, ...), and names for the trailing axes."""
+    """An array with axes (chain, draw, ...), and names for the trailing axes.
+
+    A reader may leave the values on disk, or unchecked. Once selected they are real numbers, held
+    by NumPy or Dask.
+    """
 
     name: Hashable
     values: Any
@@ -24,9 +37,14 @@ class Variable:
     circular: bool = False  # whether the values are angles, in radians
 
     @property
+    def key(self) -> Hashable:
+        """The name. A DataArray without one answers to ``x``."""
+        return "x" if self.name is None else self.name
+
+    @property
     def label(self) -> str:
         """The name, as text."""
-        return "x" if self.name is None else str(self.name)
+        return str(self.key)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -40,7 +58,7 @@ class Variable:
 
     @property
     def lazy(self) -> bool:
-        """Whether Dask holds the values."""
+        """Whether the values are not in memory."""
         return not isinstance(self.values, np.ndarray)
 
 
@@ -61,6 +79,14 @@ class Draws:
     chain_labels: tuple[Any, ...] = ()  # what the user calls the chains, if not 0, 1, ...
     ensemble: bool = False  # whether the chains are the dependent walkers of an ensemble
     stats: tuple[Variable, ...] = ()  # the sampler's own records, which are never targets
+    doubts: tuple[Doubt, ...] = ()
+    burn_in: int = 0  # the draws that have been discarded from each chain
+    # The rest serves only the way from a reader to `select`.
+    source: str = ""  # the file or the item, where several are to be joined
+    weights: Any = None  # repeat counts that are yet to be applied, as (chain, draw)
+    faults: Mapping[Hashable, Exception] = field(default_factory=dict)  # raised only if selected
+    # The chain and draw dimensions by which ``coords`` selects, each with its labels or None.
+    axes: tuple[tuple[Hashable, Any], ...] = (("chain", None), ("draw", None))
 
     @property
     def chains(self) -> int:
@@ -99,6 +125,13 @@ class Draws:
         """Keep the first draws of each chain."""
         return self.changed(lambda values: values[:, :length])
 
+    def after(self, burn_in: int) -> "Draws":
+        """Discard the first draws of each chain."""
+        if not burn_in:
+            return self
+        kept = self.changed(lambda values: values[:, burn_in:])
+        return replace(kept, burn_in=self.burn_in + burn_in)
+
     def changed(self, change: Callable[[Any], Any]) -> "Draws":
         """Apply a function to the array of each variable and statistic."""
         variables, stats = (
@@ -110,6 +143,19 @@ class Draws:
     def with_stats(self, stats: Mapping[Any, Any]) -> "Draws":
         """Attach the sampler's records, given as (chain, draw, ...) arrays."""
         return replace(self, stats=tuple(unlabelled(*item) for item in stats.items()))
+
+    def with_doubts(self, *doubts: Doubt) -> "Draws":
+        """Add the doubts whose cause is new."""
+        by_cause = {doubt.cause: doubt for doubt in (*self.doubts, *doubts)}
+        return replace(self, doubts=tuple(by_cause.values())) if doubts else self
+
+    def set_apart(self, names: Collection[Hashable]) -> "Draws":
+        """Make statistics of these variables, unless that would leave none."""
+        kept = tuple(v for v in self.variables if v.name not in names)
+        if len(kept) in (0, len(self.variables)):
+            return self
+        apart = (v for v in self.variables if v.name in names)
+        return replace(self, variables=kept, stats=(*self.stats, *apart))
 
     @property
     def circular(self) -> Flags:
@@ -128,6 +174,12 @@ class Draws:
         """Copy a few parameters into (parameter, chain, draw)."""
         picked = [np.ma.filled(as_floats(column), np.nan) for column in self.columns(parameters)]
         return np.array(picked).reshape(-1, self.chains, self.length)
+
+    def examples(self, most: int) -> Floats:
+        """Copy a few finite parameters, spread over all there are, as (parameter, chain, draw)."""
+        size = sum(variable.size for variable in self.variables)
+        picked = self.pick(np.unique(np.linspace(0, size - 1, most).astype(int)))
+        return picked[np.isfinite(picked).all(axis=(1, 2))]
 
     def only(self, chosen: Flags) -> "Draws":
         """Keep the flagged parameters, in order. A variable that is cut loses its labels."""
@@ -150,8 +202,9 @@ class Draws:
 
     def to_dataset(self, beside: Collection[Hashable] = ()) -> Any:
         """Label the draws, without copying them. The statistics ``beside`` become coordinates."""
-        attrs = {ENSEMBLE_ATTR: 1} if self.ensemble else {}
-        named = {"x" if v.name is None else v.name: v for v in self.variables}
+        attrs: dict[str, Any] = {ENSEMBLE_ATTR: 1} if self.ensemble else {}
+        attrs |= {DOUBTS_ATTR: json.dumps(self.doubts)} if self.doubts else {}
+        named = {variable.key: variable for variable in self.variables}
         stats = [v for v in self.stats if v.name in beside and v.name not in named and not v.shape]
         return xr.Dataset(
             {name: (("chain", "draw", *v.dims), v.values, attrs) for name, v in named.items()},

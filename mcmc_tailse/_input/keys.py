@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Hashable, Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,11 +74,7 @@ def ranks_of(values: Any) -> tuple[Any, list[Any]]:
 
 def without_counters(draws: Draws) -> Draws:
     """Set aside the variables that merely number the draws or the chains."""
-    counters = [variable for variable in draws.variables if _is_counter(variable)]
-    if not counters or len(counters) == len(draws.variables):
-        return draws
-    kept = tuple(v for v in draws.variables if not any(v is counter for counter in counters))
-    return replace(draws, variables=kept, stats=(*draws.stats, *counters))
+    return draws.set_apart({variable.name for variable in draws.variables if _is_counter(variable)})
 
 
 def _is_counter(variable: Variable) -> bool:

@@ -1,25 +1,58 @@
-"""The one way in which users' data becomes ``Draws``."""
+"""The one way in which users' data becomes ``Draws``. `prepare` is the whole of it."""
 
 import inspect
-from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
+import xarray as xr
 
-from mcmc_tailse._input import labelled
-from mcmc_tailse._input.arrays import from_arrays
-from mcmc_tailse._input.containers import is_labelled, open_container
+from mcmc_tailse._input import stats
+from mcmc_tailse._input.burn_in import check_burn_in, draws_to_discard
+from mcmc_tailse._input.chains import as_stated, join_chains, repeat_rows
+from mcmc_tailse._input.containers import open_container
+from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.elements import choose
-from mcmc_tailse._input.keys import without_counters
-from mcmc_tailse._input.marks import warn_of_layout
-from mcmc_tailse._input.selection import Circular, VarNames, circular_names
-from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout, Source, as_source, readable
-from mcmc_tailse._input.weights import repeat_draws
+from mcmc_tailse._input.formats import is_files, open_files
+from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
+from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames, select
+from mcmc_tailse._input.values import load_all
 
-SampleDims = str | Sequence[Hashable] | None
-Coords = Mapping[Any, Any] | None
+
+def prepare(data: Any, layout: Layout, selection: Selection, burn_in: float = 0) -> Draws:
+    """Open, select, discard and examine. The result may share memory with ``data``."""
+    check_burn_in(burn_in)
+    draws = select(open_run(data, layout), selection)
+    require_draws(draws)
+    draws = examine(draws.after(draws_to_discard(draws, burn_in)))
+    warn_of_doubts(draws.doubts)
+    return draws
+
+
+def open_run(data: Any, layout: Layout) -> Draws:
+    """Give all that a run recorded, as equal chains. A rule selects from this for itself."""
+    from_files = is_files(data)
+    parts = open_files(data, layout) if from_files else open_container(data, layout)
+    weighted = layout.weights is not None or parts[0].weights is not None
+    parts = [chain for part in parts for chain in repeat_rows(part, layout.weights)]
+    draws = join_chains(as_stated(parts, layout), cut=from_files or weighted)
+    draws = stats.with_own_columns_apart(draws, weighted)
+    return draws if layout.ensemble is None else replace(draws, ensemble=layout.ensemble)
+
+
+def read_piece(data: Any, layout: Layout) -> Draws:
+    """Read all of a piece of a run: it may be short, or hold no draws."""
+    draws = load_all(open_run(data, layout))
+    if draws.faults or len({variable.values.shape[:2] for variable in draws.variables}) != 1:
+        select(draws, Selection())  # This says what is wrong.
+    fitting = (v for v in draws.stats if v.values.shape[:2] == (draws.chains, draws.length))
+    return replace(draws, stats=tuple(fitting)) if draws.stats else draws
+
+
+def require_draws(draws: Draws) -> None:
+    """Refuse variables that hold nothing."""
+    if not draws.chains * draws.length * sum(variable.size for variable in draws.variables):
+        shapes = [variable.values.shape for variable in draws.variables]
+        raise ValueError(f"The draws are empty: their (chain, draw, ...) shapes are {shapes}.")
 
 
 def read(
@@ -34,102 +67,74 @@ def read(
     ensemble: bool | None = None,
     circular: Circular = False,
 ) -> Draws:
-    """Select and check draws. The result may share memory with ``data``; never write to it."""
-    source = open_data(data, Layout(sample_dims, group, coords, chain_axis, draw_axis), var_names)
-    return checked(load(source, var_names, filter_vars, circular), ensemble, var_names)
+    """Call `prepare` with the arguments that the diagnostics share, unless that has been done."""
+    if isinstance(data, Draws):
+        return data
+    layout = Layout(sample_dims, group, chain_axis, draw_axis, ensemble)
+    return prepare(data, layout, Selection(var_names, filter_vars, coords, circular))
 
 
 def read_for(caller: str, data: Any, **options: Any) -> Draws:
-    """As ``read``, for a public function that passes its other keywords on."""
+    """As `read`, for a public function that passes its other keywords on."""
     for name in options.keys() - inspect.signature(read).parameters.keys():
         raise TypeError(f"{caller}() got an unexpected keyword argument {name!r}")
     return read(data, **options)
 
 
-def read_piece(data: Any, layout: Layout) -> Draws:
-    """Read all of a piece of a run: it may be short, or hold no draws."""
-    if type(data) is np.ndarray and data.dtype == float:  # Loops send many of these, and small.
-        source = from_arrays({"x": data}, layout)
-        return replace(source.template, variables=(source.variables["x"](),), container="array")
-    source = open_data(data, replace(layout, piece=True))
-    draws = load(source)
-    return replace(draws, stats=readable(source.stats.values(), draws))
-
-
-def open_data(data: Any, layout: Layout, var_names: VarNames = None) -> Source:
-    """Open a container, and apply the layout's weights, ``sample_dims`` and ``coords``."""
-    source = open_container(data, layout)
-    if layout.weights is not None and not source.weighted:
-        source = as_source(repeat_draws(everything(source, load(source)), layout.weights))
-    if source.template.container == "array":
-        given = {"var_names": var_names, "coords": layout.coords, "sample_dims": layout.sample_dims}
-        for name, value in given.items():
-            if value is not None:
-                raise ValueError(f"{name}={value!r} needs labelled data, not a bare array.")
-    if (layout.coords or layout.sample_dims is not None) and not is_labelled(data):
-        usable = readable(source.variables.values())
-        relabelled = labelled.from_dataset(
-            replace(source.template, variables=usable).to_dataset(), layout
-        )
-        return replace(relabelled, variables={**source.variables, **relabelled.variables})
-    return source
-
-
-def load(
-    source: Source,
+def read_draws(
+    data: Any,
+    *,
+    burn_in: float = 0,
+    weights: Any = None,
     var_names: VarNames = None,
     filter_vars: str | None = None,
-    circular: Circular = False,
-) -> Draws:
-    """Load the selected variables and elements."""
-    angles = circular_names(source.variables, circular)
-    variables = choose(source, var_names, filter_vars, angles)
-    if not variables:
-        raise ValueError("The draws are empty: there are no variables.")
-    if len({variable.values.shape[:2] for variable in variables}) > 1:
-        shapes = {variable.name: variable.values.shape[:2] for variable in variables}
-        raise ValueError(f"The variables are ragged: their (chain, draw) shapes are {shapes}.")
-    used = {dim for variable in variables for dim in variable.dims}
-    coords = {k: c for k, c in source.template.coords.items() if set(c.dims) <= used}
-    return replace(source.template, variables=tuple(variables), coords=coords)
+    coords: Coords = None,
+    group: str = "posterior",
+    sample_dims: SampleDims = None,
+    chain_axis: int | None = CHAIN_AXIS,
+    draw_axis: int = DRAW_AXIS,
+    ensemble: bool | None = None,
+    chains: int | None = None,
+) -> xr.Dataset:
+    """Return the draws as this package understands them, to look at or to pass on.
 
+    Parameters
+    ----------
+    data : draws, path or list of paths
+        Any container of draws, or files: NetCDF, Zarr, emcee's HDF5, Parquet, ``.npy``,
+        ``.npz``, the logs of Stan, BEAST, MrBayes and Cobaya, or any table with a header. Several
+        files, or a pattern, are several chains, and are cut to the shortest with a warning.
+    burn_in : int or float
+        The draws to discard from the start of each chain: a count if 1 or more, and else a share.
+    weights : str or array_like, optional
+        How often each row was drawn, or the column that says so. The rows are repeated before
+        ``burn_in`` is counted, and the chains are then cut to the shortest, with a warning.
+    var_names, filter_vars, coords, group, sample_dims, chain_axis, draw_axis, ensemble
+        As for `mcse`.
+    chains : int, optional
+        How many chains the data holds. One flat chain is split into as many, which lie end to end,
+        or with ``ensemble=True`` take turns, as walkers do. It settles doubts about the layout.
 
-def checked(draws: Draws, ensemble: bool | None, var_names: VarNames = None) -> Draws:
-    """Refuse empty draws, warn of a doubtful layout, and settle whether they are an ensemble."""
-    if not draws.chains * draws.length * sum(variable.size for variable in draws.variables):
-        shapes = [variable.values.shape for variable in draws.variables]
-        raise ValueError(f"The draws are empty: their (chain, draw, ...) shapes are {shapes}.")
-    draws = draws if names_variables(var_names) else without_counters(draws)
-    warn_of_layout(draws)
-    return draws if ensemble is None else replace(draws, ensemble=ensemble)
+    Returns
+    -------
+    xarray.Dataset
+        Each variable is (chain, draw, ...); a bare array is named ``x``. The sampler's own
+        records, such as the log density and divergences, are coordinates, so that a rule can use
+        them without judging them. So that it can refuse, the attrs keep any doubt about the
+        draws. The arrays may share memory with ``data``.
 
+    Raises
+    ------
+    ValueError
+        For weights that are not whole numbers, such as importance weights, or if ``burn_in``
+        leaves no draws.
 
-def names_variables(var_names: VarNames) -> bool:
-    """Whether the user asked for variables, rather than only leaving some out."""
-    patterns = [var_names] if isinstance(var_names, str) else () if var_names is None else var_names
-    return not all(str(pattern).startswith("~") for pattern in patterns)
-
-
-def everything(source: Source, like: Draws, circular: Circular = False) -> Draws:
-    """Load every variable and statistic that holds as many draws as ``like``; skip the others."""
-    angles = circular_names(source.variables, circular)
-    variables = readable(source.variables.values(), like)
-    return replace(
-        source.template,
-        variables=tuple(replace(v, circular=True) if v.name in angles else v for v in variables),
-        stats=readable(source.stats.values(), like),
-        ensemble=like.ensemble,
-    )
-
-
-def select(
-    source: Source, var_names: VarNames, filter_vars: str | None, coords: Coords, circular: Circular
-) -> Draws:
-    """Load a selection by name and by label, from data that has been opened without ``coords``."""
-    draws = load(source, var_names, filter_vars, circular)
-    if not coords:
-        return draws
-    narrowed = load(labelled.from_dataset(draws.to_dataset(), Layout(coords=coords)))
-    pairs = zip(draws.variables, narrowed.variables, strict=True)
-    variables = tuple(replace(new, name=old.name, circular=old.circular) for old, new in pairs)
-    return replace(draws, variables=variables, coords=narrowed.coords)
+    Examples
+    --------
+    >>> table = {"chain": [1, 1, 1, 2, 2, 2], "mu": [0.3, 0.1, 0.4, 0.2, 0.6, 0.5]}
+    >>> mt.read_draws(table, burn_in=1)["mu"].values.tolist()
+    [[0.1, 0.4], [0.6, 0.5]]
+    """
+    layout = Layout(sample_dims, group, chain_axis, draw_axis, ensemble, chains, weights)
+    draws = prepare(data, layout, Selection(var_names, filter_vars, coords), burn_in)
+    return draws.to_dataset(stats.KEPT)

@@ -4,8 +4,10 @@ from collections.abc import Collection, Hashable
 
 import numpy as np
 
-from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.chains import IMPORTANCE
+from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.keys import plain
+from mcmc_tailse._messages import spell
 
 LOG_DENSITY = ("lp", "logp", "lp__", "minuslogpost")
 DIVERGING = ("diverging", "divergent__")
@@ -19,14 +21,28 @@ STAN_COLUMNS = (
 KEPT = (*USED, *STAN_COLUMNS)
 
 
-def is_cobaya(names: Collection[Hashable]) -> bool:
-    """Whether these are the columns of one of Cobaya's chains."""
-    return {"weight", "minuslogpost"} <= set(map(plain, names))
+def cobaya_weights(names: Collection[Hashable]) -> Hashable | None:
+    """Name the column of repeat counts, if these are the columns of one of Cobaya's chains."""
+    by_plain = {plain(name): name for name in names}
+    return by_plain.get("weight") if "minuslogpost" in by_plain else None
 
 
-def is_cobaya_stat(name: Hashable) -> bool:
-    """Whether one of Cobaya's columns is a part of the log density."""
-    return str(name).partition("__")[0] in ("minuslogpost", "minuslogprior", "chi2")
+def with_own_columns_apart(draws: Draws, weighted: bool) -> Draws:
+    """Make statistics of the columns in which Stan and Cobaya describe their own work."""
+    names = [variable.name for variable in draws.variables]
+    if ".log_weight" in names:
+        raise ValueError(f"The draws have a '.log_weight' column. {IMPORTANCE}")
+    if "minuslogpost" in names and weighted:
+        parts = ("minuslogpost", "minuslogprior", "chi2")
+        draws = draws.set_apart([k for k in names if str(k).partition("__")[0] in parts])
+    elif "minuslogpost" in names and (name := cobaya_weights(names)):
+        doubt = Doubt(
+            "the rows' repeat counts were not applied",
+            f"Each row was counted once, but {name!r} looks like Cobaya's repeat count, and "
+            f"without it the estimates are biased. Use {spell('read_draws', weights=name)}.",
+        )
+        draws = draws.with_doubts(doubt)
+    return draws.set_apart(STAN_COLUMNS)
 
 
 def count_flagged(draws: Draws, names: Collection[str]) -> int | None:

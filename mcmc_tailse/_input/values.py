@@ -1,10 +1,36 @@
-"""Turn one variable's values into an array of real numbers."""
+"""Turn what a reader has opened into arrays of real numbers."""
 
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
+
+from mcmc_tailse._input.draws import Draws, Variable
+
+
+def loaded(variable: Variable) -> Variable:
+    """Make real numbers of a variable's values."""
+    values = variable.values
+    if type(values) is np.ndarray and values.dtype.kind in "biuf":
+        return variable
+    return replace(variable, values=numeric(variable.key, values))
+
+
+def load_all(draws: Draws) -> Draws:
+    """Load every variable and statistic that holds numbers. The other variables become faults."""
+    faults = dict(draws.faults)
+    variables: list[Variable] = []
+    stats: list[Variable] = []
+    for group, found, failed in ((draws.variables, variables, faults), (draws.stats, stats, {})):
+        for variable in group:
+            try:
+                found.append(loaded(variable))
+            except (TypeError, ValueError) as error:
+                failed[variable.key] = error
+    return replace(draws, variables=tuple(variables), stats=tuple(stats), faults=faults)
 
 
 def comes_from(data: Any, library: str, *names: str) -> bool:
@@ -19,6 +45,8 @@ def as_array(name: Hashable, values: Any) -> Any:
     """Return a NumPy or Dask array of any type."""
     if isinstance(values, np.ndarray):
         return values if np.ma.is_masked(values) else np.asarray(values)
+    if isinstance(values, xr.Variable):
+        return as_array(name, values.data)
     if comes_from(values, "dask", "Array"):
         return values.copy().compute_chunk_sizes() if np.isnan(values.shape).any() else values
     if comes_from(values, "torch"):

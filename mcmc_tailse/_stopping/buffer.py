@@ -23,7 +23,7 @@ class Buffer:
 
     def append(self, block: Draws) -> None:
         """Add a block. If it is refused or interrupted, what is held stays as it was."""
-        store = self._store or block.head(0)
+        store = self._store or replace(block.head(0), axes=Draws.axes)
         _check_alike(store, block)
         end = self.length + block.length
         capacity = store.length if end <= store.length else max(end, 2 * store.length)
@@ -33,7 +33,7 @@ class Buffer:
             store,
             variables=self._extended(store.variables, block.variables, capacity),
             stats=self._extended(stats, block.stats, capacity),
-        )
+        ).with_doubts(*block.doubts)
         self.length = end
 
     def _extended(
@@ -63,6 +63,8 @@ def _check_alike(store: Draws, block: Draws) -> None:
         raise _refusal("variables", list(held), list(given))
     if store.chains != block.chains:
         raise _refusal("number of chains (the first axis of its shape)", store.chains, block.chains)
+    if store.chain_labels and block.chain_labels and store.chain_labels != block.chain_labels:
+        raise _refusal("labels of the chains", list(store.chain_labels), list(block.chain_labels))
     for name, variable in held.items():
         if variable.shape != given[name].shape:
             raise _refusal(f"shape of a draw of {name!r}", variable.shape, given[name].shape)

@@ -2,18 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._diagnostics.problems import Problem, describe_problems
-from mcmc_tailse._diagnostics.tails import heavier_tail
-from mcmc_tailse._stopping import advice
+from mcmc_tailse._diagnostics.tails import NO_VARIANCE, heavier_tail
+from mcmc_tailse._stopping import remedies
 from mcmc_tailse._stopping.measures import BEYOND_DOUBT, Measures
 from mcmc_tailse._types import Flags
-
-if TYPE_CHECKING:
-    from mcmc_tailse._stopping.rule import Rule
 
 # Chains are given this many draws to leave their modes. Checks at most double the length, so the
 # run ends within twice as many.
@@ -21,6 +18,18 @@ PATIENCE = 5000
 # The share of min_correlation_times that is asked of a slow variable on which a target depends.
 _SHARE_FOR_SLOW_VARIABLES = 0.4
 _MOST_TAILS_REFITTED = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class Limits:
+    """The arguments of a rule that set its guards. None or False turns one off."""
+
+    min_draws: int | None = 1000
+    min_correlation_times: float | None = 50
+    max_r_hat: float | None = 1.05
+    refuse_frozen: bool = True
+    refuse_doubtful: bool = True
+    max_tail_shape: float | None = NO_VARIANCE
 
 
 @dataclass(frozen=True)
@@ -40,16 +49,41 @@ class Shortfall:
         return float(np.broadcast_to(self.growth, self.failing.shape)[self.failing].max())
 
 
-def too_few_draws(rule: "Rule", found: Measures) -> Shortfall | None:
-    total = found.draws.chains * found.draws.length
-    if not rule.min_draws or total >= rule.min_draws:
+def doubtful_draws(limits: Limits, found: Measures) -> Shortfall | None:
+    if not (doubts := found.draws.doubts):
         return None
-    cause = f"too few draws ({total:,} of at least {rule.min_draws:,} in all)"
+    return Shortfall(
+        "doubtful draws",
+        "; ".join(doubt.cause for doubt in doubts),
+        np.ones(len(found.labels), dtype=bool),
+        remedy=lambda: " ".join(doubt.remedy for doubt in doubts),
+        # A false alarm about the layout may pass, so it must not end a run.
+        hopeless=not all(doubt.of_layout for doubt in doubts),
+    )
+
+
+def rounded_draws(limits: Limits, found: Measures) -> Shortfall | None:
+    # Rounding moves a quantile by up to half a step, and a mean only if the draws span few steps.
+    error = np.where(found.rounded | ~np.isnan(found.prob), found.rounding_step / 2, 0)
+    failing = np.where(np.isfinite(found.target), error > found.target, found.rounded)
+    if not failing.any():
+        return None
+    cause = f"too few digits were stored of {found.names(failing)}"
+    return Shortfall(
+        "rounding", cause, failing, remedy=lambda: remedies.on_rounding(found, failing)
+    )
+
+
+def too_few_draws(limits: Limits, found: Measures) -> Shortfall | None:
+    total = found.draws.chains * found.draws.length
+    if not limits.min_draws or total >= limits.min_draws:
+        return None
+    cause = f"too few draws ({total:,} of at least {limits.min_draws:,} in all)"
     everything = np.ones(len(found.labels), dtype=bool)
-    return Shortfall("too few draws", cause, everything, rule.min_draws / total)
+    return Shortfall("too few draws", cause, everything, limits.min_draws / total)
 
 
-def undefined_targets(rule: "Rule", found: Measures) -> Shortfall | None:
+def undefined_targets(limits: Limits, found: Measures) -> Shortfall | None:
     failing = found.problem != Problem.NONE
     if not failing.any():
         return None
@@ -58,37 +92,41 @@ def undefined_targets(rule: "Rule", found: Measures) -> Shortfall | None:
         "undefined target",
         f"undefined target ({describe_problems(found.problem, found.labels)})",
         failing,
-        remedy=lambda: advice.on_undefined(found, broken),
+        remedy=lambda: remedies.on_undefined(found, broken),
         hopeless=bool(broken.any()),
     )
 
 
-def frozen_chains(rule: "Rule", found: Measures) -> Shortfall | None:
+def frozen_chains(limits: Limits, found: Measures) -> Shortfall | None:
     # When every walker is frozen their mean is constant, which leaves no estimate either.
     failing = found.frozen & np.isin(found.problem, [Problem.NONE, Problem.UNDEFINED])
-    if not rule.refuse_frozen or not failing.any():
+    if not failing.any():
         return None
-    what, which = advice.chain_word(found), advice.name_frozen(found, failing)
+    what, which = remedies.chain_word(found), remedies.name_frozen(found, failing)
     cause = f"a frozen {what} in {found.names(failing)} ({which})"
     return Shortfall(
-        f"frozen {what}", cause, failing, remedy=lambda: advice.on_frozen(found, failing, which)
+        f"frozen {what}", cause, failing, remedy=lambda: remedies.on_frozen(found, failing, which)
     )
 
 
-def short_run(rule: "Rule", found: Measures) -> Shortfall | None:
+def short_run(limits: Limits, found: Measures) -> Shortfall | None:
     # An ensemble is one chain, however many walkers it has.
     chains = found.draws.chains if found.draws.ensemble else 1
-    growth = (rule.min_correlation_times or 0) * chains / np.minimum(found.ess, found.walker_ess)
+    growth = (limits.min_correlation_times or 0) * chains / np.minimum(found.ess, found.walker_ess)
     if not (failing := growth > 1).any():
         return None
     cause = f"too few draws for the autocorrelation time of {found.names(failing, growth)}"
     return Shortfall(
-        "short run", cause, failing, growth, lambda: advice.on_mixing(found, rule.max_r_hat, growth)
+        "short run",
+        cause,
+        failing,
+        growth,
+        lambda: remedies.on_mixing(found, limits.max_r_hat, growth),
     )
 
 
-def unmeasured_slow_variable(rule: "Rule", found: Measures) -> Shortfall | None:
-    growth = (rule.min_correlation_times or 0) * _SHARE_FOR_SLOW_VARIABLES / found.slow_ess
+def unmeasured_slow_variable(limits: Limits, found: Measures) -> Shortfall | None:
+    growth = (limits.min_correlation_times or 0) * _SHARE_FOR_SLOW_VARIABLES / found.slow_ess
     if not (failing := growth > 1).any():
         return None
     sources = found.slow_names(failing)
@@ -97,39 +135,39 @@ def unmeasured_slow_variable(rule: "Rule", found: Measures) -> Shortfall | None:
         f"too few draws for the slow movement that {found.names(failing)} shares with {sources}",
         failing,
         growth,
-        lambda: advice.on_slow_variable(found, failing),
+        lambda: remedies.on_slow_variable(found, failing),
     )
 
 
-def high_r_hat(rule: "Rule", found: Measures) -> Shortfall | None:
-    if not rule.max_r_hat:
+def high_r_hat(limits: Limits, found: Measures) -> Shortfall | None:
+    if not limits.max_r_hat:
         return None
-    growth = (found.r_hat**2 - 1) / (rule.max_r_hat**2 - 1)
+    growth = (found.r_hat**2 - 1) / (limits.max_r_hat**2 - 1)
     if not (failing := growth > 1).any():
         return None
-    cause = f"split R-hat above {rule.max_r_hat:g} for {found.names(failing, growth)}"
+    cause = f"split R-hat above {limits.max_r_hat:g} for {found.names(failing, growth)}"
     return Shortfall(
-        "R-hat", cause, failing, growth, lambda: advice.on_mixing(found, rule.max_r_hat, growth)
+        "R-hat", cause, failing, growth, lambda: remedies.on_mixing(found, limits.max_r_hat, growth)
     )
 
 
-def separate_modes(rule: "Rule", found: Measures) -> Shortfall | None:
+def separate_modes(limits: Limits, found: Measures) -> Shortfall | None:
     """This blocks nothing new. It tells when the two guards on mixing will never pass."""
     if not found.apart.any():
         return None
-    blocked = [each.failing for guard in (short_run, high_r_hat) if (each := guard(rule, found))]
+    blocked = [each.failing for guard in (short_run, high_r_hat) if (each := guard(limits, found))]
     if not (failing := found.apart & np.any(blocked, axis=0)).any():
         return None
     return Shortfall(
         "separate modes",
-        f"the {advice.chain_word(found)}s stay in different modes of {found.names(failing)}",
+        f"the {remedies.chain_word(found)}s stay in different modes of {found.names(failing)}",
         failing,
-        remedy=lambda: advice.on_modes(found, failing),
+        remedy=lambda: remedies.on_modes(found, failing),
         hopeless=found.draws.length >= PATIENCE,
     )
 
 
-def heavy_tails(rule: "Rule", found: Measures) -> Shortfall | None:
+def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
     if not (failing := found.heavy).any():
         return None
     rows = np.flatnonzero(failing & found.no_variance)[:_MOST_TAILS_REFITTED]
@@ -141,24 +179,29 @@ def heavy_tails(rule: "Rule", found: Measures) -> Shortfall | None:
         "heavy tails",
         f"tails too heavy for the mean of {found.names(failing)}, so target quantiles instead",
         failing,
-        remedy=lambda: advice.on_heavy_tails(found, rule.max_tail_shape or np.inf),
+        remedy=lambda: remedies.on_heavy_tails(found, limits.max_tail_shape or np.inf),
         hopeless=hopeless,
     )
 
 
-GUARDS = (
-    too_few_draws,
-    undefined_targets,
-    frozen_chains,
-    short_run,
-    unmeasured_slow_variable,
-    high_r_hat,
-    separate_modes,
-    heavy_tails,
-)
+# Each guard, with the field of ``Limits`` that turns it off. The paper's rule turns off them all.
+GUARDS = {
+    doubtful_draws: "refuse_doubtful",
+    rounded_draws: "refuse_doubtful",
+    too_few_draws: "min_draws",
+    frozen_chains: "refuse_frozen",
+    short_run: "min_correlation_times",
+    unmeasured_slow_variable: "min_correlation_times",
+    high_r_hat: "max_r_hat",
+    heavy_tails: "max_tail_shape",
+}
 
 
-def failed_guards(rule: "Rule", found: Measures) -> list[Shortfall]:
-    """Apply the guards that every rule has."""
+def failed_guards(limits: Limits, found: Measures) -> list[Shortfall]:
+    """Apply the guards that are on. No rule can do without an estimate."""
+    guards = [guard for guard, switch in GUARDS.items() if getattr(limits, switch)]
     with np.errstate(all="ignore"):
-        return [shortfall for guard in GUARDS if (shortfall := guard(rule, found))]
+        found_short = [
+            guard(limits, found) for guard in (undefined_targets, *guards, separate_modes)
+        ]
+    return [shortfall for shortfall in found_short if shortfall]

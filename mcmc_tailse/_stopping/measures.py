@@ -15,9 +15,9 @@ from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._diagnostics.tails import heavier_tail, heavy_as_a_whole
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import list_names
-from mcmc_tailse._stopping import mixing, slow
+from mcmc_tailse._stopping import mixing, slow_parts
 from mcmc_tailse._stopping.intervals import PER_TARGET, Level, interval
-from mcmc_tailse._stopping.survey import survey
+from mcmc_tailse._stopping.slowness import survey
 from mcmc_tailse._types import Flags, Floats, Ints
 from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.estimate import Estimator, long_run
@@ -40,18 +40,9 @@ class Request:
     use_all_variables: bool = False
     wanted: Flags | bool = True
     named: Flags | bool = False  # by the user, so that it is never left out or replaced
-
-
-@dataclass(frozen=True)
-class Focus:
-    """The few parameters that were furthest from their goal when all were last measured.
-
-    While one of them still misses it, so does the rule, and the rest need not be measured.
-    """
-
-    parameters: Flags
-    replaced: Flags  # as it was then, since a variable's other elements help to decide it
-    length: int  # of the chains then
+    widths: Floats | None = None  # (absolute or relative, parameter); infinite where none is set
+    only: Flags | None = None  # those to measure, where a few can show that the rule is not met
+    heavy: Flags | bool = False  # known already to have no mean
 
 
 @dataclass(frozen=True)
@@ -60,10 +51,9 @@ class Measures:
 
     draws: Draws
     estimator: Estimator
-    focus: Focus | None  # if only part of the targets are here
+    partial: bool  # whether only some of the targets are here
     constants: tuple[str, ...]  # elements that were left out
     replaced: Flags  # for each parameter, whether its median is judged in place of its mean
-    rounded: list[str]  # elements stored with too few digits
     capped: list[str]  # elements whose ESS was capped far below its estimate
     labels: list[str]
     parameter: Ints  # its place in ``draws``
@@ -75,6 +65,9 @@ class Measures:
     mcse: Floats
     ess: Floats
     half_width: Floats
+    target: Floats  # the half-width that is asked for
+    rounding_step: Floats
+    rounded: Flags  # whether that step exceeds the sd
     r_hat: Floats
     walker_ess: Floats  # as if an ensemble's walkers were independent
     frozen: Flags
@@ -108,11 +101,9 @@ class Measures:
         )
 
 
-def measure(
-    request: Request, draws: Draws, recorded: Draws, focus: Focus | None = None
-) -> Measures:
+def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     """Measure the targets in ``draws``, with the help of everything that was ``recorded``."""
-    recorded = slow.recorded_variables(recorded)
+    recorded = slow_parts.recorded_variables(recorded)
     rough, times = survey(draws, recorded if request.use_all_variables else None, request.estimator)
     constant = rough["constant"] > 0
     left_out = constant & request.wanted & ~np.asarray(request.named)
@@ -120,19 +111,19 @@ def measure(
     kept = request.wanted & ~left_out
 
     quickest = rough["slowness"][kept & (rough["slowness"] > 0)].min(initial=np.inf)
-    slowest = slow.slowest_variables(recorded, times, quickest, request.estimator)
+    slowest = slow_parts.slowest_variables(recorded, times, quickest, request.estimator)
     # Sidak's level holds for jointly normal errors, however they are correlated.
     count = kept.sum() * len(request.probs)
     confidence = request.confidence ** (1 / count) if request.simultaneous else request.confidence
     level = Level(confidence, request.student, slowest)
     measured = np.ones_like(kept)
-    if focus and (kept & focus.parameters).any():
-        measured = kept = kept & (focus.parameters | (rough["problem"] != Problem.NONE))
+    if request.only is not None and (kept & request.only).any():
+        measured = kept = kept & (request.only | (rough["problem"] != Problem.NONE))
     found = _measure_parameters(request, level, draws, measured)
 
     probs = np.tile(np.array(request.probs, dtype=float), (len(found), 1))
     is_target = np.repeat(kept[:, None], len(request.probs), axis=1)
-    heavy = _too_heavy(request, found, draws) | (focus.replaced if focus else False)
+    heavy = _too_heavy(request, found, draws) | request.heavy
     replaced = kept & heavy & ~np.asarray(request.named)
     if 0.5 in request.probs:
         is_target[replaced, 0] = False
@@ -140,17 +131,26 @@ def measure(
         probs[replaced, 0] = 0.5
         _put_medians(found, replaced, draws, request, level)
     parameter, prob = np.nonzero(is_target)[0], probs[is_target]
-    shared = {name: found[name][parameter] for name in (*_PER_PARAMETER, "problem")}
+    shared = {
+        name: found[name][parameter]
+        for name in (*_PER_PARAMETER, "problem", "rounding_step", "rounded")
+    }
     shared |= {name: shared[name] > 0 for name in ("frozen", "apart", "no_variance")}
     names = draws.labels()
     suffixes = ["" if math.isnan(each) else f" {100 * each:g}%" for each in prob.tolist()]
+    corrected = _corrected({name: found[name][is_target] for name in PER_TARGET}, count)
+    absolute, relative = (
+        (np.inf, np.inf) if request.widths is None else request.widths[:, parameter]
+    )
+    with np.errstate(invalid="ignore"):
+        target = np.fmin(absolute, relative * corrected["scale"])
     return Measures(
         draws=draws,
         estimator=request.estimator,
-        focus=focus,
+        partial=request.only is not None,
+        target=target,
         constants=tuple(names[i] for i in np.flatnonzero(left_out)),
         replaced=replaced,
-        rounded=[names[i] for i in np.flatnonzero(kept & found["rounded"])],
         capped=[names[i] for i in np.flatnonzero(kept & found["capped"])],
         labels=[names[i] + suffix for i, suffix in zip(parameter, suffixes, strict=True)],
         parameter=parameter,
@@ -158,7 +158,7 @@ def measure(
         heavy=heavy[parameter] & np.isnan(prob),
         slow_labels=slowest.labels if slowest else [],
         **shared,
-        **_corrected({name: found[name][is_target] for name in PER_TARGET}, count),
+        **corrected,
     )
 
 
@@ -213,12 +213,13 @@ def _put_medians(
     medians = records(job, draws.only(replaced))
     for name in PER_TARGET:
         found[name][replaced, 0] = medians[name]
+    found["capped"][replaced] = medians["capped"]
     found["problem"][replaced] = np.maximum(found["problem"][replaced], medians["problem"])
 
 
 def _corrected(found: dict[str, Any], count: int) -> dict[str, Any]:
     """Apply the corrections that chance does not explain."""
-    believed = slow.discoveries(found["slow_chance"], count)
+    believed = slow_parts.discoveries(found["slow_chance"], count)
     factor = np.where(believed, found["slow_factor"], 1)
     return {
         "estimate": found["estimate"],

@@ -1,20 +1,82 @@
 """A rule attached to any sampler."""
 
-from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
+from mcmc_tailse._input.doubts import on_blocks
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.marks import warn_of_layout
+from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout
 from mcmc_tailse._input.read import read_piece
-from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout
 from mcmc_tailse._input.stats import KEPT
 from mcmc_tailse._stopping.buffer import Buffer
-from mcmc_tailse._stopping.feeding import warn_if_interleaved, warn_if_resent
-from mcmc_tailse._stopping.judge import GAVE_UP, Judge
+from mcmc_tailse._stopping.checker import GAVE_UP, Checker
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
+
+# A rule that is met is checked again once the run has grown by this factor.
+_GROWTH_WHEN_MET = 1.01
+
+
+class Collector:
+    """Copies of a run's draws, and the checks made on them."""
+
+    def __init__(self, checker: Checker) -> None:
+        self.checker, self._buffer = checker, Buffer()
+        self._report: Report | None = None
+        self._block_lengths: set[int] = set()
+        self._checked = 0  # the length when the rule was last found to be met
+        self._ranges: dict[Any, tuple[Any, Any]] = {}  # of each variable, up to there
+
+    @property
+    def length(self) -> int:
+        """The draws held of each chain."""
+        return self._buffer.length
+
+    def draws(self) -> Draws | None:
+        """Give a view of all that is held."""
+        draws = self._buffer.draws
+        if draws and len(self._block_lengths) == 1 and draws.length > max(self._block_lengths):
+            return on_blocks(draws, max(self._block_lengths))
+        return draws
+
+    def add(self, block: Draws) -> bool:
+        """Copy in a block, check if that is due, and say whether the run should end."""
+        if not self.length:
+            self.checker.validate(block)  # Nothing is kept of a block that is refused.
+        self._buffer.append(block)
+        self._block_lengths.add(block.length)
+        self._report, checks = None, len(self.checker.checks)
+        again = self.checker.met and self._could_overturn(block)
+        done = self.checker.poll(block.chains, self.length, self.draws, now=again)
+        if len(self.checker.checks) > checks:
+            self._checked, self._ranges = self.length, {}
+        return done
+
+    def _could_overturn(self, block: Draws) -> bool:
+        """Whether a block adds much to the draws that met the rule, or is unlike any of them."""
+        if self.length >= _GROWTH_WHEN_MET * self._checked:
+            return True
+        if not self._ranges and (held := self._buffer.draws):
+            checked = held.head(self._checked).variables
+            self._ranges = {v.name: (v.values.min((0, 1)), v.values.max((0, 1))) for v in checked}
+        return not all(
+            np.all((self._ranges[v.name][0] <= v.values) & (v.values <= self._ranges[v.name][1]))
+            for v in block.variables
+        )
+
+    def report(self) -> Report:
+        """Describe all the draws held."""
+        if self._report is None:
+            ending = GAVE_UP if self.checker.gave_up else ""
+            self._report = self.checker.report(self.draws(), ending)
+        return self._report
+
+    def to_dataset(self, stats: tuple[str, ...] = ()) -> xr.Dataset:
+        """Copy out the draws."""
+        draws = self.draws()
+        return draws.to_dataset(stats).copy(deep=True) if draws else xr.Dataset()
 
 
 class Monitor:
@@ -53,12 +115,10 @@ class Monitor:
         draw_axis: int = DRAW_AXIS,
         give_up: bool = False,
     ) -> None:
-        self._judge, self._buffer = Judge(rule, give_up), Buffer()
-        self._ensemble = ensemble
-        self._layout = Layout(chain_axis=chain_axis, draw_axis=draw_axis)
-        self._doubted_layout = False
-        self._report: Report | None = None
-        self._block_length, self._equal_blocks = 0, True
+        self._held = Collector(Checker(rule, give_up))
+        self._layout = Layout(
+            chain_axis=chain_axis, draw_axis=draw_axis, ensemble=ensemble, piece=True
+        )
 
     def update(self, block: Any) -> bool:
         """Copy in the new draws, and check the run if a check is due.
@@ -72,8 +132,8 @@ class Monitor:
         Returns
         -------
         bool
-            Whether the latest check met the rule, or gave up; True means stop. Constant or
-            non-finite draws never meet it.
+            Whether the latest check met the rule, or gave up; True means stop. Constant,
+            non-finite or doubtful draws never meet it, and nor do draws that are sent twice.
 
         Raises
         ------
@@ -84,41 +144,13 @@ class Monitor:
         new = read_piece(block, self._layout)
         if not new.chains * sum(variable.size for variable in new.variables):
             raise ValueError("The block is empty: it has no chains or no parameters.")
-        if not new.length:
-            return self._judge.done
-        if not self._buffer.length:
-            self._judge.validate(new)  # A misspelt name should not wait for a check.
-        self._buffer.append(
-            new if self._ensemble is None else replace(new, ensemble=self._ensemble)
-        )
-        self._report = None
-        previous, self._block_length = self._block_length, new.length
-        if previous not in (0, new.length) and (draws := self._buffer.draws):
-            self._equal_blocks = False
-            warn_if_resent(draws, previous, new.length)
-        if self._buffer.length >= self._judge.due(new.chains) and (draws := self._buffer.draws):
-            self._judge.check(draws)
-            self._judge.warn_early()
-            if self._judge.met or len(self._judge.checks) == 1:
-                self._doubt_layout(draws, new.length)
-        return self._judge.done
-
-    def _doubt_layout(self, draws: Draws, block_length: int) -> None:
-        if self._doubted_layout or (draws.ensemble and draws.chains > 1):
-            return
-        self._doubted_layout = (
-            self._equal_blocks and warn_if_interleaved(draws, block_length)
-        ) or warn_of_layout(draws)
+        return self._held.add(new) if new.length else self._held.checker.done
 
     @property
     def report(self) -> Report:
         """The rule's outcome on all the draws held. Between checks, reading it costs a check."""
-        if self._report is None:
-            ending = GAVE_UP if self._judge.gave_up else ""
-            self._report = self._judge.report(self._buffer.draws, ending)
-        return self._report
+        return self._held.report()
 
     def to_dataset(self) -> xr.Dataset:
         """Copy out all the draws held, as (chain, draw, ...). A bare array is named ``x``."""
-        draws = self._buffer.draws
-        return draws.to_dataset(KEPT).copy(deep=True) if draws else xr.Dataset()
+        return self._held.to_dataset(KEPT)

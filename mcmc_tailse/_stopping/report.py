@@ -98,8 +98,7 @@ class Report:
         lines = [headline(self), f"{chains} of {self.draws:,} draws."]
         if not self.met and (self.projected_draws or 0) > self.draws:
             lines[1] += f" About {self.projected_draws:,} in each should meet the rule."
-        if self.constants:
-            lines.append(f"Left out as constant: {list_names(self.constants)}.")
+        lines += about_constants(self)
         if len(self.table) > _MOST_ROWS_SHOWN:
             lines.append(f"The worst {_MOST_ROWS_SHOWN} of {len(self.table):,} targets:")
         return lines
@@ -125,6 +124,11 @@ class Report:
 def headline(report: Report) -> str:
     """The reason, as a sentence."""
     return f"{report.reason[0].upper()}{report.reason[1:]}."
+
+
+def about_constants(report: Report) -> list[str]:
+    """A sentence on the elements that were left out, if any were."""
+    return [f"Left out as constant: {list_names(report.constants)}."] if report.constants else []
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:

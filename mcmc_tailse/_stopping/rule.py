@@ -5,30 +5,25 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from mcmc_tailse._arguments import check_between, check_choice, check_count
-from mcmc_tailse._diagnostics.tails import NO_VARIANCE
+from mcmc_tailse._diagnostics.rounding import warn_of_rounding
+from mcmc_tailse._input.burn_in import check_burn_in, draws_to_discard
+from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.keys import without_counters
-from mcmc_tailse._input.read import (
-    Coords,
-    SampleDims,
-    checked,
-    everything,
-    names_variables,
-    open_data,
-    select,
-)
-from mcmc_tailse._input.rounding import warn_of_rounding
-from mcmc_tailse._input.selection import Circular, VarNames
-from mcmc_tailse._input.source import CHAIN_AXIS, DRAW_AXIS, Layout, Source, as_source
-from mcmc_tailse._stopping.measures import Focus, Request
+from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
+from mcmc_tailse._input.read import open_run, require_draws
+from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames, select, with_angles
+from mcmc_tailse._input.values import load_all
+from mcmc_tailse._stopping.assessment import Assessment
+from mcmc_tailse._stopping.guards import Limits
+from mcmc_tailse._stopping.measures import Measures, Request, measure
 from mcmc_tailse._stopping.report import Report
-from mcmc_tailse._stopping.verdict import Verdict
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
 
 
 @dataclass(frozen=True, kw_only=True)
-class Rule(ABC):
+class Rule(Limits, ABC):
     """A stopping rule. `FixedWidth` documents these fields."""
 
     confidence: float = 0.95
@@ -36,13 +31,8 @@ class Rule(ABC):
     filter_vars: str | None = None
     coords: Coords = None
     estimator: str | Estimator = "auto"
-    min_draws: int | None = 1000
-    min_correlation_times: float | None = 50
-    max_r_hat: float | None = 1.05
-    refuse_frozen: bool = True
     check_every: int | None = None
     circular: Circular = False
-    max_tail_shape: float | None = NO_VARIANCE
     use_all_variables: bool = True
     diagnose: bool = True
 
@@ -81,7 +71,7 @@ class Rule(ABC):
         Parameters
         ----------
         data : draws
-            A 1-D array is one chain, and any other is (chain, draw, ...).
+            A 1-D array is one chain, and any other is (chain, draw, ...). A path is read.
         ensemble, group, sample_dims, chain_axis, draw_axis
             As for `mcse`.
 
@@ -90,46 +80,61 @@ class Rule(ABC):
         Report
             Constant, non-finite or too few draws never meet a rule; ``reason`` names them.
         """
-        layout = Layout(sample_dims, group, None, chain_axis, draw_axis)
-        source = open_data(data, layout, self.var_names).cached()
-        verdict = _assess(self, source, checked(self._select(source), ensemble, self.var_names))
-        warn_of_rounding(verdict.found.rounded)
-        return verdict.report()
+        layout = Layout(sample_dims, group, chain_axis, draw_axis, ensemble)
+        return check_run(self, open_run(data, layout))
 
     @property
-    def _names_variables(self) -> bool:
-        return names_variables(self.var_names)
+    def _selection(self) -> Selection:
+        return Selection(self.var_names, self.filter_vars, self.coords, self.circular)
 
-    def _select(self, source: Source) -> Draws:
-        draws = select(source, self.var_names, self.filter_vars, self.coords, self.circular)
-        return draws if self._names_variables else without_counters(draws)
+    def _select(self, recorded: Draws) -> Draws:
+        """Pick the targets' parameters, or say why the rule does not fit. No draw is needed."""
+        return select(recorded, self._selection)
 
-    def _request(self, **particulars: Any) -> Request:
-        shared: dict[str, Any] = {
-            "probs": [None],
-            "estimator": as_estimator(self.estimator),
-            "confidence": self.confidence,
-            "max_tail_shape": self.max_tail_shape,
-            "use_all_variables": self.use_all_variables,
-            "named": self._names_variables,
-        }
-        return Request(**shared | particulars)
+    def _request(self, targets: Draws) -> Request:
+        """Say what to measure."""
+        return Request(
+            probs=[None],
+            estimator=as_estimator(self.estimator),
+            confidence=self.confidence,
+            max_tail_shape=self.max_tail_shape,
+            use_all_variables=self.use_all_variables,
+            named=self._selection.names_variables,
+        )
 
     @abstractmethod
-    def _assess(self, targets: Draws, recorded: Draws, focus: Focus | None) -> Verdict: ...
+    def _assess(self, found: Measures) -> Assessment:
+        """Hold the measures against the goal and the guards."""
 
 
-def validate(rule: Rule, draws: Draws) -> None:
-    """Raise if the rule does not fit these variables. There need be no draws yet."""
-    rule._select(as_source(draws))
+def check_run(rule: Rule, recorded: Draws, burn_in: float = 0) -> Report:
+    """Judge a finished run, as `open_run` gives it."""
+    check_burn_in(burn_in)
+    assessment = assess(rule, load_all(recorded), burn_in)
+    warn_of_draws(assessment.found)
+    return assessment.report()
 
 
-def assess(rule: Rule, draws: Draws, focus: Focus | None = None) -> Verdict:
-    """Judge everything that a run has recorded, or only the targets in ``focus``."""
-    source = as_source(draws)
-    return _assess(rule, source, rule._select(source), focus)
+def assess(rule: Rule, recorded: Draws, burn_in: float = 0, **changes: Any) -> Assessment:
+    """Make one check of everything that a run has recorded. ``changes`` alter the `Request`."""
+    targets = rule._select(recorded)
+    require_draws(targets)
+    # The other variables can help only if their draws go with the targets'.
+    layout = (targets.chains, targets.length)
+    variables, stats = (
+        tuple(v for v in group if v.values.shape[:2] == layout)
+        for group in (with_angles(recorded, rule.circular).variables, recorded.stats)
+    )
+    recorded = without_counters(replace(recorded, variables=variables, stats=stats))
+    cut = draws_to_discard(targets, burn_in)
+    targets = examine(targets.after(cut), thoroughly=True)
+    request = replace(rule._request(targets), **changes)
+    return rule._assess(measure(request, targets, recorded.after(cut)))
 
 
-def _assess(rule: Rule, source: Source, targets: Draws, focus: Focus | None = None) -> Verdict:
-    recorded = without_counters(everything(source, targets, rule.circular))
-    return rule._assess(replace(targets, stats=recorded.stats), recorded, focus)
+def warn_of_draws(found: Measures) -> None:
+    """Give the warnings that the diagnostics would."""
+    warn_of_doubts(found.draws.doubts)
+    if found.rounded.any():
+        names = found.draws.labels()
+        warn_of_rounding([names[i] for i in dict.fromkeys(found.parameter[found.rounded])])

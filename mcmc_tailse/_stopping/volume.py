@@ -17,11 +17,10 @@ from mcmc_tailse._diagnostics.multivariate import region_constant
 from mcmc_tailse._diagnostics.ranks import median
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._input.source import Source
+from mcmc_tailse._stopping.assessment import Assessment, table_of
 from mcmc_tailse._stopping.guards import Shortfall, failed_guards
-from mcmc_tailse._stopping.measures import Focus, Measures, measure
+from mcmc_tailse._stopping.measures import Measures, measure
 from mcmc_tailse._stopping.rule import Rule
-from mcmc_tailse._stopping.verdict import Verdict, table_of
 from mcmc_tailse._variance.matrix import check_matrix_form
 from mcmc_tailse._variance.names import as_estimator
 
@@ -48,7 +47,7 @@ class FixedVolume(Rule):
         For the whole region.
     var_names, filter_vars, coords, circular, estimator, check_every
         As for `FixedWidth`.
-    max_tail_shape, use_all_variables, diagnose
+    refuse_doubtful, max_tail_shape, use_all_variables, diagnose
         As for `FixedWidth`.
     min_draws, min_correlation_times, max_r_hat, refuse_frozen
         Guards on each parameter and on their slowest linear combination, as for `FixedWidth`.
@@ -67,14 +66,12 @@ class FixedVolume(Rule):
         check_between("epsilon", self.epsilon)
         check_matrix_form(as_estimator(self.estimator))
 
-    def _select(self, source: Source) -> Draws:
-        draws = super()._select(source)
+    def _select(self, recorded: Draws) -> Draws:
+        draws = super()._select(recorded)
         check_room(draws)
         return draws
 
-    def _assess(self, targets: Draws, recorded: Draws, focus: Focus | None) -> Verdict:
-        # No few parameters can stand for the region, so its verdicts never offer a focus.
-        found = measure(self._request(), targets, recorded)
+    def _assess(self, found: Measures) -> Assessment:
         guards = failed_guards(self, found)
         size = ess = math.nan
         cause, hopeless = "no joint region", False
@@ -107,15 +104,17 @@ class FixedVolume(Rule):
                 for each in self._guard_slowest(screened, joint)
             ]
         row = {"ess": ess, "half_width": size, "target": self.epsilon}
-        table = table_of(found, np.full(len(found.labels), np.inf))
+        table = table_of(found)
         table = {name: np.append(column, row.get(name, np.nan)) for name, column in table.items()}
-        return Verdict(found, [*found.labels, _LABEL], table, shortfalls, self.diagnose)
+        return Assessment(found, [*found.labels, _LABEL], table, shortfalls, self.diagnose)
 
     def _guard_slowest(self, screened: ScreenedDraws, joint: Joint) -> list[Shortfall]:
         """The volume dilutes one bad direction, and no single parameter need show it."""
         series = np.tensordot(joint.slowest, screened.for_mean.standardised(), 1)
         slowest = Draws((Variable(_SLOWEST, series),), ensemble=screened.ensemble)
-        request = self._request(student=False, max_tail_shape=None, use_all_variables=False)
+        request = replace(
+            self._request(slowest), student=False, max_tail_shape=None, use_all_variables=False
+        )
         return failed_guards(self, measure(request, slowest, slowest))
 
 

@@ -11,13 +11,11 @@ import xarray as xr
 
 from mcmc_tailse._arguments import check_between
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._input.source import Source
-from mcmc_tailse._stopping.advice import on_goal
-from mcmc_tailse._stopping.guards import Shortfall, failed_guards
-from mcmc_tailse._stopping.measures import Focus, measure
+from mcmc_tailse._stopping.assessment import Assessment, table_of
+from mcmc_tailse._stopping.guards import GUARDS, Shortfall, failed_guards
+from mcmc_tailse._stopping.measures import Measures, Request
+from mcmc_tailse._stopping.remedies import on_goal
 from mcmc_tailse._stopping.rule import Rule
-from mcmc_tailse._stopping.schedule import focus_on
-from mcmc_tailse._stopping.verdict import Verdict, table_of
 from mcmc_tailse._types import Floats
 
 Widths = float | Mapping[Any, Any] | None
@@ -49,7 +47,7 @@ class FixedWidth(Rule):
     quantiles : sequence of float
         Quantiles that are targets, such as ``(0.05, 0.95)``.
     var_names, filter_vars, coords
-        The parameters to judge, as for `mcse`. If none are named, elements that never vary
+        The parameters to checker, as for `mcse`. If none are named, elements that never vary
         are left out, and those with heavy tails are judged by their median. The report says so.
     circular : bool, str or list of str
         The variables that are angles, as for `mcse`.
@@ -63,6 +61,8 @@ class FixedWidth(Rule):
         Guard: the largest split R-hat.
     refuse_frozen : bool
         Guard: no chain may stand still for the later half of its draws.
+    refuse_doubtful : bool
+        Guard: the draws must not look misread, counted twice, or stored with too few digits.
     min_tail_events : float or None
         Guard: the least effective number of draws beyond a quantile.
     max_tail_shape : float or None
@@ -122,20 +122,11 @@ class FixedWidth(Rule):
         **changes
             Any other argument of `FixedWidth`, such as ``var_names`` or ``estimator``.
         """
+        switches = (*GUARDS.values(), "min_tail_events", "student", "use_all_variables", "diagnose")
         recipe: dict[str, Any] = {
-            "confidence": 0.99,
-            "estimator": "paper",
-            "min_draws": 101,
-            "check_every": 500,
-            "min_correlation_times": None,
-            "max_r_hat": None,
-            "refuse_frozen": False,
-            "min_tail_events": None,
-            "student": False,
-            "max_tail_shape": None,
-            "use_all_variables": False,
-            "diagnose": False,
+            name: False if getattr(cls, name) is True else None for name in switches
         }
+        recipe |= {"confidence": 0.99, "estimator": "paper", "min_draws": 101, "check_every": 500}
         return cls(half_width=half_width, **recipe | changes)
 
     @property
@@ -148,13 +139,13 @@ class FixedWidth(Rule):
         """Whether every goal is a dict, so that other parameters have nothing to meet."""
         return self.min_ess is None and all(isinstance(w, Mapping) for w in self._widths.values())
 
-    def _select(self, source: Source) -> Draws:
-        draws = super()._select(source)
+    def _select(self, recorded: Draws) -> Draws:
+        draws = super()._select(recorded)
         listed = np.asarray(np.isfinite(self._goals(draws)).any(axis=0))
         if not self._only_listed:
             return draws
         names = [variable.name for variable, span in draws.spans() if listed[span].any()]
-        if self._names_variables and len(names) < len(draws.variables):
+        if self._selection.names_variables and len(names) < len(draws.variables):
             missing = [variable.name for variable in draws.variables if variable.name not in names]
             raise ValueError(f"var_names selects {missing}, for which no width is given.")
         return replace(draws, variables=tuple(v for v in draws.variables if v.name in names))
@@ -164,27 +155,27 @@ class FixedWidth(Rule):
         names = ("half_width", "rel_half_width")
         return np.array([_spread_out(name, getattr(self, name), draws) for name in names])
 
-    def _assess(self, targets: Draws, recorded: Draws, focus: Focus | None) -> Verdict:
+    def _request(self, targets: Draws) -> Request:
         goals = self._goals(targets)
         by_name = [isinstance(widths, Mapping) for widths in (self.half_width, self.rel_half_width)]
         listed = np.asarray(np.isfinite(goals[by_name]).any(axis=0))
-        request = self._request(
+        return replace(
+            super()._request(targets),
+            widths=goals,
             probs=[None] * bool(self.mean) + list(self.quantiles),
             simultaneous=self.simultaneous,
             student=self.student,
             wanted=listed if self._only_listed else True,
-            named=listed | self._names_variables,
+            named=listed | self._selection.names_variables,
         )
-        found = measure(request, targets, recorded, focus)
 
-        absolute, relative = goals[:, found.parameter]
+    def _assess(self, found: Measures) -> Assessment:
         with np.errstate(all="ignore"):
-            target = np.fmin(absolute, relative * found.scale)
             events = found.ess * np.minimum(found.prob, 1 - found.prob)
             needs = [
                 ("tail events", "too few tail events", (self.min_tail_events or 0) / events),
                 ("", f"ESS below {self.min_ess or 0:g}", (self.min_ess or 0) / found.ess),
-                ("", "half-width above its target", (found.half_width / target) ** 2),
+                ("", "half-width above its target", (found.half_width / found.target) ** 2),
             ]
         shortfalls = failed_guards(self, found)
         for guard, cause, growth in needs:
@@ -192,8 +183,7 @@ class FixedWidth(Rule):
                 remedy = None if shortfalls else partial(on_goal, found, growth)
                 cause = f"{cause} for {found.names(failing, growth)}"
                 shortfalls.append(Shortfall(guard, cause, failing, growth, remedy))
-        table, onward = table_of(found, target), focus_on(found, shortfalls)
-        return Verdict(found, found.labels, table, shortfalls, self.diagnose, onward)
+        return Assessment(found, found.labels, table_of(found), shortfalls, self.diagnose)
 
 
 def _check_widths(argument: str, widths: Any) -> None:

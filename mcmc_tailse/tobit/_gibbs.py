@@ -191,13 +191,13 @@ class TobitQuantileGibbs:
             ``StoppingWarning`` then says why.
         """
         from mcmc_tailse._adapters.driver import Budget, drive
-        from mcmc_tailse._stopping.judge import Judge
+        from mcmc_tailse._stopping.checker import Checker
         from mcmc_tailse.tobit._run import GibbsRun
 
         check_count("chains", chains)
         check_count("burn_in", burn_in, 0)
-        judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
+        checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
         run = GibbsRun(
             [chain.sample for chain in self._spawn(chains)], self.names, self._y, burn_in
         )
-        return drive(run, judge, budget, progressbar)
+        return drive(run, checker, budget, progressbar)

@@ -10,6 +10,7 @@ import pytest
 
 import mcmc_tailse as mt
 from mcmc_tailse._cli.main import main
+from tests.helpers import unit_ar1
 
 X = np.random.default_rng(1).normal(size=(2, 1000, 2))
 DRAWS = {"a": X[..., 0], "b": X[..., 1]}
@@ -96,3 +97,20 @@ def test_help_has_examples_and_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "tailse summary output_*.csv" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_a_doubt_is_explained_and_settled_in_flags(capsys):
+    pd.DataFrame({"x": unit_ar1(1, (32, 500), 0.99).T.ravel()}).to_csv("flat.csv", index=False)
+    words = ["check", "flat.csv", "--rel-half-width", "0.1", "--format", "json"]
+    assert main(words) == 1
+    assert "with --chains 32 --ensemble." in json.loads(capsys.readouterr().out)["notes"][0]
+    assert main([*words, "--chains", "32", "--ensemble"]) == 1
+    report = json.loads(capsys.readouterr().out)
+    assert (report["chains"], report["draws"]) == (32, 500)
+    assert main([*words, "--chains", "1"]) == 0
+
+
+def test_csv_mentions_what_was_left_out_as_constant(capsys):
+    pd.read_csv("c0.csv").assign(stuck=1.5).to_csv("c0.csv", index=False)
+    main(["check", "c0.csv", "--min-ess", "100", "--format", "csv"])
+    assert "Left out as constant: stuck." in capsys.readouterr().err

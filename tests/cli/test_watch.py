@@ -53,6 +53,7 @@ def estimates(report):
     return [row["estimate"] for row in report["table"]]
 
 
+@pytest.mark.slow
 def test_it_stops_cmdstan_and_reports_on_the_draws_judged(watch, tmp_path):
     command = stan_command(tmp_path, "num_samples=10000000")
     words = "out_*.csv --chains 2 --rel-half-width 0.15 --var-names k sigma_obs --max-seconds 200"
@@ -66,6 +67,7 @@ def test_it_stops_cmdstan_and_reports_on_the_draws_judged(watch, tmp_path):
     assert_allclose(estimates(report), pd.concat(tables)[["k", "sigma_obs"]].mean(), rtol=1e-10)
 
 
+@pytest.mark.slow
 def test_it_stops_cobaya(watch, tmp_path):
     words = "run.*.txt --rel-half-width 0.2 --burn-in 100 --max-seconds 200"
     status, report = watch(words, cobaya_command(tmp_path, 10**8))

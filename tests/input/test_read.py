@@ -1,4 +1,5 @@
 import arviz as az
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -97,7 +98,8 @@ def test_var_names(var_names, filter_vars, chosen):
     ("data", "options", "error", "message"),
     [
         (X + 1j, {}, TypeError, "complex"),
-        (["a", "b", "c", "d"], {}, TypeError, "text"),
+        (np.array(["a", "b", "c", "d"]), {}, TypeError, "text"),
+        (["a", "b", "c", "d"], {}, FileNotFoundError, "no file a"),
         (pd.DataFrame({"a": list("1234")}), {}, TypeError, "'a' holds text"),
         ([[1, 2, 3], [1, 2]], {}, ValueError, "ragged"),
         ({"a": X, "b": X[:, 1:]}, {}, ValueError, "ragged"),

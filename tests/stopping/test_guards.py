@@ -23,6 +23,7 @@ def test_a_named_mean_that_does_not_exist_is_given_up(law):
     )
 
 
+@pytest.mark.slow
 def test_a_random_walk_that_has_not_been_far_out_is_not_believed():
     rng = np.random.default_rng(4)
     x = np.zeros((160, 8000))
@@ -148,3 +149,16 @@ def test_a_median_that_stands_in_is_the_one_that_could_be_asked_for():
     lazy = xr.Dataset({"x": (("chain", "draw", "i", "j"), x)}).chunk(j=1)
     for data in ({"x": x}, lazy):
         pd.testing.assert_frame_equal(DEFAULT.check(data).table.loc[rows], asked.loc[rows])
+
+
+def test_a_median_that_stands_in_but_has_no_estimate_blocks_the_rule():
+    # The two sides of the median alternate, which leaves the paper's coloring model no answer.
+    x = np.abs(CAUCHY) * (-1) ** np.arange(CAUCHY.shape[1])
+    options = {
+        "rel_half_width": 100,
+        "estimator": mt.TailPostcolored(kernel="truncated", bandwidth=1.5, model=None),
+    }
+    assert np.isfinite(mt.mcse(x, estimator=options["estimator"]))
+    report = mt.FixedWidth(**options).check(x)
+    assert list(report.table.index) == ["x 50%"]
+    assert "undefined target" in report.reason

@@ -6,6 +6,7 @@ import mcmc_tailse as mt
 from tests.helpers import assert_covers, assert_mean, geyer_reach, unit_ar1
 
 
+@pytest.mark.slow
 def test_simultaneous_intervals_cover_together():
     rule = mt.FixedWidth(rel_half_width=1, simultaneous=True, confidence=0.8)
     tables = [rule.check(unit_ar1(seed, (4, 1000, 20), 0.3)).table for seed in range(400)]

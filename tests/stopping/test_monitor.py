@@ -99,6 +99,7 @@ def test_the_papers_rule_checks_every_500_draws():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["ar1", "two scales", "rare event", "quantile"])
 def test_stopped_intervals_cover_without_wasting_draws(kind):
     shape, rule = (4, 5000, 900), mt.FixedWidth(rel_half_width=0.1)

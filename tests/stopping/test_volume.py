@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import mcmc_tailse as mt
+from mcmc_tailse._stopping import volume
 from tests.helpers import arma, assert_covers, vector_ar
 
 X = arma(1, (4, 1000, 3), [0.5])
@@ -27,6 +30,7 @@ def test_guards_constants_and_collinear_parameters():
     assert "more draws than parameters" in rule.check(arma(2, (1, 10, 20))).reason
 
 
+@pytest.mark.slow
 def test_stopped_regions_cover():
     runs = vector_ar(3, (1800, 4000), np.array([[0.6, 0.3], [0, 0.4]])).reshape(900, 2, -1, 2)
     distances = []
@@ -49,3 +53,10 @@ def test_a_fault_that_only_a_contrast_shows(fault):
     report = rule.check(x @ mixing.T)
     assert "R-hat above 1.05 for the slowest combination" in report.reason
     assert report.table["met"].tolist() == [True] * 10 + [False]
+
+
+def test_a_repaired_matrix_never_meets_the_rule(monkeypatch):
+    rule, estimate = mt.FixedVolume(epsilon=10), volume.joint_estimate
+    assert rule.check(X).met
+    monkeypatch.setattr(volume, "joint_estimate", lambda *a: replace(estimate(*a), repaired=True))
+    assert "not positive definite" in rule.check(X).reason

@@ -40,6 +40,7 @@ def test_contrasts_of_nearly_collinear_parameters():
     assert_covers(np.abs(parts.mean(axis=(0, 1))) < 1.96 * np.sqrt(variances / 4000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ensemble", [False, True])
 def test_many_parameters_do_not_inflate_the_multivariate_ess(ensemble):
     x = arma(6, (4, 2000, 8, 60), [0.8])

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from mcmc_tailse._input.containers.samplers import name_parameters
 from mcmc_tailse._input.draws import Draws, unlabelled
-from mcmc_tailse._input.samplers import name_parameters
 from mcmc_tailse._input.values import numeric
 
 ParameterNames = Sequence[str] | Mapping[str, Any] | None

@@ -10,7 +10,7 @@ from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
 from mcmc_tailse._adapters.emcee.run import EmceeRun
 from mcmc_tailse._arguments import check_count, import_extra
 from mcmc_tailse._messages import warn
-from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
@@ -81,7 +81,7 @@ def sample_emcee(
     emcee = import_extra("emcee", "emcee")
     if not isinstance(sampler, emcee.EnsembleSampler):
         raise TypeError(f"sampler={sampler!r} is not valid; give an emcee.EnsembleSampler.")
-    judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
+    checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
     check_count("discard", discard, 0)
     check_count("thin_by", thin_by)
     if start is None and not sampler.iteration:
@@ -100,4 +100,4 @@ def sample_emcee(
     )
     options = {"thin_by": thin_by, "skip_initial_state_check": skip_initial_state_check}
     run = EmceeRun(sampler, start, Naming(names, blob_names, derived), discard, **options)
-    return drive(run, judge, budget, progressbar)
+    return drive(run, checker, budget, progressbar)

@@ -14,8 +14,8 @@ from mcmc_tailse._adapters.arviz_data import from_groups, made_by
 from mcmc_tailse._adapters.driver import Run
 from mcmc_tailse._adapters.jax.blocks import Blocks, Sampler
 from mcmc_tailse._adapters.jax.kernels import sample_stats
+from mcmc_tailse._input.containers.samplers import flatten, is_numpyro_ensemble
 from mcmc_tailse._input.draws import Draws, labelled
-from mcmc_tailse._input.samplers import flatten, is_numpyro_ensemble
 
 
 class NumPyroRun(Run):

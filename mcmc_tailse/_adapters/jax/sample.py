@@ -5,7 +5,7 @@ from typing import Any
 
 from mcmc_tailse._adapters.driver import Budget, drive
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
@@ -73,7 +73,7 @@ def sample_numpyro(
         raise TypeError(f"mcmc={mcmc!r} is not valid; give a numpyro.infer.MCMC.")
     if not isinstance(args, tuple | list):
         raise TypeError("args must be a tuple of the model's arguments, such as (X,).")
-    judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
+    checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
 
     from mcmc_tailse._adapters.jax.kernels import from_mcmc
     from mcmc_tailse._adapters.jax.run import NumPyroRun
@@ -81,4 +81,4 @@ def sample_numpyro(
     call = tuple(args), dict(kwargs or {})
     sampler = from_mcmc(mcmc, rng_key, *call, init_params, extra_fields)
     run = NumPyroRun(mcmc, sampler, call, {"coords": coords or {}, "dims": dims or {}})
-    return drive(run, judge, budget, progressbar)
+    return drive(run, checker, budget, progressbar)

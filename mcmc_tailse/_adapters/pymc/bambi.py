@@ -10,7 +10,7 @@ from mcmc_tailse._adapters.pymc.runs import Groups
 from mcmc_tailse._adapters.pymc.sample import carry_out, make_plan
 from mcmc_tailse._adapters.pymc.settings import sort_arguments
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
@@ -71,7 +71,7 @@ def sample_bambi(
     for name in options.keys() & _REFUSED.keys():
         if options.pop(name) not in (None, False):
             raise TypeError(f"sample_bambi cannot take {name}: {_REFUSED[name]}.")
-    judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
+    checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
     if not model.built:
         model.build()
     backend = model.backend
@@ -88,13 +88,13 @@ def sample_bambi(
 
     plan = replace(make_plan(backend.model, settings, max_draws, surplus), present=present)
     try:
-        result = carry_out(plan, judge, budget, progressbar)
+        result = carry_out(plan, checker, budget, progressbar)
     except ValueError as error:
         # As in fit: a jittered start can lie where the gradient vanishes.
         drawn = getattr(getattr(error, "report", None), "draws", 0)
         if "Mass matrix contains" not in str(error) or settings.init != "auto" or drawn:
             raise
         plan = replace(plan, settings=replace(settings, init="adapt_diag"))
-        result = carry_out(plan, Judge(rule, give_up), budget, progressbar)
+        result = carry_out(plan, Checker(rule, give_up), budget, progressbar)
     backend.fit = True
     return result

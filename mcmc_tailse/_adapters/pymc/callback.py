@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,9 @@ from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.labels import JUDGED_STATS, labelled_draws, warn_if_from_bambi
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._stopping.judge import GAVE_UP, Judge, warn_if_unmet
+from mcmc_tailse._stopping.checker import GAVE_UP, Checker, next_check, warn_if_unmet
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule, assess
-from mcmc_tailse._stopping.schedule import next_check
 
 # On one core the first chain fixes the length of all. The others may mix worse and its own
 # variance estimate may be low, so it plans with a margin, and not before it has some ESS.
@@ -44,7 +44,7 @@ class PyMCCallback:
             check_count("chains", chains)
         internals.load_pymc()
         self._rule, self._chains, self._give_up = rule, chains, give_up
-        self._judge = Judge(rule)
+        self._checker = Checker(rule)
         self._run: internals.Sampling | None = None
 
     def __call__(self, trace: Any, draw: Any) -> None:
@@ -64,7 +64,7 @@ class PyMCCallback:
             raise KeyboardInterrupt
 
     def _start(self) -> internals.Sampling:
-        self._run, self._judge = None, Judge(self._rule, self._give_up)
+        self._run, self._checker = None, Checker(self._rule, self._give_up)
         run = internals.running_sample()
         chains = len(run.traces)
         internals.refuse_bart(run.traces[0].model)
@@ -76,8 +76,8 @@ class PyMCCallback:
                 f"With cores={run.cores} and chains={chains}, stopping would lose the chains that "
                 f"wait for a core. Pass cores={chains} or cores=1, or use mt.sample_pymc."
             )
-        self._judge.validate(_draws(run, run.traces, 0))
-        self._due = self._judge.due(chains)
+        self._checker.validate(_draws(run, run.traces, 0))
+        self._due = self._checker.due(chains)
         self._planned: int | None = None
         self._gave_up = False
         self._run = run
@@ -86,12 +86,14 @@ class PyMCCallback:
     def _watch_all(self, run: internals.Sampling, length: int) -> bool:
         if length < self._due or min(map(len, run.traces)) < run.tune + self._due:
             return False
-        if self._judge.check(_draws(run, run.traces, self._due)):
+        chains, due = len(run.traces), self._due
+        fetch = partial(_draws, run, run.traces, due)
+        _without_raising(lambda: self._checker.poll(chains, due, fetch, run.draws))
+        if self._checker.done:
             internals.cut_traces(run.traces, run.tune + self._due)
-            self._planned, self._gave_up = self._due, self._judge.gave_up
+            self._planned, self._gave_up = self._due, self._checker.gave_up
             return True
-        _without_raising(lambda: self._judge.warn_early(run.draws))
-        self._due = self._judge.due(len(run.traces))
+        self._due = self._checker.due(len(run.traces))
         return False
 
     def _watch_in_turn(self, run: internals.Sampling, chain: int, length: int) -> bool:
@@ -116,9 +118,9 @@ class PyMCCallback:
         """The rule's outcome on exactly the draws that ``pm.sample`` returned."""
         run = self._run
         if run is None:
-            return self._judge.report(None, "the sampler never called this callback")
+            return self._checker.report(None, "the sampler never called this callback")
         if max(map(len, run.traces)) <= run.tune:
-            return self._judge.report(None, "sampling ended during tuning")
+            return self._checker.report(None, "sampling ended during tuning")
         traces, end = internals.kept_traces(run.traces, run.tune)
         end = int(end)
         cut_short = min(map(len, run.traces)) < run.tune + (self._planned or run.draws)
@@ -130,7 +132,7 @@ class PyMCCallback:
             ending = "the length that the first chain planned was too short"
         else:
             ending = f"the budget of draws={run.draws} ran out"
-        return self._judge.report(_draws(run, traces, end - run.tune), ending, cut_short)
+        return self._checker.report(_draws(run, traces, end - run.tune), ending, cut_short)
 
 
 def _draws(run: internals.Sampling, traces: Sequence[Any], length: int) -> Draws:
@@ -139,7 +141,7 @@ def _draws(run: internals.Sampling, traces: Sequence[Any], length: int) -> Draws
     return labelled_draws(traces[0].model, internals.trace_values(traces, *span), stats)
 
 
-def _without_raising(give_warning: Callable[[], None]) -> None:
+def _without_raising(give_warning: Callable[[], object]) -> None:
     """Show a warning that a filter made an error: raising would make pm.sample drop its draws."""
     try:
         give_warning()

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals, steps
-from mcmc_tailse._input.files.checkpoints import Chunk
+from mcmc_tailse._checkpoint.chunks import Chunk
 
 
 @dataclass(frozen=True)

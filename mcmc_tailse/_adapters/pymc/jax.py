@@ -10,7 +10,7 @@ from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
 from mcmc_tailse._adapters.pymc.settings import TUNE
 from mcmc_tailse._arguments import check_choice, import_extra
-from mcmc_tailse._input.files.checkpoints import Chunk
+from mcmc_tailse._checkpoint.chunks import Chunk
 
 
 class JaxRun(ModelRun):

@@ -7,8 +7,8 @@ import numpy as np
 
 from mcmc_tailse._adapters.arviz_data import to_groups
 from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, common_rows, stats_by_name
 from mcmc_tailse._input.draws import Draws, labelled
-from mcmc_tailse._input.files.checkpoints import Arrays, Chunk, common_rows, stats_by_name
 from mcmc_tailse._input.stats import USED
 from mcmc_tailse._messages import warn
 

@@ -12,7 +12,7 @@ from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._input.files.checkpoints import Chunk
+from mcmc_tailse._checkpoint.chunks import Chunk
 
 # A snapshot copies the whole trace, so rest for this many times its cost, but only until the
 # time spent sampling has doubled. That bounds the overshoot of a fast model.
@@ -75,7 +75,9 @@ class NutpieRun(ModelRun):
             self._finished = True
         except TimeoutError:
             self._sampled, self._rest = self._sampled + wait, self._rest - wait
-            if self._rest <= 0 or (self.plan.checkpoint and self.plan.checkpoint.is_due):
+            if self._rest <= 0 or (
+                self.plan.checkpoint and self.plan.checkpoint.is_due(SLICE_SECONDS)
+            ):
                 self._look()
 
     def _look(self) -> None:

@@ -13,9 +13,10 @@ import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import to_groups
 from mcmc_tailse._adapters.pymc.internals import RENAMED_STATS
-from mcmc_tailse._input.files import checkpoints, records
-from mcmc_tailse._input.files.checkpoints import Arrays, Chunk, join
-from mcmc_tailse._input.labelled import has_groups
+from mcmc_tailse._checkpoint import records
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, join
+from mcmc_tailse._checkpoint.folder import FORMAT, check_format
+from mcmc_tailse._input.containers.labelled import has_groups
 
 STATE_ATTR, HISTORY_GROUP = "tailse_state", "tailse_history"
 
@@ -64,7 +65,7 @@ def state_of(
         rests.append({"chunk": rest._asdict(), "before": before, "state_steps": end.steps})
         besides.append(beside)
     digest = _digest([_rows(chain, np.s_[:shown], np.s_[:0]) for chain in chains])
-    state = {"format": checkpoints.FORMAT, "run": run, "rows": shown, "digest": digest}
+    state = {"format": FORMAT, "run": run, "rows": shown, "digest": digest}
     text = base64.b64encode(records.encode(state | {"chains": rests}, compress=True)).decode()
     history = {
         f"step_{key}": (("chain", "draw", f"step_{key}_dim"), np.stack([b[key] for b in besides]))
@@ -87,7 +88,7 @@ def from_result(idata: Any) -> tuple[dict[str, Any], list[Chunk]]:
             "PyMC's own step methods: nutpie and the JAX samplers cannot save their state."
         )
     state = records.decode(base64.b64decode(idata.attrs[STATE_ATTR]))
-    checkpoints.check_format(state["format"])
+    check_format(state["format"])
     groups, rests = to_groups(idata), [Chunk(**each["chunk"]) for each in state["chains"]]
     try:
         shown = [_shown(groups, rest, state["rows"]) for rest in rests]

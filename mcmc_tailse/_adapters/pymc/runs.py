@@ -10,14 +10,14 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import from_groups
-from mcmc_tailse._adapters.checkpoint import Checkpoint
-from mcmc_tailse._adapters.driver import Run
+from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
 from mcmc_tailse._adapters.pymc import labels, resuming
 from mcmc_tailse._adapters.pymc.settings import Settings
+from mcmc_tailse._checkpoint.chunks import Chunk, common_rows, join
+from mcmc_tailse._checkpoint.folder import Checkpoint
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.files.checkpoints import Chunk, common_rows, join
+from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import read_piece
-from mcmc_tailse._input.source import Layout
 
 Groups = dict[str, Any]
 
@@ -80,7 +80,7 @@ class ModelRun(Run):
 
     def _save(self, at_once: bool = False) -> None:
         checkpoint = self.plan.checkpoint
-        if not (checkpoint and (at_once or checkpoint.is_due) and all(self._chunks)):
+        if not (checkpoint and (at_once or checkpoint.is_due(SLICE_SECONDS)) and all(self._chunks)):
             return
         new, counts = [], []
         for chain, chunks in enumerate(self._chunks):
@@ -123,7 +123,7 @@ class ModelRun(Run):
         if self.plan.present is None:
             return draws
         shown = _presented(self.plan.present, draws.to_dataset())
-        return replace(read_piece(shown, Layout()), stats=draws.stats)
+        return replace(read_piece(shown, Layout(piece=True)), stats=draws.stats)
 
     def _judged_part(self, chunk: Chunk) -> Chunk:
         return chunk._replace(

@@ -7,15 +7,15 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from mcmc_tailse._adapters import checkpoint as checkpoints
 from mcmc_tailse._adapters.driver import Budget, drive
 from mcmc_tailse._adapters.pymc import identity, internals, resuming
 from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
 from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
 from mcmc_tailse._adapters.pymc.settings import CHAINS, TUNE, Settings, sort_arguments
 from mcmc_tailse._arguments import check_between
+from mcmc_tailse._checkpoint.folder import opened
 from mcmc_tailse._input.selection import select_names
-from mcmc_tailse._stopping.judge import Judge
+from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
@@ -109,7 +109,7 @@ def sample_pymc(
     ...     idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.1))
     ...     idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.05), resume=idata)
     """
-    judge, budget = Judge(rule, give_up), Budget(max_draws, max_seconds)
+    checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
     check_between("checkpoint_seconds", checkpoint_seconds)
     options |= {"chains": chains, "cores": cores, "tune": tune, "step": step, "init": init}
     options |= {"target_accept": target_accept, "initvals": initvals, "var_names": var_names}
@@ -122,11 +122,11 @@ def sample_pymc(
     warn_if_from_bambi(plan.model)
     with contextlib.ExitStack() as held:
         if checkpoint is not None:
-            folder = held.enter_context(checkpoints.opened(checkpoint, checkpoint_seconds))
+            folder = held.enter_context(opened(checkpoint, checkpoint_seconds))
             if saved and folder.saved and saved[0]["seeds"] != folder.saved[0].get("seeds"):
                 raise ValueError("checkpoint holds another run than resume; name a new folder.")
             plan, saved = replace(plan, checkpoint=folder), folder.saved or saved
-        return carry_out(plan, judge, budget, progressbar, saved)
+        return carry_out(plan, checker, budget, progressbar, saved)
 
 
 def make_plan(model: Any, settings: Settings, max_draws: int, surplus: bool) -> Plan:
@@ -146,11 +146,11 @@ def make_plan(model: Any, settings: Settings, max_draws: int, surplus: bool) -> 
 
 
 def carry_out(
-    plan: Plan, judge: Judge, budget: Budget, progressbar: bool, saved: "Saved | None" = None
+    plan: Plan, checker: Checker, budget: Budget, progressbar: bool, saved: "Saved | None" = None
 ) -> tuple[Any, Report]:
     """Sample, and end with the warnings that ``pm.sample`` would give."""
     settings = plan.settings
-    idata, report = drive(_start(plan, saved), judge, budget, progressbar and not settings.quiet)
+    idata, report = drive(_start(plan, saved), checker, budget, progressbar and not settings.quiet)
     if settings.compute_convergence_checks and not settings.quiet and report.draws:
         # Whatever goes wrong in these extra checks must not cost the user the draws.
         with contextlib.suppress(Exception, KeyboardInterrupt):

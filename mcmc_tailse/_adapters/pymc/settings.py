@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from mcmc_tailse._arguments import check_between, check_choice, check_count
-from mcmc_tailse._input.source import Unstated
+from mcmc_tailse._input.layout import Unstated
 
 CHAINS, TUNE = Unstated(4), Unstated(1000)
 

@@ -11,7 +11,7 @@ from mcmc_tailse._adapters.pymc import identity, internals, steps
 from mcmc_tailse._adapters.pymc.chains import Chain, Recipe, Team
 from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
 from mcmc_tailse._adapters.pymc.workers import Workers, limit_blas, plan_processes
-from mcmc_tailse._input.files.checkpoints import Chunk
+from mcmc_tailse._checkpoint.chunks import Chunk
 
 Saved = tuple[dict[str, Any], list[Chunk]]
 

@@ -18,8 +18,8 @@ from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.chains import Team
 from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._arguments import check_choice
+from mcmc_tailse._checkpoint.chunks import Chunk
 from mcmc_tailse._diagnostics.engine import available_cores
-from mcmc_tailse._input.files.checkpoints import Chunk
 from mcmc_tailse._messages import warn
 
 

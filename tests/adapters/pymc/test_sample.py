@@ -57,6 +57,7 @@ def test_a_seed_gives_the_same_draws_on_any_cores(model, reference, cores, mp_ct
     assert not multiprocessing.active_children()
 
 
+@pytest.mark.slow
 def test_compound_steps_for_discrete_variables():
     with pm.Model():
         coin = pm.Bernoulli("coin", 0.3, shape=2)
@@ -155,7 +156,9 @@ print(report.met, report.reason)
 )
 
 
-@pytest.mark.parametrize("options", ["cores=1", "cores=2", "nuts_sampler='nutpie'"])
+@pytest.mark.parametrize(
+    "options", ["cores=1", "cores=2", pytest.param("nuts_sampler='nutpie'", marks=pytest.mark.slow)]
+)
 def test_ctrl_c_returns_the_draws(tmp_path, options):
     process = start_script(tmp_path, SCRIPT.format(options=options))
     workers = process.children()

@@ -103,6 +103,7 @@ def test_blas_threads_are_limited_while_sampling(options):
     assert before.items() <= {p["filepath"]: p["num_threads"] for p in threadpool_info()}.items()
 
 
+@pytest.mark.slow
 def test_bart_is_refused():
     import pymc_bart
 

@@ -1,0 +1,126 @@
+"""A folder of numbered records. Each appears whole or not at all, and none is ever changed."""
+
+import contextlib
+import json
+import os
+import time
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from mcmc_tailse._checkpoint import records
+from mcmc_tailse._checkpoint.chunks import Chunk, join
+from mcmc_tailse._memory import check_fits
+
+FORMAT = 1
+MARKER = "checkpoint.json"
+_LOCK, _UNFINISHED = "lock", "unfinished"
+# A killed run's workers share its lock, and need a moment to notice that it has gone.
+_LOCK_SECONDS = 3
+
+
+def check_format(version: Any) -> None:
+    """Refuse what a later release wrote."""
+    if version != FORMAT:
+        raise ValueError(
+            f"It has format {version!r}, and this mcmc-tailse reads {FORMAT}. Upgrade."
+        )
+
+
+def record_path(folder: Path, number: int) -> Path:
+    """Name a record's file."""
+    return folder / f"{number:06}.zip"
+
+
+def count_records(folder: Path) -> int:
+    """Count the records, and any gaps among them."""
+    numbers = [int(path.stem) for path in folder.glob("*.zip") if path.stem.isdecimal()]
+    return max(numbers, default=-1) + 1
+
+
+def load(folder: Path) -> tuple[dict[str, Any], list[Chunk]] | None:
+    """Return the run's description and each whole chain; None if nothing is saved yet."""
+    check_format(json.loads((folder / MARKER).read_text()).get("format"))
+    paths = [record_path(folder, number) for number in range(count_records(folder))]
+    check_fits(str(folder), sum(path.stat().st_size for path in paths) // 4)
+    found = []
+    for path in paths:
+        try:
+            found.append(records.decode(path.read_bytes()))
+        except Exception as error:
+            raise ValueError(
+                f"{path} is damaged ({error}). Move it and any later files away to use the rest."
+            ) from error
+    if not found:
+        return None
+    run = found[0]["run"]
+    chains: list[list[Chunk]] = [[] for _ in range(run["settings"]["chains"])]
+    for record in found:
+        for fields in record["chunks"]:
+            chains[fields["chain"]].append(Chunk(**fields))
+    return run, [join(chunks) for chunks in chains]
+
+
+class Checkpoint:
+    """A folder to which this process alone may add."""
+
+    def __init__(self, folder: Path, seconds: float) -> None:
+        self.folder, self.seconds = folder, seconds
+        if not (folder / MARKER).exists():
+            self._write(folder / MARKER, json.dumps({"format": FORMAT}).encode())
+        self.saved = load(folder)
+        self._records = count_records(folder)
+        self._last_save = time.monotonic()
+
+    def is_due(self, within: float) -> bool:
+        """Whether waiting this many seconds would overrun the interval."""
+        return not self._records or time.monotonic() + within >= self._last_save + self.seconds
+
+    def append(self, describe: Callable[[], dict[str, Any]], chunks: Sequence[Chunk]) -> None:
+        """Add the chains' new stretches. The first record also describes the run."""
+        self._last_save = time.monotonic()
+        record: dict[str, Any] = {} if self._records else {"run": describe()}
+        record["chunks"] = [_storable(chunk)._asdict() for chunk in chunks]
+        self._write(record_path(self.folder, self._records), records.encode(record))
+        self._records += 1
+
+    def _write(self, path: Path, data: bytes) -> None:
+        unfinished = self.folder / _UNFINISHED
+        try:
+            with unfinished.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            unfinished.replace(path)
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                unfinished.unlink()
+            raise OSError(
+                error.errno,
+                f"The checkpoint {self.folder} could not be saved: {error.strerror}. What it held "
+                "is intact, and the same call goes on from there.",
+            ) from error
+
+
+def _storable(chunk: Chunk) -> Chunk:
+    """Leave out statistics that are objects, which only pickle could store."""
+    return chunk._replace(stats={k: a for k, a in chunk.stats.items() if not a.dtype.hasobject})
+
+
+@contextlib.contextmanager
+def opened(path: str | os.PathLike[str], seconds: float) -> Iterator[Checkpoint]:
+    """Create or reopen a checkpoint, and keep other runs from writing to it."""
+    import filelock
+
+    folder = Path(path).expanduser().absolute()
+    if folder.exists() and not (folder / MARKER).exists():
+        others = {p.name for p in folder.iterdir()} if folder.is_dir() else {folder.name + "/"}
+        if others - {_LOCK, _UNFINISHED}:
+            raise ValueError(f"checkpoint={str(path)!r} holds something else; name a new folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = filelock.FileLock(folder / _LOCK).acquire(timeout=_LOCK_SECONDS)
+    except filelock.Timeout:
+        raise RuntimeError(f"Another run is writing the checkpoint {folder}.") from None
+    with held:
+        yield Checkpoint(folder, seconds)

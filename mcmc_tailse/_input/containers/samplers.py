@@ -1,0 +1,82 @@
+"""The objects in which other libraries' samplers keep their draws."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._input.containers.stan import stan_draws
+from mcmc_tailse._input.draws import Draws, unlabelled
+from mcmc_tailse._input.values import comes_from, numeric
+
+
+def from_sampler(data: Any) -> Draws | None:
+    """Read a sampler of emcee, zeus, NumPyro or CmdStanPy; None for anything else."""
+    is_emcee = comes_from(data, "emcee", "EnsembleSampler", "Backend")
+    if is_emcee or comes_from(data, "zeus", "EnsembleSampler"):
+        if is_emcee and not data.iteration:
+            raise ValueError("The draws are empty: this sampler has stored no steps.")
+        names = getattr(data, "parameter_names", None)
+        return ensemble_draws(data.get_chain(), data.get_log_prob(), names)
+    if comes_from(data, "numpyro", "MCMC"):
+        if data.last_state is None:
+            raise ValueError("The draws are empty: this MCMC object has not been run.")
+        samples = flatten(data.get_samples(group_by_chain=True))
+        variables = tuple(unlabelled(name, numeric(name, v)) for name, v in samples.items())
+        extra = {k: np.asarray(v) for k, v in data.get_extra_fields(group_by_chain=True).items()}
+        stats = {name: extra[name] for name in extra.keys() & {"diverging"}}
+        stats |= {"lp": -extra["potential_energy"]} if "potential_energy" in extra else {}
+        return replace(Draws(variables), ensemble=is_numpyro_ensemble(data)).with_stats(stats)
+    if comes_from(data, "cmdstanpy", "CmdStanMCMC"):
+        draws = stan_draws(data.column_names, np.swapaxes(data.draws(inc_warmup=False), 0, 1))
+        return replace(draws, chain_labels=tuple(data.chain_ids))
+    return None
+
+
+def is_numpyro_ensemble(mcmc: Any) -> bool:
+    """Whether NumPyro's kernel moves its chains together."""
+    return comes_from(mcmc.sampler, "numpyro", "EnsembleSampler")
+
+
+def ensemble_draws(chain: Any, log_prob: Any, names: Any = None) -> Draws:
+    """Name an ensemble's (step, walker, parameter) array."""
+    parameters = name_parameters(np.swapaxes(chain, 0, 1), names)
+    variables = tuple(unlabelled(*item) for item in parameters.items())
+    return Draws(variables, ensemble=True).with_stats({"lp": log_prob.T})
+
+
+def name_parameters(coords: Any, names: Sequence[str] | Mapping[str, Any] | None) -> dict[str, Any]:
+    """Split the last axis by emcee's ``parameter_names``."""
+    size = coords.shape[2]
+    if isinstance(names, Mapping):
+        return {name: coords[..., index] for name, index in names.items()}
+    names = names or [f"var_{i}" for i in range(size)]  # As ArviZ's from_emcee has it.
+    if not len(names) == len(set(names)) == size:
+        raise ValueError(f"parameter_names={names!r} must be {size} different names.")
+    return {name: coords[..., i] for i, name in enumerate(names)}
+
+
+def fields_of(data: Any) -> Mapping[Any, Any] | None:
+    """View a dict, a namedtuple or a structured array as a mapping."""
+    if isinstance(data, Mapping):
+        return data
+    if isinstance(data, tuple) and hasattr(data, "_asdict"):
+        return dict(data._asdict())
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        return {name: data[name] for name in data.dtype.names}
+    return None
+
+
+def flatten(data: Any, prefix: str = "") -> dict[Any, Any]:
+    """Name the leaves of nested fields, as ``layer.weight``. A bare array is ``x``."""
+    if (fields := fields_of(data)) is None:
+        return {"x": data}
+    leaves: dict[Any, Any] = {}
+    for key, value in fields.items():
+        name = f"{prefix}{key}" if prefix else key
+        inner = {name: value} if fields_of(value) is None else flatten(value, f"{name}.")
+        if shared := leaves.keys() & inner.keys():
+            raise ValueError(f"Two nested variables would both be called {shared.pop()!r}.")
+        leaves |= inner
+    return leaves

@@ -1,1 +1,0 @@
-"""Files of draws, told apart by their content."""

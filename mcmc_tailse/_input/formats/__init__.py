@@ -1,0 +1,110 @@
+"""Open one file or several, which are then several chains."""
+
+import bz2
+import glob
+import gzip
+import lzma
+import os
+import zlib
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from mcmc_tailse._input.containers import open_container
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.formats.binary import BINARY_FORMATS
+from mcmc_tailse._input.formats.definition import File, Format
+from mcmc_tailse._input.formats.logs import TEXT_FORMATS, is_from_sampler
+from mcmc_tailse._input.formats.text import TextTable
+from mcmc_tailse._input.keys import natural_order
+from mcmc_tailse._input.layout import Layout
+
+CHUNK_BYTES = 2**21
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+
+
+def is_files(data: Any) -> bool:
+    """Whether this is a path, or a list of them."""
+    items = data if isinstance(data, list | tuple) and data else [data]
+    return all(isinstance(item, str | os.PathLike | File) for item in items)
+
+
+def matches(pattern: str) -> list[Path]:
+    """List the files that a path or a pattern such as ``output_*.csv`` stands for."""
+    pattern = os.path.expanduser(pattern)
+    found = [pattern] if os.path.exists(pattern) else glob.glob(pattern)
+    return [Path(name) for name in sorted(found, key=natural_order)]
+
+
+def binary_format(file: File) -> Format | None:
+    """Recognise a file by its content; None means text."""
+    return next((each for each in BINARY_FORMATS if each.recognises(file)), None)
+
+
+def open_files(data: Any, layout: Layout) -> list[Draws]:
+    """Open each file as one or more chains. A ``File`` is one whose text has been read already."""
+    items = list(data) if isinstance(data, list | tuple) else [data]
+    files = items if isinstance(items[0], File) else _read(_paths(items))
+    return [
+        replace(part, source=str(file.path), container="dataset")
+        for file in files
+        for part in _open(file, layout)
+    ]
+
+
+def _paths(patterns: Sequence[Any]) -> list[Path]:
+    paths: list[Path] = []
+    for pattern in map(os.fspath, patterns):
+        if not (found := matches(pattern)):
+            raise FileNotFoundError(f"There is no file {pattern}.")
+        paths += found
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise ValueError(
+            "A file is named twice. Its draws would count twice, and look too precise."
+        )
+    return paths
+
+
+def _open(file: File, layout: Layout) -> list[Draws]:
+    if (form := binary_format(file)) is None:
+        return next(each for each in TEXT_FORMATS if each.recognises(file)).open(file, layout)
+    try:
+        opened = form.open(file, layout)
+    except (MemoryError, ImportError):
+        raise
+    except Exception as error:  # Each library has errors of its own for a damaged file.
+        raise ValueError(f"{file.path} cannot be read: {error}") from error
+    return opened if isinstance(opened, list) else open_container(opened, layout)
+
+
+def _read(paths: Sequence[Path]) -> list[File]:
+    """Read two texts at a time, so that one is split into lines while the other is parsed."""
+    sizes = [path.stat().st_size for path in paths]
+    files = [
+        File(path, TextTable(str(path), size, sum(sizes)))
+        for path, size in zip(paths, sizes, strict=True)
+    ]
+    texts, pool = [file for file in files if binary_format(file) is None], ThreadPoolExecutor(2)
+    try:
+        list(pool.map(_read_text, texts))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    for file in texts:
+        file.table.finish(may_end_abruptly=not is_from_sampler(file.table))
+    return files
+
+
+def _read_text(file: File) -> None:
+    with file.path.open("rb") as raw:
+        start = raw.peek(8)
+        unpack = next((o for mark, o in COMPRESSED.items() if start.startswith(mark)), None)
+        stream = unpack(raw) if unpack else raw
+        try:
+            # A small first piece shows whether the rest can fit in memory.
+            file.table.feed(stream.read(CHUNK_BYTES // 8))
+            while data := stream.read(CHUNK_BYTES):
+                file.table.feed(data)
+        except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile) as error:
+            raise ValueError(f"{file.path} cannot be unpacked: {error}") from None

@@ -1,0 +1,133 @@
+"""Open binary files with the libraries that write them. Nothing is ever unpickled."""
+
+import importlib.util
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mcmc_tailse._arguments import import_extra
+from mcmc_tailse._checkpoint import folder
+from mcmc_tailse._checkpoint.chunks import Chunk, stats_by_name
+from mcmc_tailse._input.containers.samplers import ensemble_draws
+from mcmc_tailse._input.draws import Draws, labelled
+from mcmc_tailse._input.formats.definition import File, Format
+from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._memory import check_fits
+
+_PICKLED = "it holds pickled objects, which could run code. Save plain arrays instead."
+
+
+def _tree(path: Path, **options: Any) -> Any:
+    """Open every group lazily. Without Dask, a variable is loaded whole when it is asked for."""
+    has_dask = importlib.util.find_spec("dask") is not None
+    groups = xr.open_groups(path, chunks="auto" if has_dask else None, **options)
+    if not has_dask:
+        check_fits(
+            f"{path}, without the 'dask' extra,", max(g.nbytes for g in groups.values()) // 8
+        )
+    return xr.DataTree.from_dict(groups)
+
+
+def _hdf5(file: File, layout: Layout) -> Any:
+    import h5py
+
+    with h5py.File(file.path, "r", locking=False) as store:
+        runs = [g for g in store.values() if isinstance(g, h5py.Group) and "nwalkers" in g.attrs]
+        if len(runs) > 1:
+            raise ValueError(
+                f"it holds the emcee runs {[run.name for run in runs]}. Pass one of them, as "
+                "emcee.backends.HDFBackend(path, name=..., read_only=True)."
+            )
+        if runs:
+            steps, chain = runs[0].attrs["iteration"], runs[0]["chain"]
+            check_fits(str(file.path), int(steps) * chain.shape[1] * chain.shape[2])
+            return [ensemble_draws(chain[:steps], runs[0]["log_prob"][:steps])]
+    return _tree(file.path, engine="h5netcdf", phony_dims="sort")
+
+
+def _zarr(file: File, layout: Layout) -> Any:
+    import_extra("zarr", "zarr")
+    return _tree(file.path, engine="zarr", consolidated=False)
+
+
+def _parquet(file: File, layout: Layout) -> Any:
+    from pyarrow import parquet
+
+    described = parquet.read_metadata(file.path)
+    check_fits(str(file.path), 3 * described.num_rows * described.num_columns)
+    return pd.read_parquet(file.path)
+
+
+def _npy(file: File, layout: Layout) -> Any:
+    return _without_pickle(lambda: np.load(file.path, mmap_mode="r", allow_pickle=False))
+
+
+def _zip(file: File, layout: Layout) -> Any:
+    with zipfile.ZipFile(file.path) as archive:
+        members = archive.infolist()
+    if not all(member.filename.endswith(".npy") for member in members):
+        raise ValueError("it is a spreadsheet or a zip archive. Save or unpack it as CSV.")
+    check_fits(str(file.path), sum(member.file_size for member in members) // 8)
+    with np.load(file.path, allow_pickle=False) as arrays:
+        return _without_pickle(lambda: dict(arrays))
+
+
+def _without_pickle(load: Callable[[], Any]) -> Any:
+    try:
+        return load()
+    except ValueError as error:
+        if "object" not in str(error).lower():
+            raise
+        raise ValueError(_PICKLED) from None
+
+
+def _checkpoint(file: File, layout: Layout) -> list[Draws]:
+    """Give each chain's draws after tuning."""
+    if (saved := folder.load(file.path)) is None or not min(chain.rows for chain in saved[1]):
+        raise ValueError("its run has not yet saved a draw of every chain.")
+    run, chains = saved
+    first = 0 if run["settings"]["discard_tuned_samples"] else run["settings"]["tune"]
+
+    def part(chain: Chunk) -> Draws:
+        values = {name: chain.values[name][None, first:] for name in run["dims"]}
+        stats = {name: array[None, first:] for name, array in chain.stats.items()}
+        return labelled(values, run["coords"], run["dims"]).with_stats(stats_by_name(stats))
+
+    return list(map(part, chains))
+
+
+def _refused(reason: str) -> Callable[[File, Layout], Any]:
+    def refuse(file: File, layout: Layout) -> Any:
+        raise ValueError(reason)
+
+    return refuse
+
+
+def _starts(*marks: bytes) -> Callable[[File], bool]:
+    return lambda file: file.start.startswith(marks)
+
+
+def _holds(*names: str) -> Callable[[File], bool]:
+    return lambda file: any((file.path / name).exists() for name in names)
+
+
+BINARY_FORMATS = (
+    Format("HDF5", _starts(b"\x89HDF"), _hdf5),
+    Format("NetCDF 3", _starts(b"CDF\x01", b"CDF\x02"), lambda file, _: xr.open_dataset(file.path)),
+    Format("Parquet", _starts(b"PAR1"), _parquet),
+    Format("NumPy array", _starts(b"\x93NUMPY"), _npy),
+    Format("NumPy archive", _starts(b"PK\x03\x04"), _zip),
+    Format("pickle", _starts(b"\x80"), _refused(_PICKLED)),
+    Format("Zarr", _holds("zarr.json", ".zgroup"), _zarr),
+    Format("checkpoint", _holds(folder.MARKER), _checkpoint),
+    Format(
+        "folder",
+        lambda file: file.path.is_dir(),
+        _refused("it is a folder, but no Zarr store or checkpoint. Name the files in it."),
+    ),
+)

@@ -1,0 +1,36 @@
+"""What a file format is, and what it is shown of a file."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mcmc_tailse._input.formats.text import TextTable
+from mcmc_tailse._input.layout import Layout
+
+
+@dataclass
+class File:
+    """A path, and its table if it is text."""
+
+    path: Path
+    table: TextTable
+    skip: int = 0  # the rows that an earlier run left in it
+
+    @cached_property
+    def start(self) -> bytes:
+        """The first bytes. A pipe can be read only once, so it shows none."""
+        if not self.path.is_file():
+            return b""
+        with self.path.open("rb") as file:
+            return file.read(8)
+
+
+@dataclass(frozen=True)
+class Format:
+    """A kind of file. ``open`` gives any container, or a list of ``Draws``."""
+
+    name: str
+    recognises: Callable[[File], bool]
+    open: Callable[[File, Layout], Any]

@@ -1,0 +1,100 @@
+"""The outcome of one check, from which a report is made."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._input import stats
+from mcmc_tailse._stopping import remedies
+from mcmc_tailse._stopping.guards import Shortfall
+from mcmc_tailse._stopping.measures import Measures
+from mcmc_tailse._stopping.report import NOT_REACHED, REACHED, Check, Report, worst_first
+
+
+def table_of(found: Measures) -> dict[str, Any]:
+    """Pick the measures that a report shows."""
+    shown = ("estimate", "sd", "mcse", "ess", "r_hat", "half_width", "target")
+    return {name: getattr(found, name) for name in shown}
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """The conditions that failed, and the table whose rows they flag."""
+
+    found: Measures
+    labels: list[str]
+    table: dict[str, Any]
+    shortfalls: list[Shortfall]
+    diagnose: bool
+
+    @property
+    def met(self) -> bool:
+        """Whether every condition holds."""
+        return not self.shortfalls
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether more draws cannot help."""
+        return self.diagnose and any(shortfall.hopeless for shortfall in self.shortfalls)
+
+    @property
+    def causes(self) -> str:
+        """Why the rule is not met."""
+        return "; ".join(shortfall.cause for shortfall in self.shortfalls)
+
+    @cached_property
+    def projected_draws(self) -> int | None:
+        """The chain length that should meet the rule, if that can be told."""
+        growth = np.max([1.0, *(shortfall.most_growth for shortfall in self.shortfalls)])
+        return math.ceil(self.found.draws.length * growth) if np.isfinite(growth) else None
+
+    @cached_property
+    def _columns(self) -> dict[str, Any]:
+        failing = np.zeros(len(self.labels), dtype=bool)
+        for shortfall in self.shortfalls:
+            failing |= shortfall.failing
+        return self.table | {"met": ~failing}
+
+    def as_check(self) -> Check:
+        """Give the row of the run's history, with the guard that will block for longest."""
+        row = worst_first(self._columns)[0]
+        guards = [shortfall for shortfall in self.shortfalls if shortfall.guard]
+        guards.sort(key=lambda each: (each.hopeless, np.nan_to_num(each.most_growth, nan=np.inf)))
+        return Check(
+            draws=self.found.draws.length,
+            worst=self.labels[row],
+            half_width=float(self.table["half_width"][row]),
+            target=float(self.table["target"][row]),
+            projected_draws=float(self.projected_draws or np.nan),
+            met=self.met,
+            guard=guards[-1].guard if guards else "",
+        )
+
+    def advice(self) -> list[str]:
+        """Explain the failed conditions, the hopeless ones first."""
+        ordered = sorted(self.shortfalls, key=lambda shortfall: not shortfall.hopeless)
+        with np.errstate(all="ignore"):
+            notes = [each.remedy() for each in ordered if each.remedy and self.diagnose]
+        return list(dict.fromkeys(filter(None, notes)))
+
+    def report(self) -> Report:
+        """Describe the draws in full."""
+        draws, notes = self.found.draws, self.advice()
+        notes += [*remedies.on_targets(self.found), *remedies.on_sampler(draws)]
+        return Report(
+            met=self.met,
+            reason=REACHED if self.met else NOT_REACHED + self.causes,
+            draws=draws.length,
+            chains=draws.chains,
+            projected_draws=self.projected_draws,
+            constants=self.found.constants,
+            divergences=stats.count_flagged(draws, stats.DIVERGING),
+            notes=tuple(dict.fromkeys(notes)),
+            hopeless=self.hopeless,
+            _columns=self._columns,
+            _labels=self.labels,
+            _checks=[self.as_check()],
+        )

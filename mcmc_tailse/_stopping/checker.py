@@ -1,0 +1,187 @@
+"""Check a growing run when a check is due. Time plays no part, so a seed fixes where it stops."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from mcmc_tailse._diagnostics.problems import MIN_DRAWS
+from mcmc_tailse._input import stats
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._messages import StoppingWarning, warn
+from mcmc_tailse._stopping.assessment import Assessment
+from mcmc_tailse._stopping.focus import Focus, choose_focus
+from mcmc_tailse._stopping.guards import PATIENCE
+from mcmc_tailse._stopping.remedies import on_sampler
+from mcmc_tailse._stopping.report import NOT_REACHED, Check, Report, headline
+from mcmc_tailse._stopping.rule import Rule, assess, warn_of_draws
+
+GAVE_UP = "gave up, since more draws cannot help"
+
+# The least and the most by which a run grows between checks.
+_GROWTH = (1.05, 2.0)
+# A projection must pass the budget by this factor to be worth a warning.
+_MARGIN = 1.25
+# While a guard fails, a projection can be hundreds of times too high. It must then pass the budget
+# by this factor, after one part in as many has been spent, and it is not quoted.
+_MARGIN_WHILE_BLOCKED = 10
+
+
+class Checker:
+    """The checks made on one run. It copies no draws, so a sampler need not store them twice."""
+
+    def __init__(self, rule: Rule, give_up: bool = False) -> None:
+        if not isinstance(rule, Rule):
+            raise TypeError(f"rule={rule!r} is not valid; give a FixedWidth or a FixedVolume.")
+        self.rule, self._give_up = rule, give_up
+        self.checks: list[Check] = []
+        self._latest: Assessment | None = None
+        self._focus: Focus | None = None
+        self._fits = self._warned = self._warned_of_draws = False
+
+    @property
+    def met(self) -> bool:
+        """Whether the latest check met the rule."""
+        return self._latest is not None and self._latest.met
+
+    @property
+    def gave_up(self) -> bool:
+        """Whether the latest check found the run hopeless, and it should therefore end."""
+        return self._give_up and self._latest is not None and self._latest.hopeless
+
+    @property
+    def done(self) -> bool:
+        """Whether the run should end."""
+        return self.met or self.gave_up
+
+    def validate(self, draws: Draws) -> None:
+        """Raise if the rule does not fit these variables. There need be no draws yet."""
+        self.rule._select(draws)
+        self._fits = True
+
+    def due(self, chains: int) -> int:
+        """Give the chain length at which to check next."""
+        if self._latest is None:
+            return first_check(self.rule, chains)
+        return next_check(self.rule, self.checks[-1].draws, self._latest.projected_draws)
+
+    def poll(
+        self,
+        chains: int,
+        length: int,
+        fetch: Callable[[], Draws | None],
+        budget: float = math.inf,
+        now: bool = False,
+    ) -> bool:
+        """Check the run if that is due, or asked for ``now``, and say whether it should end.
+
+        ``fetch`` gives the draws, and is called only if they are needed. ``budget`` is the length
+        that the chains may reach.
+        """
+        due = now or length >= self.due(chains)
+        if (due or not self._fits) and (draws := fetch()):
+            if not self._fits:  # A misspelt name should not wait for the first check.
+                self.validate(draws)
+            if due:
+                self.check(draws, whole=now)
+                self.give_warnings(budget)
+        return self.done
+
+    def check(self, draws: Draws, whole: bool = False) -> bool:
+        """Assess the run so far, record the check, and say whether the run should end."""
+        focus = None if whole else self._focus
+        latest = focus.still_short(self.rule, draws, 0) if focus else None
+        if latest is None:
+            latest = assess(self.rule, draws)
+            self._focus = choose_focus(latest)
+        self._latest = latest
+        self.checks.append(latest.as_check())
+        return self.done
+
+    def catch_up(self, draws: Draws) -> None:
+        """Make the checks that these draws would have had as they came, short of their end."""
+        while (length := self.due(draws.chains)) < draws.length:
+            if self.check(draws.head(length)):
+                self.check(draws)  # The later draws exist, so it is they that must pass.
+                return
+
+    def give_warnings(self, budget: float = math.inf) -> None:
+        """Warn, once each, of doubtful draws, and of a run that is slow or will miss its budget."""
+        if (assessment := self._latest) is None:
+            return
+        found, check = assessment.found, self.checks[-1]
+        if not self._warned_of_draws and (found.draws.doubts or found.rounded.any()):
+            self._warned_of_draws = True
+            warn_of_draws(found)
+        if self._warned or self.done or not self.rule.diagnose:
+            return
+        if check.draws >= budget:
+            return  # The warning about the result is about to follow.
+        outlook = (
+            "More draws cannot meet the rule" if assessment.hopeless else _outlook(check, budget)
+        )
+        if not outlook:
+            return
+        self._warned = True
+        notes = [*assessment.advice(), *on_sampler(assessment.found.draws)]
+        warn(
+            " ".join([f"{outlook}: {assessment.causes}.", *notes, "Sampling goes on."]),
+            StoppingWarning,
+        )
+
+    def report(self, draws: Draws | None, ending: str = "", cut_short: bool = False) -> Report:
+        """Describe exactly these draws, without moving the schedule.
+
+        ``ending`` says why the run ended if it did not meet the rule. A run that was
+        ``cut_short`` never counts as having met it.
+        """
+        if draws is None or not draws.length:
+            reason = NOT_REACHED + "; ".join(filter(None, [ending, "there are no draws"]))
+            divergences = stats.count_flagged(draws, stats.DIVERGING) if draws else None
+            return Report(False, reason, 0, draws.chains if draws else 0, divergences=divergences)
+        assessment = self._latest
+        judged = assessment and (assessment.found.draws.chains, assessment.found.draws.length)
+        if assessment is None or assessment.found.partial or judged != (draws.chains, draws.length):
+            assessment = assess(self.rule, draws)
+        report = assessment.report()
+        if ending and not report.met:
+            report = replace(report, reason=f"{NOT_REACHED}{ending}; {assessment.causes}")
+        elif cut_short and report.met:
+            reason = f"{ending} before the next check, which these draws would have passed"
+            report = replace(report, met=False, reason=reason)
+        earlier = [check for check in self.checks if check.draws < draws.length]
+        return replace(report, _checks=[*earlier, assessment.as_check()._replace(met=report.met)])
+
+
+def first_check(rule: Rule, chains: int) -> int:
+    """Give the least chain length at which the rule could be met."""
+    least = max(math.ceil((rule.min_draws or 0) / chains), MIN_DRAWS)
+    return rule.check_every * math.ceil(least / rule.check_every) if rule.check_every else least
+
+
+def next_check(rule: Rule, length: int, projected: float | None) -> int:
+    """Go halfway, on a log scale, to the projected end."""
+    if rule.check_every:
+        return rule.check_every * (length // rule.check_every + 1)
+    growth = math.sqrt((projected or 2 * length) / length)
+    return math.ceil(length * min(max(growth, _GROWTH[0]), _GROWTH[1]))
+
+
+def _outlook(check: Check, budget: float) -> str:
+    """Say what is worrying about a run that more draws may yet bring to its end, if anything."""
+    draws, projected = check.draws, check.projected_draws
+    allowed = f"and the budget allows about {budget:,.0f}"
+    if check.guard in ("", "too few draws"):
+        if projected > _MARGIN * budget:
+            return f"The rule should need about {projected:,.0f} draws in each chain, {allowed}"
+    elif draws >= PATIENCE:
+        if not projected <= 2 * draws:  # NaN means that it cannot be told.
+            return f"The rule is still blocked after {draws:,} draws in each chain"
+    elif projected / _MARGIN_WHILE_BLOCKED > budget and _MARGIN_WHILE_BLOCKED * draws >= budget:
+        return f"The rule looks far from met after {draws:,} draws in each chain, {allowed}"
+    return ""
+
+
+def warn_if_unmet(report: Report) -> None:
+    """Make sure that a result short of its goal does not pass unnoticed."""
+    if not report.met:
+        warn(" ".join([headline(report), *report.notes]), StoppingWarning)
