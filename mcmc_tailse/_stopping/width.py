@@ -47,7 +47,7 @@ class FixedWidth(Rule):
     quantiles : sequence of float
         Quantiles that are targets, such as ``(0.05, 0.95)``.
     var_names, filter_vars, coords
-        The parameters to checker, as for `mcse`. If none are named, elements that never vary
+        The parameters to judge, as for `mcse`. If none are named, elements that never vary
         are left out, and those with heavy tails are judged by their median. The report says so.
     circular : bool, str or list of str
         The variables that are angles, as for `mcse`.
