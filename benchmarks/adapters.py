@@ -66,7 +66,7 @@ def hits(report, truth):
 
 def emcee_hits(target, seed):
     sampler, start = ensemble(target, seed, vectorize=True)
-    _, report = mt.sample_emcee(sampler, start, RULE, discard=500, progressbar=False)
+    _, report = mt.sample_emcee(sampler, start, RULE, progressbar=False)
     return hits(report, TARGETS[target][1])
 
 
@@ -159,10 +159,10 @@ def time_emcee(seed):
     seeds = range(seed, seed + 8)  # The number of checks varies from run to run.
     with share_of_time("sample_emcee", *judging, (EmceeRun, "draws")):
         for each in seeds:
-            mt.sample_emcee(*ensemble("Gaussian", each), rule, discard=500, progressbar=False)
+            mt.sample_emcee(*ensemble("Gaussian", each), rule, progressbar=False)
     with share_of_time("EmceeCallback", (mt.EmceeCallback, "__call__")):
         for sampler, start in (ensemble("Gaussian", each) for each in seeds):
-            callback = mt.EmceeCallback(rule, discard=500)
+            callback = mt.EmceeCallback(rule, discard="auto")
             any(map(callback, sampler.sample(start, iterations=50_000)))
 
 

@@ -56,9 +56,9 @@ def coverage(hits):
     return 100 * share, 100 * (share * (1 - share) / hits.size) ** 0.5
 
 
-def stop(rule, run, start=0, ensemble=False):
+def stop(rule, run, start=0, ensemble=False, burn_in=0):
     """Replay a dict of (chain, draw, ...) arrays until the rule ends it, and return the report."""
-    monitor = mt.Monitor(rule, ensemble=ensemble, give_up=True)
+    monitor = mt.Monitor(rule, ensemble=ensemble, give_up=True, burn_in=burn_in)
     used, end = start, next(iter(run.values())).shape[1]
     with warnings.catch_warnings(action="ignore", category=mt.StoppingWarning):
         while used < end:

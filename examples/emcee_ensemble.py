@@ -19,7 +19,6 @@ idata, report = mt.sample_emcee(
     sampler,
     rng.normal([1, 2], 0.1, size=(16, 2)),
     mt.FixedWidth(half_width={"slope": 0.01, "prediction": 0.02}),
-    discard=300,
     derived={"prediction": lambda p: p["intercept"] + 2 * p["slope"]},
 )
 print(mt.summary(idata, ensemble=True).round(3).to_string())

@@ -28,6 +28,13 @@ def list_names(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + more
 
 
+def describe_size(chains: int, draws: int, burn_in: int = 0, state: int | None = None) -> str:
+    """Say how long a run is, and how much was discarded before it."""
+    text = f"{chains:,} chain{'s' * (chains != 1)} of {draws:,} draws"
+    text += f", after a burn-in of {burn_in:,}" * bool(burn_in)
+    return text + f" (the first state kept is {state})" * (state is not None)
+
+
 def spell(call: str = "", /, **arguments: object) -> str:
     """Write arguments as this user would type them: in Python, or as flags.
 

@@ -11,6 +11,7 @@ import xarray as xr
 import mcmc_tailse as mt
 from mcmc_tailse._arguments import check_between, check_choice, check_count, import_extra
 from mcmc_tailse._diagnostics.angles import unwrap
+from mcmc_tailse._input.burn_in import BurnIn, check_burn_in, discard
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.read import read_for
 from mcmc_tailse._messages import list_names
@@ -73,6 +74,7 @@ def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
 def plot_running_mean(
     data: Any,
     *,
+    burn_in: BurnIn = 0,
     confidence: float = 0.95,
     estimator: Any = "auto",
     ensemble: bool | None = None,
@@ -85,6 +87,9 @@ def plot_running_mean(
     ----------
     data : draws
         An array is (draw,) or (chain, draw).
+    burn_in : int, float or "auto"
+        Shade these draws, and start the mean after them. ``"auto"`` looks at this parameter and
+        the log density alone, so pass ``report.burn_in`` to show a rule's own cut.
     confidence : float
         Of the normal band at each length on its own, which uses only the draws up to there.
     estimator, ensemble
@@ -99,19 +104,26 @@ def plot_running_mean(
         Where the draws so far are constant or not finite, the band has a gap.
     """
     check_between("confidence", confidence, 0, 1)
+    check_burn_in(burn_in)
     draws = _read("plot_running_mean", data, ensemble=ensemble, **selection)
-    x, label = _one_parameter(draws)
-    ensemble = draws.ensemble
+    whole, label = _one_parameter(draws)
+    ensemble, cut = draws.ensemble, discard(draws, burn_in, draws).burn_in
+    x = whole[:, cut:]
     ax, n = _axes(ax), x.shape[1]
     lengths = np.unique(np.linspace(min(max(n // 40, 10), n), n, 80).astype(int))
     means = x.mean(axis=0).cumsum()[lengths - 1] / lengths
     series = xr.DataArray(x, dims=("chain", "draw"), name=label)
     errors = [mt.mcse(series[:, :k], estimator=estimator, ensemble=ensemble) for k in lengths]
     margin = NormalDist().inv_cdf((1 + confidence) / 2) * np.array(errors)
-    ax.plot(lengths, means, label="mean so far")
+    ax.plot(cut + lengths, means, label="mean so far")
     band = f"{100 * confidence:g}% Monte Carlo band"
-    ax.fill_between(lengths, means - margin, means + margin, alpha=0.25, lw=0, label=band)
+    ax.fill_between(cut + lengths, means - margin, means + margin, alpha=0.25, lw=0, label=band)
     ax.axhline(means[-1], color="0.3", lw=1, ls=":", label="final mean")
+    if cut:
+        ax.axvspan(0, cut, color="0.9", lw=0, label=f"burn-in: {cut:,}")
+        ax.autoscale(False, axis="y")  # A far start would flatten the band.
+        steps = np.arange(1, cut + n + 1)
+        ax.plot(steps, whole.mean(axis=0).cumsum() / steps, "C3--", lw=1, label="with the burn-in")
     ax.set(xlabel="Draws per chain", ylabel="Estimate")
     return _finish(ax, label)
 

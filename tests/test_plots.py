@@ -75,7 +75,7 @@ def test_what_cannot_be_plotted():
 
 
 def test_history_marks_the_checks_that_a_guard_blocked():
-    report = mt.FixedWidth(half_width=99, min_correlation_times=None).check(
+    report = mt.FixedWidth(half_width=99, min_correlation_times=None, refuse_drift=False).check(
         X + np.arange(1000) / 50
     )
     ax = plots.plot_history(report)
@@ -114,3 +114,11 @@ def test_a_scalar_in_coords_stays_in_the_title():
     for plot in (mt.plots.plot_running_mean, mt.plots.plot_correlogram):
         ax = plot(idata, var_names="theta", coords={"school": "Choate"})
         assert ax.get_title().startswith("theta[Choate]")
+
+
+def test_the_running_mean_shows_the_cut():
+    x = X + 50 * (np.arange(1000) < 30)
+    ax = plots.plot_running_mean(x, burn_in=30)
+    lengths, means = ax.lines[0].get_data()
+    assert (lengths[-1], means[-1]) == (1000, pytest.approx(X[:, 30:].mean()))
+    assert "burn-in: 30" in ax.get_legend_handles_labels()[1]

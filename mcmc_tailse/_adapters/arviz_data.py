@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
-from mcmc_tailse._input.draws import ENSEMBLE_ATTR
+from mcmc_tailse._input.draws import BURN_IN_ATTR, ENSEMBLE_ATTR
 from mcmc_tailse._stopping.report import Report
 
 
@@ -26,6 +27,18 @@ def to_groups(idata: Any) -> dict[str, Any]:
     return {name: idata[name] for name in idata.groups()}
 
 
+def with_warm_up_apart(idata: Any, burn_in: int) -> Any:
+    """Move the first draws to the groups in which ArviZ keeps warm-up."""
+    if not burn_in:
+        return idata
+    groups = to_groups(idata)
+    for name in [name for name in groups if name in ("posterior", "sample_stats")]:
+        groups[f"warmup_{name}"] = groups[name].isel(draw=slice(burn_in))
+        kept = groups[name].isel(draw=slice(burn_in, None))
+        groups[name] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
+    return from_groups(groups)
+
+
 def made_by(library: ModuleType) -> dict[str, str]:
     """The attributes that name the sampler of a result."""
     return {"inference_library": library.__name__, "inference_library_version": library.__version__}
@@ -37,6 +50,7 @@ def record_outcome(idata: Any, report: Report, rule: object) -> None:
         "tailse_met": int(report.met),
         "tailse_reason": report.reason,
         "tailse_draws": report.draws,
+        BURN_IN_ATTR: report.burn_in,
         "tailse_rule": repr(rule),
     }
     if report.divergences is not None:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from mcmc_tailse._adapters.arviz_data import record_outcome
+from mcmc_tailse._adapters.arviz_data import record_outcome, with_warm_up_apart
 from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._arguments import check_between, check_count
@@ -56,7 +56,7 @@ class Run(ABC):
 
     @abstractmethod
     def to_arviz(self) -> Any:
-        """Return the usable draws as an ArviZ object."""
+        """Return the usable draws as an ArviZ object, with any burn-in still in them."""
 
     def status(self) -> str:
         """Say what the sampler is doing, if it is not yet making usable draws."""
@@ -103,21 +103,22 @@ def _sample(
     deadline = time.monotonic() + (budget.max_seconds or float("inf"))
     if run.resumed and (held := run.draws()):
         checker.catch_up(held)
+    most = checker.skipped + budget.max_draws
     first: tuple[float, int] | None = None  # when usable draws were first seen, and how many
     while True:
         raise_if_pressed()
         due = checker.due(run.chains)
-        if run.length < min(due, budget.max_draws) and not checker.done:
-            run.advance(min(due, budget.max_draws))
+        if run.length < min(due, most) and not checker.done:
+            run.advance(min(due, most))
         first = first or ((time.monotonic(), run.length) if run.length else None)
         reach = _length_by(deadline, first, run.length) if first else math.inf
-        checker.poll(run.chains, run.length, run.draws, min(budget.max_draws, reach))
-        bar.show(run.length, checker.checks[-1] if checker.checks else None, run.status())
+        checker.poll(run.chains, run.length, run.draws, min(most, reach))
+        bar.show(run.length, checker, run.status())
         if checker.met:
             return ""
         if checker.gave_up:
             return GAVE_UP
-        if run.length >= budget.max_draws:
+        if run.length >= most:
             return f"the budget of max_draws={budget.max_draws} is spent"
         if time.monotonic() >= deadline:
             return f"the budget of max_seconds={budget.max_seconds:g} is spent"
@@ -139,6 +140,7 @@ def _finish(run: Run, checker: Checker, ending: str, cut_short: bool) -> tuple[A
     except Exception as error:
         _attach(error, idata, None)
         raise
+    idata = with_warm_up_apart(idata, report.burn_in)
     record_outcome(idata, report, checker.rule)
     return idata, report
 
@@ -152,5 +154,5 @@ def _attach_draws(error: Exception, run: Run, checker: Checker) -> None:
 
 def _attach(error: Exception, idata: Any, report: Report | None) -> None:
     vars(error).update(idata=idata, report=report)
-    if idata is not None and (report is None or report.draws):
+    if idata is not None and (report is None or report.draws or report.burn_in):
         error.add_note("The draws so far are in this exception's `idata` attribute.")

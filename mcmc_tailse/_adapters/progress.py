@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
 from mcmc_tailse._messages import printable
-from mcmc_tailse._stopping.report import Check
+from mcmc_tailse._stopping.checker import Checker
 
 
 class ProgressBar:
@@ -42,13 +42,19 @@ class ProgressBar:
         if not self._progress.disable:
             self._progress.stop()
 
-    def show(self, draws: int, check: Check | None, status: str = "") -> None:
-        """Redraw the bar."""
-        text, total = status or f"{draws:,} draws", None
-        if check is not None:
+    def show(self, length: int, checker: Checker, status: str = "") -> None:
+        """Redraw the bar, for chains of this length with their burn-in."""
+        burn_in = checker.discarded
+        draws, total = max(length - burn_in, 0), None
+        text = status or (
+            f"burn-in, {burn_in - length:,} steps left" if length < burn_in else f"{draws:,} draws"
+        )
+        if checker.checks:
+            check = checker.checks[-1]
             if math.isfinite(check.projected_draws):
                 total = max(int(check.projected_draws), draws)
                 text += "" if check.met else f" of about {total:,}"
+            text += f" | burn-in {burn_in:,}" if burn_in else ""
             text += f" | blocked: {check.guard}" if check.guard else ""
             width = "is undefined" if math.isnan(check.half_width) else f"±{check.half_width:.3g}"
             text += f" | {check.worst} {width}"

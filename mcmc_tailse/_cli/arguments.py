@@ -76,9 +76,9 @@ def _add_draws(parser: argparse.ArgumentParser) -> None:
     names: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add(
         "--burn-in",
-        type=float,
+        type=_burn_in,
         metavar="N",
-        help="draws to discard from each chain; a share if under 1",
+        help="draws to discard from each chain; a share if under 1; or auto, watch's default",
     )
     add("--var-names", **names, help="variables or elements to keep; '~NAME' leaves one out")
     add("--filter-vars", choices=["like", "regex"], help="read those names as patterns")
@@ -130,6 +130,7 @@ def _add_rule(parser: argparse.ArgumentParser) -> None:
     for flag in (
         "--refuse-frozen",
         "--refuse-doubtful",
+        "--refuse-drift",
         "--student",
         "--use-all-variables",
         "--diagnose",
@@ -155,6 +156,13 @@ class _Collect(argparse.Action):
         if earlier != {} and not (name and isinstance(earlier, dict)):
             parser.error(f"{option_string} takes one number, or else a NAME= for each")
         setattr(namespace, self.dest, earlier | {name: value} if name else value)
+
+
+def _burn_in(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, nor auto") from None
 
 
 def _width(text: str) -> tuple[str, float]:

@@ -8,7 +8,7 @@ import mcmc_tailse as mt
 from mcmc_tailse._cli import output
 from mcmc_tailse._cli.arguments import WATCHING, UsageError
 from mcmc_tailse._cli.exits import MET, NOT_MET
-from mcmc_tailse._input.burn_in import check_burn_in
+from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
@@ -27,7 +27,7 @@ def _fields(kind: Any) -> list[str]:
     return [field.name for field in fields(kind)]
 
 
-def _reading(options: Options) -> tuple[list[str], Layout, float]:
+def _reading(options: Options) -> tuple[list[str], Layout, BurnIn]:
     reading = _take(options, _fields(Layout))
     if reading.get("chain_axis", 0) is None:
         reading.setdefault("draw_axis", 0)
@@ -69,8 +69,11 @@ def watch(options: Options) -> int:
     from mcmc_tailse._cli.watch import Watch
 
     form, program = options.pop("format"), options.pop("program")
-    files, watching = Files(*_reading(options)), _take(options, WATCHING)
-    report, status = Watch(files, _rule(options), **watching).run(program)
+    options.setdefault("burn_in", "auto")
+    (patterns, layout, burn_in), watching = _reading(options), _take(options, WATCHING)
+    report, status = Watch(Files(patterns, layout), _rule(options), burn_in, **watching).run(
+        program
+    )
     output.print_report(report, form)
     return status
 

@@ -95,12 +95,11 @@ class Follower:
 class Files:
     """The files that match some patterns, now or later. Each is one or more chains."""
 
-    def __init__(self, patterns: list[str], layout: Layout, burn_in: float) -> None:
+    def __init__(self, patterns: list[str], layout: Layout) -> None:
         self.chains = layout.chains or 1  # to wait for
         # Chains that are written one after another cannot be split while they grow.
         stated = layout.chains == 1 or layout.ensemble
         self._patterns, self._layout = patterns, layout if stated else replace(layout, chains=None)
-        self._burn_in = burn_in
         self._followers: dict[Path, Follower] = {}
         self._missing = list(patterns)
 
@@ -153,11 +152,9 @@ class Files:
         return [each.rows for each in self._active]
 
     def draws(self) -> Draws | None:
-        """Return the draws that all chains have, after the burn-in."""
+        """Return the draws that all chains have."""
         if self.awaited:
             return None
         with warnings.catch_warnings():  # Running chains are never level.
             warnings.filterwarnings("ignore", "The chains have", DrawsWarning)
-            draws = read_piece([each.file for each in self._active], self._layout)
-        burn_in = self._burn_in
-        return draws.after(int(burn_in if burn_in >= 1 else burn_in * draws.length))
+            return read_piece([each.file for each in self._active], self._layout)

@@ -13,7 +13,10 @@ from mcmc_tailse._stopping.digits import justified, plain
 from mcmc_tailse._stopping.report import Report, about_constants, headline
 
 _LABEL = "parameter"
-_REPORTED = ("met", "reason", "hopeless", "chains", "draws", "projected_draws", "divergences")
+_REPORTED = (
+    *("met", "reason", "hopeless", "chains", "draws", "burn_in", "burn_in_state"),
+    *("projected_draws", "divergences", "notes", "constants"),
+)
 
 
 def print_summary(table: pd.DataFrame, form: str) -> None:
@@ -33,7 +36,7 @@ def print_summary(table: pd.DataFrame, form: str) -> None:
 def print_report(report: Report, form: str) -> None:
     """Print a rule's outcome. CSV has room for its table only, so the rest are notices."""
     if form == "json":
-        outcome = {name: getattr(report, name) for name in (*_REPORTED, "notes", "constants")}
+        outcome = {name: getattr(report, name) for name in _REPORTED}
         print(json.dumps(outcome | {"table": _records(report.table)}, indent=1))
     elif form == "csv":
         _print_csv(report.table)

@@ -12,6 +12,7 @@ from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._cli.exits import INTERRUPTED, MET, NOT_MET, PROGRAM_FAILED
 from mcmc_tailse._cli.following import Files
 from mcmc_tailse._cli.program import Program
+from mcmc_tailse._input.burn_in import BurnIn, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, list_names, warn
 from mcmc_tailse._stopping.checker import GAVE_UP, Checker
@@ -32,6 +33,7 @@ class Watch:
         self,
         files: Files,
         rule: Rule,
+        burn_in: BurnIn,
         max_draws: int | None = None,
         max_seconds: float | None = None,
         give_up: bool = True,
@@ -41,11 +43,12 @@ class Watch:
         check_between("max_seconds", 1 if max_seconds is None else max_seconds)
         self._files, self._rule, self._chains = files, rule, files.chains
         self._max_draws, self._max_seconds = max_draws or math.inf, max_seconds or math.inf
+        self._burn_in, self._longest = burn_in, self._max_draws + fixed_count(burn_in)
         self._give_up, self._progressbar = give_up, progressbar
         self._begin()
 
     def _begin(self) -> None:
-        self._checker = Checker(self._rule, self._give_up)
+        self._checker = Checker(self._rule, self._give_up, self._burn_in)
         self._draws: Draws | None = None
         self._began = self._grew = time.monotonic()
         self._rows = self._rows_used = 0
@@ -79,11 +82,11 @@ class Watch:
                 if program and status is not None:
                     return self._program_ended(program.name, status)
                 self._look()
-                length, checks = self._draws.length if self._draws else 0, self._checker.checks
-                bar.show(length, checks[-1] if checks else None, self._waiting())
+                length = self._draws.length if self._draws else 0
+                bar.show(length, self._checker, self._waiting())
                 if self._checker.done and not (program and program.status()):
                     return ("", MET) if self._checker.met else (GAVE_UP, NOT_MET)
-                if length >= self._max_draws:
+                if length >= self._longest:
                     return f"the budget of --max-draws {self._max_draws} is spent", NOT_MET
                 if time.monotonic() >= deadline:
                     self._refresh()
@@ -127,10 +130,9 @@ class Watch:
             self._refresh()
         if (draws := self._draws) is None:
             return
-        checks = self._checker.checks
         # A file that has stopped growing may never reach the next check.
-        unjudged = bool(idle and checks and draws.length > checks[-1].draws)
-        self._checker.poll(draws.chains, draws.length, lambda: draws, self._max_draws, unjudged)
+        unjudged = idle and 0 < self._checker.checked < draws.length
+        self._checker.poll(draws.chains, draws.length, lambda: draws, self._longest, unjudged)
 
 
 @contextmanager

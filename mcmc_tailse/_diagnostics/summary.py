@@ -111,7 +111,8 @@ def summary(
         ``eti89_lb``, ``eti89_ub``, ``ess_bulk``, ``ess_tail``, ``r_hat``, ``mcse_mean`` and
         ``mcse_sd``. A constant parameter has NaN diagnostics, and one with non-finite or too
         few draws is NaN throughout, with one ``DrawsWarning``. Another warning names the
-        parameters whose tails are too heavy for their mean and sd to have an error bar.
+        parameters whose tails are too heavy for their mean and sd to have an error bar, or
+        whose burn-in makes them look so.
 
     Examples
     --------
@@ -134,7 +135,7 @@ def summary(
 
     def job_for(names: list[str]) -> Job:
         calculate = partial(_calculate, names, ci_prob, ci_kind)
-        return Job(calculate, [*names, "heavy"], as_estimator(estimator))
+        return Job(calculate, [*names, "heavy", "drift_end"], as_estimator(estimator))
 
     names, selection = KINDS[kind], (group or "posterior", var_names, filter_vars, coords)
     job = job_for(names)
@@ -147,7 +148,7 @@ def summary(
     if statistics == names:
         found["problem"][~np.isnan(found[names[0]])] = Problem.NONE
     warn_about(found, labels)
-    tails.warn_of_heavy([labels[i] for i in np.flatnonzero(found["heavy"] > 0)])
+    tails.warn_of_tails(found, labels)
 
     shown = {end: f"{ci_kind}{100 * ci_prob:g}_{end}" for end in ("lb", "ub")}
     columns = {shown.get(name, name): rounded(found[name]) for name in names}
@@ -162,9 +163,9 @@ def _calculate(names: list[str], prob: float, kind: str, screened: ScreenedDraws
     found = {name: calculate(screened) for name, calculate in known.items() if name in names}
     if "lb" in names:
         found["lb"], found["ub"] = screened.located(_interval(screened.ordered, prob, kind))
-    return found | {
-        "heavy": bool({"mean", "mcse_mean"} & set(names)) and tails.clearly_heavy(screened)
-    }
+    if {"mean", "mcse_mean"} & set(names):
+        return found | tails.heavy_or_drifting(screened)
+    return found | {"heavy": False, "drift_end": 0}
 
 
 def _interval(ordered: Floats, prob: float, kind: str) -> Floats:

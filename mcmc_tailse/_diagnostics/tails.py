@@ -5,15 +5,15 @@ needs k < 0.5, and the mean k < 1.
 """
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcmc_tailse._diagnostics.ranks import quantile
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
+from mcmc_tailse._drift import drift_ends
 from mcmc_tailse._jit import compiled
-from mcmc_tailse._messages import list_names, warn
+from mcmc_tailse._messages import list_names, spell, warn
 from mcmc_tailse._types import Flags, Floats
 
 NO_VARIANCE = 0.5
@@ -65,6 +65,19 @@ def heavier_tail(screened: ScreenedDraws) -> Tail:
     return Tail(shape, (1 + NO_VARIANCE) / np.sqrt(share * ess), cautious, light)
 
 
+def settled_tail(screened: ScreenedDraws, drifting: Any) -> Tail:
+    """As `heavier_tail`, but from the later half where burn-in could pass for a tail."""
+    tail = heavier_tail(screened)
+    if not (rows := drifting & ~tail.light).any():
+        return tail
+    later = screened.values[rows, :, screened.series.draws // 2 :].copy()
+    refitted = heavier_tail(ScreenedDraws(later, screened.estimator, screened.ensemble))
+    tail = Tail._make(np.array(field) for field in tail)
+    for field, values in zip(tail, refitted, strict=True):
+        field[rows] = values
+    return tail
+
+
 def _body_shape(ordered: Floats) -> Floats:
     """Read a shape off the lighter side's body.
 
@@ -84,9 +97,14 @@ def heavy_as_a_whole(shapes: Floats, limit: float) -> bool:
     return shapes.size >= _FEWEST_ELEMENTS and bool((shapes > _NEAR_LIMIT * limit).mean() > 0.5)
 
 
-def clearly_heavy(screened: ScreenedDraws) -> Flags:
-    """Flag the parameters whose shape is beyond the limit by more than noise would explain."""
-    return heavier_tail(screened).surely_heavy(_WARNING_ERRORS)
+def heavy_or_drifting(screened: ScreenedDraws) -> dict[str, Any]:
+    """Flag the shapes that noise cannot explain, unless a drift does; then give the drift's end."""
+    heavy = heavier_tail(screened).surely_heavy(_WARNING_ERRORS)
+    ends = np.zeros(len(heavy), dtype=int)
+    if heavy.any():
+        ends[heavy] = drift_ends(screened.values[heavy])
+        heavy &= settled_tail(screened, ends > 0).surely_heavy(_WARNING_ERRORS)
+    return {"heavy": heavy, "drift_end": ends}
 
 
 def least_sample_size(screened: ScreenedDraws) -> Floats:
@@ -97,13 +115,18 @@ def least_sample_size(screened: ScreenedDraws) -> Floats:
     )
 
 
-def warn_of_heavy(names: Sequence[str]) -> None:
-    """Give one warning for all the parameters named, if there are any."""
-    if names:
+def warn_of_tails(found: np.ndarray, labels: list[str]) -> None:
+    """Give a warning for each finding of `heavy_or_drifting`."""
+    if names := [labels[i] for i in np.flatnonzero(found["drift_end"] > 0)]:
+        warn(
+            f"The run begins with a drift in {list_names(names)}, for about "
+            f"{np.nanmax(found['drift_end']):,.0f} draws, which distorts the mean and the sd. "
+            f"Discard it with {spell('read_draws', burn_in='auto')}."
+        )
+    if names := [labels[i] for i in np.flatnonzero(found["heavy"] > 0)]:
         warn(
             f"The tails of {list_names(names)} are too heavy for the mean, the sd or their MCSE "
-            "to be trusted. Report the median and other quantiles instead; if the extreme draws "
-            "are leftover burn-in, discard them."
+            "to be trusted. Report the median and other quantiles instead."
         )
 
 

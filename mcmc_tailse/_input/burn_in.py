@@ -1,26 +1,114 @@
 """How many draws to discard from the start of each chain."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
-from mcmc_tailse._input.draws import Draws
+import numpy as np
+
+from mcmc_tailse._drift import drift_ends
+from mcmc_tailse._input import keys
+from mcmc_tailse._input.draws import Doubt, Draws, Variable, as_floats
+from mcmc_tailse._input.stats import LOG_DENSITY
+from mcmc_tailse._input.values import loaded
 from mcmc_tailse._messages import spell
 
+BurnIn = float | Literal["auto"]
 
-def check_burn_in(burn_in: Any) -> None:
-    """Require a count of draws, or a share under 1."""
+UNSETTLED = Doubt(
+    "the run has not reached equilibrium",
+    "The draws drift for more than half of the run, so no burn-in can be chosen yet. Sample for "
+    "longer, or start the chains nearer the bulk of the posterior.",
+    curable=True,
+)
+# The logs of BEAST, RevBayes and MrBayes hold the log density as an ordinary column.
+_LOG_DENSITIES = (*LOG_DENSITY, "posterior", "Posterior", "joint", "LnL", "lnLike")
+_MARGIN = 1.25  # over the draw at which the last series has arrived
+_VALUES_PER_BLOCK = 2**18
+
+
+def check_burn_in(burn_in: Any, name: str = "burn_in") -> None:
+    """Require a count of draws, a share under 1, or "auto"."""
+    if isinstance(burn_in, str) and burn_in == "auto":
+        return
     number = isinstance(burn_in, Real) and not isinstance(burn_in, bool)
     if not number or not (0 <= burn_in < 1 or (burn_in >= 1 and float(burn_in).is_integer())):
         raise ValueError(
-            f"burn_in={burn_in!r} is not valid; give a whole number of draws, or a share under 1."
+            f"{name}={burn_in!r} is not valid; give a whole number of draws, a share under 1, "
+            "or 'auto'."
         )
 
 
-def draws_to_discard(draws: Draws, burn_in: float) -> int:
-    """Turn a burn-in into a count, which must leave some draws."""
-    count = int(burn_in if burn_in >= 1 else round(burn_in * draws.length, 6))
-    if count and count >= draws.length:
-        raise ValueError(
-            f"{spell(burn_in=count)} leaves no draws, since each chain has {draws.length:,}."
+def fixed_count(burn_in: BurnIn) -> int:
+    """Give a burn-in that is a count, and 0 for one that depends on the run."""
+    return 0 if burn_in == "auto" else int(burn_in)
+
+
+def discard(draws: Draws, burn_in: BurnIn, recorded: Draws) -> Draws:
+    """Leave out the burn-in. The log density and the count of states are found in ``recorded``."""
+    if burn_in == "auto":
+        count, settled = choose_burn_in(draws, recorded)
+    else:
+        count, settled = fixed_count(burn_in) or int(round(burn_in * draws.length, 6)), True
+    if not count:
+        return draws
+    counter = _state_counter(draws, recorded)
+    if count >= draws.length:
+        raise ValueError(_too_long(count, draws.length, counter))
+    state = None if counter is None else int(counter.values[:, count].max())
+    kept = replace(draws.after(count), first_state=state)
+    return kept if settled else kept.with_doubts(UNSETTLED)
+
+
+def choose_burn_in(draws: Draws, recorded: Draws) -> tuple[int, bool]:
+    """Cut until no drift is left. Give the cut, and whether half of the run sufficed for it."""
+    densities = [loaded(v) for v in _beside(draws, recorded) if v.name in _LOG_DENSITIES]
+    size, cut = sum(variable.size for variable in draws.variables), 0
+    while end := max(_latest_end(draws.variables, cut, size), _latest_end(densities, cut, 1)):
+        cut += math.ceil(_MARGIN * end)
+        if 2 * cut > draws.length:
+            return draws.length // 2, False
+    return cut, True
+
+
+def _beside(draws: Draws, recorded: Draws) -> list[Variable]:
+    """The recorded numbers that have one value for each of these draws."""
+    shape = (draws.chains, draws.length)
+    found = {v.name: v for v in (*recorded.variables, *recorded.stats, *draws.stats)}
+    return [v for v in found.values() if v.values.shape == shape and v.values.dtype.kind in "iuf"]
+
+
+def _latest_end(variables: Sequence[Variable], start: int, parameters: int) -> int:
+    """Give the end of the longest drift after the draw ``start``, a few parameters at a time."""
+    end = 0
+    for variable in variables:
+        values = variable.values[:, start:]
+        chains, length = values.shape[:2]
+        flat = values.reshape(chains, length, variable.size)
+        width = max(_VALUES_PER_BLOCK // (chains * length), 1)
+        for low in range(0, variable.size, width):
+            block = as_floats(flat[..., low : low + width]).transpose(2, 0, 1)
+            block = np.vstack([np.cos(block), np.sin(block)]) if variable.circular else block
+            end = max(end, int(drift_ends(np.ascontiguousarray(block), parameters).max()))
+    return end
+
+
+def _state_counter(draws: Draws, recorded: Draws) -> Variable | None:
+    """Find the column in which a thinned log counts the sampler's own steps."""
+    counters = {v.name: v for v in _beside(draws, replace(recorded, variables=()))}
+    names = [name for name in keys.matching(counters, keys.DRAW) if name != "draw"]
+    return (
+        replace(counters[names[0]], values=np.asarray(counters[names[0]].values)) if names else None
+    )
+
+
+def _too_long(count: int, length: int, counter: Variable | None) -> str:
+    message = f"{spell(burn_in=count)} leaves no draws, since each chain has {length:,}."
+    if counter is not None and count <= counter.values.max():
+        rows = int((counter.values[0] < count).sum())
+        message += (
+            f" A burn-in counts rows: for {counter.name} {count:,}, use {spell(burn_in=rows)}."
         )
-    return count
+    return message

@@ -22,7 +22,7 @@ _LEAST_Z = 6.0
 _USUAL_CHAINS = (2, 3, 4, 5, 6, 8, 10, 12, 16)
 _STRETCHES = 16  # in each supposed chain
 _FEWEST_IN_STRETCH = 6
-_JUMP_CHANCE, _SHIFT_CHANCE = 1e-4, 1e-5
+_JUMP_CHANCE, _SHIFT_CHANCE = 2e-5, 2e-6
 _LEAST_SHIFT = 0.25
 # The variance between places, over what chance gives. Slow draws leave it one degree of freedom.
 _LEAST_F = 30.0

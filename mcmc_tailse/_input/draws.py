@@ -12,7 +12,7 @@ import xarray as xr
 
 from mcmc_tailse._types import Flags, Floats
 
-ENSEMBLE_ATTR, DOUBTS_ATTR = "tailse_ensemble", "tailse_doubts"
+ENSEMBLE_ATTR, DOUBTS_ATTR, BURN_IN_ATTR = "tailse_ensemble", "tailse_doubts", "tailse_burn_in"
 
 
 class Doubt(NamedTuple):
@@ -21,6 +21,7 @@ class Doubt(NamedTuple):
     cause: str  # a clause, for a report's reason
     remedy: str  # what was seen, and how to settle it
     of_layout: bool = False  # whether stating the layout settles it
+    curable: bool = False  # whether more draws may settle it
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Draws:
     stats: tuple[Variable, ...] = ()  # the sampler's own records, which are never targets
     doubts: tuple[Doubt, ...] = ()
     burn_in: int = 0  # the draws that have been discarded from each chain
+    first_state: int | None = None  # what a log's own count of steps had reached after them
     # The rest serves only the way from a reader to `select`.
     source: str = ""  # the file or the item, where several are to be joined
     weights: Any = None  # repeat counts that are yet to be applied, as (chain, draw)
@@ -211,7 +213,7 @@ class Draws:
             {"chain": np.arange(self.chains), "draw": np.arange(self.length)}
             | dict(self.coords)
             | {v.name: (("chain", "draw"), v.values) for v in stats},
-            attrs,
+            attrs | ({BURN_IN_ATTR: self.burn_in} if self.burn_in else {}),
         )
 
 

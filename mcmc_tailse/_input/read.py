@@ -7,7 +7,7 @@ from typing import Any
 import xarray as xr
 
 from mcmc_tailse._input import stats
-from mcmc_tailse._input.burn_in import check_burn_in, draws_to_discard
+from mcmc_tailse._input.burn_in import BurnIn, check_burn_in, discard
 from mcmc_tailse._input.chains import as_stated, join_chains, repeat_rows
 from mcmc_tailse._input.containers import open_container
 from mcmc_tailse._input.doubts import examine, warn_of_doubts
@@ -18,12 +18,13 @@ from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames, 
 from mcmc_tailse._input.values import load_all
 
 
-def prepare(data: Any, layout: Layout, selection: Selection, burn_in: float = 0) -> Draws:
+def prepare(data: Any, layout: Layout, selection: Selection, burn_in: BurnIn = 0) -> Draws:
     """Open, select, discard and examine. The result may share memory with ``data``."""
     check_burn_in(burn_in)
-    draws = select(open_run(data, layout), selection)
+    recorded = open_run(data, layout)
+    draws = select(recorded, selection)
     require_draws(draws)
-    draws = examine(draws.after(draws_to_discard(draws, burn_in)))
+    draws = examine(discard(draws, burn_in, recorded))
     warn_of_doubts(draws.doubts)
     return draws
 
@@ -84,7 +85,7 @@ def read_for(caller: str, data: Any, **options: Any) -> Draws:
 def read_draws(
     data: Any,
     *,
-    burn_in: float = 0,
+    burn_in: BurnIn = 0,
     weights: Any = None,
     var_names: VarNames = None,
     filter_vars: str | None = None,
@@ -104,8 +105,10 @@ def read_draws(
         Any container of draws, or files: NetCDF, Zarr, emcee's HDF5, Parquet, ``.npy``,
         ``.npz``, the logs of Stan, BEAST, MrBayes and Cobaya, or any table with a header. Several
         files, or a pattern, are several chains, and are cut to the shortest with a warning.
-    burn_in : int or float
+    burn_in : int, float or "auto"
         The draws to discard from the start of each chain: a count if 1 or more, and else a share.
+        ``"auto"`` cuts where the selected variables and the log density have stopped drifting.
+        The count is kept in the attr ``tailse_burn_in``.
     weights : str or array_like, optional
         How often each row was drawn, or the column that says so. The rows are repeated before
         ``burn_in`` is counted, and the chains are then cut to the shortest, with a warning.

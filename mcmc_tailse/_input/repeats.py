@@ -16,6 +16,14 @@ _MOST_VALUES, _MOST_SORTED = 2**15, 2**12
 _MANY_VALUES, _DOUBLINGS = 64, (1, 6)
 _FEWEST_REPEATS, _LEAST_REPEATED, _LEAST_FORETOLD = 8, 0.02, 0.6
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
+FEWEST_MOVES = 24
+
+COUNTED_TWICE = Doubt(
+    "some draws are counted twice",
+    "Whole stretches of the draws occur more than once, which makes a run look more precise "
+    "than it is. Give a monitor only the new draws each time, join each file once, and use a "
+    "different seed for each chain and each restart.",
+)
 
 
 def chains_in_step(draws: Draws) -> Doubt | None:
@@ -85,11 +93,15 @@ def repeats_itself(draws: Draws) -> Doubt | None:
     again = shorter[order[1:]] == shorter[order[:-1]]
     foretold = (again & (longer[order[1:]] == longer[order[:-1]])).sum()
     least = max(_FEWEST_REPEATS, _LEAST_REPEATED * order.size, _LEAST_FORETOLD * again.sum())
-    if foretold < least:
-        return None
-    return Doubt(
-        "some draws are counted twice",
-        "Whole stretches of the draws occur more than once, which makes a run look more precise "
-        "than it is. Give a monitor only the new draws each time, join each file once, and use a "
-        "different seed for each chain and each restart.",
+    return COUNTED_TWICE if foretold >= least else None
+
+
+def is_resent(block: Draws, last: Draws) -> bool:
+    """Whether a block equals the last one, and moves too often for that to be chance."""
+    if len(block.variables) != len(last.variables):
+        return False
+    pairs = zip(block.variables, last.variables, strict=True)
+    return all(np.array_equal(new.values, old.values) for new, old in pairs) and any(
+        (v.values[:, 1:] != v.values[:, :-1]).sum(axis=1).max() >= FEWEST_MOVES
+        for v in block.variables
     )

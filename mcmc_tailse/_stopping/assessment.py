@@ -94,6 +94,8 @@ class Assessment:
             divergences=stats.count_flagged(draws, stats.DIVERGING),
             notes=tuple(dict.fromkeys(notes)),
             hopeless=self.hopeless,
+            burn_in=draws.burn_in,
+            burn_in_state=draws.first_state,
             _columns=self._columns,
             _labels=self.labels,
             _checks=[self.as_check()],

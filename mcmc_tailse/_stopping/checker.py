@@ -1,11 +1,13 @@
 """Check a growing run when a check is due. Time plays no part, so a seed fixes where it stops."""
 
+import bisect
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS
 from mcmc_tailse._input import stats
+from mcmc_tailse._input.burn_in import BurnIn, check_burn_in, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, warn
 from mcmc_tailse._stopping.assessment import Assessment
@@ -27,13 +29,19 @@ _MARGIN_WHILE_BLOCKED = 10
 
 
 class Checker:
-    """The checks made on one run. It copies no draws, so a sampler need not store them twice."""
+    """The checks made on one run. It copies no draws, so a sampler need not store them twice.
 
-    def __init__(self, rule: Rule, give_up: bool = False) -> None:
+    It is shown whole chains, and the lengths that it takes and gives include the burn-in.
+    """
+
+    def __init__(self, rule: Rule, give_up: bool = False, burn_in: BurnIn = 0) -> None:
         if not isinstance(rule, Rule):
             raise TypeError(f"rule={rule!r} is not valid; give a FixedWidth or a FixedVolume.")
-        self.rule, self._give_up = rule, give_up
+        check_burn_in(burn_in)
+        self.rule, self._give_up, self._burn_in = rule, give_up, burn_in
+        self.skipped = fixed_count(burn_in)  # the draws that no check will ever see
         self.checks: list[Check] = []
+        self._lengths: list[int] = []  # at each of them
         self._latest: Assessment | None = None
         self._focus: Focus | None = None
         self._fits = self._warned = self._warned_of_draws = False
@@ -53,6 +61,22 @@ class Checker:
         """Whether the run should end."""
         return self.met or self.gave_up
 
+    @property
+    def checked(self) -> int:
+        """The length at the latest check."""
+        return self._lengths[-1] if self._lengths else 0
+
+    @property
+    def discarded(self) -> int:
+        """The burn-in at the latest check."""
+        return self.checked - self.checks[-1].draws if self.checks else self.skipped
+
+    def burn_in_of(self, draws: Draws) -> int:
+        """Give the burn-in that a report on these draws would have."""
+        if self.skipped or not self._burn_in:
+            return min(self.skipped, draws.length)
+        return self.report(draws).burn_in
+
     def validate(self, draws: Draws) -> None:
         """Raise if the rule does not fit these variables. There need be no draws yet."""
         self.rule._select(draws)
@@ -61,8 +85,10 @@ class Checker:
     def due(self, chains: int) -> int:
         """Give the chain length at which to check next."""
         if self._latest is None:
-            return first_check(self.rule, chains)
-        return next_check(self.rule, self.checks[-1].draws, self._latest.projected_draws)
+            return self.skipped + first_check(self.rule, chains)
+        projected = self._latest.projected_draws
+        projected = projected and projected + self.discarded - self.skipped
+        return self.skipped + next_check(self.rule, self.checked - self.skipped, projected)
 
     def poll(
         self,
@@ -77,24 +103,25 @@ class Checker:
         ``fetch`` gives the draws, and is called only if they are needed. ``budget`` is the length
         that the chains may reach.
         """
-        due = now or length >= self.due(chains)
+        due = length > self.skipped and (now or length >= self.due(chains))
         if (due or not self._fits) and (draws := fetch()):
             if not self._fits:  # A misspelt name should not wait for the first check.
                 self.validate(draws)
             if due:
                 self.check(draws, whole=now)
-                self.give_warnings(budget)
+                self.give_warnings(budget - self.discarded)
         return self.done
 
     def check(self, draws: Draws, whole: bool = False) -> bool:
         """Assess the run so far, record the check, and say whether the run should end."""
         focus = None if whole else self._focus
-        latest = focus.still_short(self.rule, draws, 0) if focus else None
+        latest = focus.still_short(self.rule, draws, self._burn_in) if focus else None
         if latest is None:
-            latest = assess(self.rule, draws)
+            latest = assess(self.rule, draws, self._burn_in)
             self._focus = choose_focus(latest)
         self._latest = latest
         self.checks.append(latest.as_check())
+        self._lengths.append(draws.length)
         return self.done
 
     def catch_up(self, draws: Draws) -> None:
@@ -109,7 +136,7 @@ class Checker:
         if (assessment := self._latest) is None:
             return
         found, check = assessment.found, self.checks[-1]
-        if not self._warned_of_draws and (found.draws.doubts or found.rounded.any()):
+        if not self._warned_of_draws and (found.misreadings or found.rounded.any()):
             self._warned_of_draws = True
             warn_of_draws(found)
         if self._warned or self.done or not self.rule.diagnose:
@@ -134,21 +161,22 @@ class Checker:
         ``ending`` says why the run ended if it did not meet the rule. A run that was
         ``cut_short`` never counts as having met it.
         """
-        if draws is None or not draws.length:
+        if draws is None or draws.length <= self.skipped:
             reason = NOT_REACHED + "; ".join(filter(None, [ending, "there are no draws"]))
             divergences = stats.count_flagged(draws, stats.DIVERGING) if draws else None
-            return Report(False, reason, 0, draws.chains if draws else 0, divergences=divergences)
+            chains, length = (draws.chains, draws.length) if draws else (0, 0)
+            return Report(False, reason, 0, chains, divergences=divergences, burn_in=length)
         assessment = self._latest
-        judged = assessment and (assessment.found.draws.chains, assessment.found.draws.length)
+        judged = assessment and (assessment.found.draws.chains, self.checked)
         if assessment is None or assessment.found.partial or judged != (draws.chains, draws.length):
-            assessment = assess(self.rule, draws)
+            assessment = assess(self.rule, draws, self._burn_in)
         report = assessment.report()
         if ending and not report.met:
             report = replace(report, reason=f"{NOT_REACHED}{ending}; {assessment.causes}")
         elif cut_short and report.met:
             reason = f"{ending} before the next check, which these draws would have passed"
             report = replace(report, met=False, reason=reason)
-        earlier = [check for check in self.checks if check.draws < draws.length]
+        earlier = self.checks[: bisect.bisect_left(self._lengths, draws.length)]
         return replace(report, _checks=[*earlier, assessment.as_check()._replace(met=report.met)])
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mcmc_tailse._input.burn_in import BurnIn
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.rule import Rule, assess
@@ -24,9 +25,9 @@ class Focus:
     heavy: Flags  # as it was then, since a variable's other elements help to decide it
     length: int  # of the chains then
 
-    def still_short(self, rule: Rule, draws: Draws, burn_in: float) -> Assessment | None:
+    def still_short(self, rule: Rule, draws: Draws, burn_in: BurnIn) -> Assessment | None:
         """Assess these alone. None means that only a whole check can tell what to do."""
-        if draws.length >= _GROWTH * self.length:
+        if draws.burn_in + draws.length >= _GROWTH * self.length:
             return None
         assessment = assess(rule, draws, burn_in, only=self.parameters, heavy=self.heavy)
         return assessment if _only_needs_draws(assessment) else None

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mcmc_tailse._diagnostics.estimands import mcse_of_mean, mcse_of_sd
 from mcmc_tailse._diagnostics.problems import Problem, describe_problems
 from mcmc_tailse._diagnostics.tails import NO_VARIANCE, heavier_tail
+from mcmc_tailse._input.burn_in import UNSETTLED
 from mcmc_tailse._stopping import remedies
 from mcmc_tailse._stopping.measures import BEYOND_DOUBT, Measures
 from mcmc_tailse._types import Flags
@@ -17,7 +19,10 @@ from mcmc_tailse._types import Flags
 PATIENCE = 5000
 # The share of min_correlation_times that is asked of a slow variable on which a target depends.
 _SHARE_FOR_SLOW_VARIABLES = 0.4
-_MOST_TAILS_REFITTED = 8
+_MOST_REFITTED = 8  # parameters
+# A drift may shift a mean or an sd by this many of its MCSEs, which costs 0.7 points of coverage.
+_HARMLESS_SHIFT = 0.25
+_HOPELESS_GROWTH = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +34,7 @@ class Limits:
     max_r_hat: float | None = 1.05
     refuse_frozen: bool = True
     refuse_doubtful: bool = True
+    refuse_drift: bool = True
     max_tail_shape: float | None = NO_VARIANCE
 
 
@@ -50,7 +56,7 @@ class Shortfall:
 
 
 def doubtful_draws(limits: Limits, found: Measures) -> Shortfall | None:
-    if not (doubts := found.draws.doubts):
+    if not (doubts := found.misreadings):
         return None
     return Shortfall(
         "doubtful draws",
@@ -94,6 +100,41 @@ def undefined_targets(limits: Limits, found: Measures) -> Shortfall | None:
         failing,
         remedy=lambda: remedies.on_undefined(found, broken),
         hopeless=bool(broken.any()),
+    )
+
+
+def unsettled_run(limits: Limits, found: Measures) -> Shortfall | None:
+    if UNSETTLED not in found.draws.doubts:
+        return None
+    return _unsettled(np.ones(len(found.labels), dtype=bool))
+
+
+def _unsettled(failing: Flags) -> Shortfall:
+    return Shortfall("no equilibrium", UNSETTLED.cause, failing, remedy=lambda: UNSETTLED.remedy)
+
+
+def initial_drift(limits: Limits, found: Measures) -> Shortfall | None:
+    if not (failing := found.drift_end > 0).any() or UNSETTLED in found.draws.doubts:
+        return None
+    length, rows = found.draws.length, remedies.worst_rows(found.drift_end)
+    end = int(found.drift_end.max())
+    whole, rest = found.screened(rows), found.screened(rows, min(end, length // 2))
+    shifts = [
+        (whole.mean - rest.mean) / mcse_of_mean(rest),
+        (whole.sd - rest.sd) / mcse_of_sd(rest),
+    ]
+    # The shift falls as 1 / n, and the MCSE only as its root.
+    growth = np.fmax.reduce(np.square(shifts), axis=None) / _HARMLESS_SHIFT**2
+    if growth <= 1:
+        return None
+    if 2 * end > length:
+        return _unsettled(failing)
+    return Shortfall(
+        "drift",
+        f"a drift at the start of {found.names(failing, found.drift_end)}",
+        failing,
+        remedy=lambda: remedies.on_drift(found),
+        hopeless=growth > _HOPELESS_GROWTH and length >= max(PATIENCE, 4 * end),
     )
 
 
@@ -170,9 +211,9 @@ def separate_modes(limits: Limits, found: Measures) -> Shortfall | None:
 def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
     if not (failing := found.heavy).any():
         return None
-    rows = np.flatnonzero(failing & found.no_variance)[:_MOST_TAILS_REFITTED]
+    rows = np.flatnonzero(failing & found.no_variance)[:_MOST_REFITTED]
     hopeless = False
-    if rows.size:  # Burn-in, or one rare excursion, looks the same until the later half is asked.
+    if rows.size:  # One rare excursion looks the same until the later half is asked.
         late = heavier_tail(found.screened(rows, found.draws.length // 2))
         hopeless = bool(late.surely_heavy(BEYOND_DOUBT).any())
     return Shortfall(
@@ -188,6 +229,7 @@ def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
 GUARDS = {
     doubtful_draws: "refuse_doubtful",
     rounded_draws: "refuse_doubtful",
+    initial_drift: "refuse_drift",
     too_few_draws: "min_draws",
     frozen_chains: "refuse_frozen",
     short_run: "min_correlation_times",
@@ -202,6 +244,7 @@ def failed_guards(limits: Limits, found: Measures) -> list[Shortfall]:
     guards = [guard for guard, switch in GUARDS.items() if getattr(limits, switch)]
     with np.errstate(all="ignore"):
         found_short = [
-            guard(limits, found) for guard in (undefined_targets, *guards, separate_modes)
+            guard(limits, found)
+            for guard in (undefined_targets, unsettled_run, *guards, separate_modes)
         ]
     return [shortfall for shortfall in found_short if shortfall]

@@ -12,8 +12,9 @@ from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
-from mcmc_tailse._diagnostics.tails import heavier_tail, heavy_as_a_whole
-from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._diagnostics.tails import heavy_as_a_whole, settled_tail
+from mcmc_tailse._drift import drift_ends
+from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping import mixing, slow_parts
 from mcmc_tailse._stopping.intervals import PER_TARGET, Level, interval
@@ -22,7 +23,10 @@ from mcmc_tailse._types import Flags, Floats, Ints
 from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.estimate import Estimator, long_run
 
-_PER_PARAMETER = ("sd", "r_hat", "frozen", "apart", "walker_ess", "tail_shape", "no_variance")
+_PER_PARAMETER = (
+    *("sd", "r_hat", "frozen", "apart", "walker_ess"),
+    *("tail_shape", "no_variance", "drift_end"),
+)
 
 BEYOND_DOUBT = 3.0  # standard errors
 
@@ -38,6 +42,7 @@ class Request:
     student: bool = True
     max_tail_shape: float | None = None
     use_all_variables: bool = False
+    seeks_drift: bool = False
     wanted: Flags | bool = True
     named: Flags | bool = False  # by the user, so that it is never left out or replaced
     widths: Floats | None = None  # (absolute or relative, parameter); infinite where none is set
@@ -75,11 +80,17 @@ class Measures:
     heavy: Flags  # whether it is a mean that has no error bar
     tail_shape: Floats
     no_variance: Flags  # whether that shape is beyond doubt
+    drift_end: Floats  # the draw at which a drift from the start ends; 0 if there is none
     slow_labels: list[str]
     slow_source: Ints  # the place in ``slow_labels`` of the variable that corrected it, or -1
     slow_slope: Floats
     slow_factor: Floats
     slow_ess: Floats  # that variable's own
+
+    @property
+    def misreadings(self) -> list[Doubt]:
+        """The doubts that more draws will not settle."""
+        return [doubt for doubt in self.draws.doubts if not doubt.curable]
 
     def names(self, rows: Flags, growth: Floats | None = None) -> str:
         """List the flagged targets, those that need the most ``growth`` first."""
@@ -166,13 +177,17 @@ def _measure_parameters(request: Request, level: Level, draws: Draws, chosen: Fl
     """Give a record for every parameter. Those that are not ``chosen`` hold zeros."""
     outputs = [*_PER_PARAMETER, "fitted_shape", "light", *PER_TARGET]
     shapes = dict.fromkeys(PER_TARGET, (len(request.probs),))
-    job = Job(partial(_measure_block, request, level), outputs, request.estimator, shapes)
+    job = Job(
+        partial(_measure_block, request, level, chosen.size), outputs, request.estimator, shapes
+    )
     found = np.zeros(chosen.size, job.dtype)
     found[chosen] = records(job, draws.only(chosen))
     return found
 
 
-def _measure_block(request: Request, level: Level, screened: ScreenedDraws) -> dict[str, Any]:
+def _measure_block(
+    request: Request, level: Level, parameters: int, screened: ScreenedDraws
+) -> dict[str, Any]:
     found = {
         "r_hat": mixing.r_hat(screened),
         "sd": screened.sd,
@@ -184,10 +199,13 @@ def _measure_block(request: Request, level: Level, screened: ScreenedDraws) -> d
         "light": True,
         "no_variance": False,
     }
+    ends = found["drift_end"] = (
+        drift_ends(screened.values, parameters) if request.seeks_drift else 0
+    )
     if screened.ensemble and not screened.estimator._pools_walkers:
         found["walker_ess"] = long_run(screened.series, Auto()).ess
     if request.max_tail_shape and None in request.probs:
-        tail = heavier_tail(screened)
+        tail = settled_tail(screened, ends > 0)
         found |= {"tail_shape": tail.cautious, "fitted_shape": tail.fitted, "light": tail.light}
         found["no_variance"] = tail.surely_heavy(BEYOND_DOUBT)
 

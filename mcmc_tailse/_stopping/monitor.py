@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mcmc_tailse._input.burn_in import BurnIn
 from mcmc_tailse._input.doubts import on_blocks
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout
 from mcmc_tailse._input.read import read_piece
+from mcmc_tailse._input.repeats import COUNTED_TWICE, FEWEST_MOVES, is_resent
 from mcmc_tailse._input.stats import KEPT
 from mcmc_tailse._stopping.buffer import Buffer
 from mcmc_tailse._stopping.checker import GAVE_UP, Checker
@@ -25,9 +27,9 @@ class Collector:
     def __init__(self, checker: Checker) -> None:
         self.checker, self._buffer = checker, Buffer()
         self._report: Report | None = None
+        self._last: Draws | None = None
         self._block_lengths: set[int] = set()
-        self._checked = 0  # the length when the rule was last found to be met
-        self._ranges: dict[Any, tuple[Any, Any]] = {}  # of each variable, up to there
+        self._ranges: dict[Any, tuple[Any, Any]] = {}  # of each variable, at the latest check
 
     @property
     def length(self) -> int:
@@ -45,21 +47,23 @@ class Collector:
         """Copy in a block, check if that is due, and say whether the run should end."""
         if not self.length:
             self.checker.validate(block)  # Nothing is kept of a block that is refused.
-        self._buffer.append(block)
+        resent = self._last is not None and is_resent(block, self._last)
+        self._buffer.append(block.with_doubts(COUNTED_TWICE) if resent else block)
         self._block_lengths.add(block.length)
+        self._last = block.changed(np.array) if block.length >= FEWEST_MOVES else None
         self._report, checks = None, len(self.checker.checks)
         again = self.checker.met and self._could_overturn(block)
         done = self.checker.poll(block.chains, self.length, self.draws, now=again)
         if len(self.checker.checks) > checks:
-            self._checked, self._ranges = self.length, {}
+            self._ranges = {}
         return done
 
     def _could_overturn(self, block: Draws) -> bool:
         """Whether a block adds much to the draws that met the rule, or is unlike any of them."""
-        if self.length >= _GROWTH_WHEN_MET * self._checked:
+        if self.length >= _GROWTH_WHEN_MET * self.checker.checked:
             return True
         if not self._ranges and (held := self._buffer.draws):
-            checked = held.head(self._checked).variables
+            checked = held.head(self.checker.checked).after(self.checker.discarded).variables
             self._ranges = {v.name: (v.values.min((0, 1)), v.values.max((0, 1))) for v in checked}
         return not all(
             np.all((self._ranges[v.name][0] <= v.values) & (v.values <= self._ranges[v.name][1]))
@@ -74,9 +78,10 @@ class Collector:
         return self._report
 
     def to_dataset(self, stats: tuple[str, ...] = ()) -> xr.Dataset:
-        """Copy out the draws."""
-        draws = self.draws()
-        return draws.to_dataset(stats).copy(deep=True) if draws else xr.Dataset()
+        """Copy out the draws after the burn-in."""
+        if (draws := self.draws()) is None:
+            return xr.Dataset()
+        return draws.after(self.checker.burn_in_of(draws)).to_dataset(stats).copy(deep=True)
 
 
 class Monitor:
@@ -88,6 +93,9 @@ class Monitor:
     Parameters
     ----------
     rule : FixedWidth or FixedVolume
+    burn_in : int, float or "auto"
+        The draws to discard from each chain, as for `read_draws`. A share, or ``"auto"``, is
+        applied afresh at each check.
     ensemble : bool, optional
         Treat the chains as the dependent walkers of an ensemble sampler.
     chain_axis, draw_axis : int
@@ -110,12 +118,13 @@ class Monitor:
         self,
         rule: Rule,
         *,
+        burn_in: BurnIn = 0,
         ensemble: bool | None = None,
         chain_axis: int | None = CHAIN_AXIS,
         draw_axis: int = DRAW_AXIS,
         give_up: bool = False,
     ) -> None:
-        self._held = Collector(Checker(rule, give_up))
+        self._held = Collector(Checker(rule, give_up, burn_in))
         self._layout = Layout(
             chain_axis=chain_axis, draw_axis=draw_axis, ensemble=ensemble, piece=True
         )
@@ -152,5 +161,5 @@ class Monitor:
         return self._held.report()
 
     def to_dataset(self) -> xr.Dataset:
-        """Copy out all the draws held, as (chain, draw, ...). A bare array is named ``x``."""
+        """Copy out the draws after the burn-in, as (chain, draw, ...). A bare array is ``x``."""
         return self._held.to_dataset(KEPT)

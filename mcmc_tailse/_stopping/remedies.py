@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem
+from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.rounding import MORE_DIGITS
-from mcmc_tailse._diagnostics.screened import ScreenedDraws
-from mcmc_tailse._diagnostics.tails import NO_VARIANCE, heavier_tail
+from mcmc_tailse._diagnostics.tails import NO_VARIANCE
 from mcmc_tailse._input import stats
+from mcmc_tailse._input.burn_in import UNSETTLED, choose_burn_in
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import list_names, spell
 from mcmc_tailse._stopping import mixing
@@ -17,10 +17,7 @@ from mcmc_tailse._types import Flags, Floats, Ints
 
 _MOST_STUDIED = 16  # parameters
 _MOST_ELEMENTS_NAMED = 3
-_BURN_IN_SHARES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
-# A merely slow chain often passes R-hat by luck after some cut. A true cure raises the ESS too.
-_CURED_ESS = 100
-_CURE_GAIN = 2.0
+_ESS_TO_TELL_DRIFT = 15
 _USUAL_R_HAT = 1.05
 _NOTABLE_CORRECTION = 2.0
 _NOTABLE_DEPTH_SHARE = 0.05
@@ -37,7 +34,7 @@ def _name_chains(found: Measures, chains: Sequence[int]) -> str:
     return f"{chain_word(found)}{plural} {list_names([str(labels[i]) for i in chains])}"
 
 
-def _worst(score: Floats | Flags) -> Ints:
+def worst_rows(score: Floats | Flags) -> Ints:
     """The rows with the highest positive scores."""
     score = np.nan_to_num(np.asarray(score, dtype=float))
     return np.argsort(-score, kind="stable")[: min((score > 0).sum(), _MOST_STUDIED)]
@@ -78,7 +75,7 @@ def on_undefined(found: Measures, broken: Flags) -> str:
 
 def name_frozen(found: Measures, failing: Flags) -> str:
     """Say which chains stand still."""
-    frozen = mixing.frozen_chains(found.screened(_worst(failing)).values).any(axis=0)
+    frozen = mixing.frozen_chains(found.screened(worst_rows(failing)).values).any(axis=0)
     if frozen.all():
         return f"every {chain_word(found)}"
     return _name_chains(found, np.flatnonzero(frozen).tolist())
@@ -110,14 +107,12 @@ def on_modes(found: Measures, failing: Flags) -> str:
 
 
 def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
-    """Explain a high R-hat or a low ESS: by burn-in, by odd chains, or by slowness alone."""
+    """Explain a high R-hat or a low ESS: by odd chains, or by slowness alone."""
     limit = max_r_hat or _USUAL_R_HAT
-    failing = (growth > 1) & ~found.apart & ~found.frozen
+    failing = (growth > 1) & ~found.apart & ~found.frozen & (found.drift_end == 0)
     if not failing.any():
         return ""  # Another note has the cause.
-    rows = _worst(np.where(failing, growth, 0))
-    if cure := _burn_in_cure(found, rows, limit):
-        return cure
+    rows = worst_rows(np.where(failing, growth, 0))
     worst = found.labels[rows[0]]
     if found.r_hat[rows[0]] > limit and found.draws.chains > 2 and not found.draws.ensemble:
         odd = mixing.odd_chains(found.screened(rows[:1]))
@@ -133,9 +128,26 @@ def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
     )
 
 
-def on_goal(found: Measures, growth: Floats) -> str:
-    """An interval that is too wide just needs more draws, unless burn-in has widened it."""
-    return _burn_in_cure(found, _worst(np.where(growth > 1, growth, 0))[:1], _USUAL_R_HAT)
+def on_drift(found: Measures) -> str:
+    """Say how much to discard."""
+    draws = found.draws
+    count, settled = choose_burn_in(draws, draws)
+    if not settled:
+        return UNSETTLED.remedy
+    worst = found.drift_end.argmax(keepdims=True)
+    name, walkers = found.labels[worst[0]], draws.chains if draws.ensemble else 1
+    if found.screened(worst, count).of_mean.ess[0] < _ESS_TO_TELL_DRIFT * walkers:
+        return (
+            f"The run starts far from where it ends in {name}, but is too short to tell burn-in "
+            "from slow movement. Sample for longer."
+        )
+    count = draws.burn_in + max(count, int(found.drift_end.max()))
+    instead = f", and not only {draws.burn_in:,}" * bool(draws.burn_in)
+    return (
+        f"The run begins with a drift in {name}. Discard the "
+        f"first {count:,} draws of each {chain_word(found)}{instead}, or set the burn-in to "
+        '"auto". A sampler that tunes needs to tune for longer.'
+    )
 
 
 def on_slow_variable(found: Measures, failing: Flags) -> str:
@@ -157,11 +169,9 @@ def on_rounding(found: Measures, rows: Flags) -> str:
 
 def on_heavy_tails(found: Measures, limit: float) -> str:
     """Explain means without an error bar."""
-    rows = _worst(np.where(found.heavy & (found.tail_shape > limit), found.tail_shape, 0))
+    rows = worst_rows(np.where(found.heavy & (found.tail_shape > limit), found.tail_shape, 0))
     evidence = "those of the variable's other elements lie about the limit of a finite variance"
     if rows.size:
-        if cure := _burn_in_cure(found, rows, _USUAL_R_HAT):
-            return cure
         evidence = (
             f"their Pareto shape reaches {found.tail_shape[rows[0]]:.2f}, and a finite variance "
             f"needs less than {NO_VARIANCE}"
@@ -170,33 +180,6 @@ def on_heavy_tails(found: Measures, limit: float) -> str:
         f"The tails of {found.names(found.heavy)} are too heavy for a mean to have an error bar: "
         f"{evidence}. Target quantiles instead, with {spell(mean=False)} and "
         f"{spell(quantiles=[0.5])}."
-    )
-
-
-def _burn_in_cure(found: Measures, rows: Ints, max_r_hat: float) -> str:
-    """Advise the fewest leading draws without which these rows would be healthy, if any."""
-
-    def least_ess(screened: ScreenedDraws) -> float:
-        return float(screened.long_run(screened.scores).ess.min())
-
-    whole, length = found.screened(rows), found.draws.length
-    was_heavy = (heavier_tail(whole).fitted > NO_VARIANCE).any()
-    needed = max(_CURED_ESS, 0 if was_heavy else _CURE_GAIN * least_ess(whole))
-    cures = {}
-    for start in sorted({int(np.ceil(share * length)) for share in _BURN_IN_SHARES}):
-        if length - start < MIN_DRAWS:
-            break
-        rest = found.screened(rows, start)
-        # Half the limit, lest a heavy tail pass by luck once its largest draws are cut off.
-        light = not was_heavy or (heavier_tail(rest).fitted < NO_VARIANCE / 2).all()
-        if light and (mixing.r_hat(rest) <= max_r_hat).all() and least_ess(rest) >= needed:
-            cures[start] = min(least_ess(rest), rest.of_mean.ess.min())
-    if not cures:
-        return ""
-    start = min(start for start, ess in cures.items() if ess >= 0.8 * max(cures.values()))
-    return (
-        f"The run begins with a drift in {found.labels[rows[0]]}. Discard the first {start:,} "
-        f"draws of each {chain_word(found)}, which cures it, or lengthen the burn-in by as many."
     )
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from mcmc_tailse._messages import list_names, printable
+from mcmc_tailse._messages import describe_size, list_names, printable
 from mcmc_tailse._stopping.digits import justified, plain
 
 REACHED = "precision reached"
@@ -48,7 +48,7 @@ class Report:
     reason : str
         ``"precision reached"``, or why not.
     draws : int
-        Draws in each chain.
+        Draws in each chain, after the burn-in.
     chains : int
     projected_draws : int or None
         Draws in each chain that should meet the rule; None if that cannot be told.
@@ -66,6 +66,10 @@ class Report:
         Each problem, with its remedy. A rule that is met may have notes too.
     hopeless : bool
         Whether more draws cannot meet the rule.
+    burn_in : int
+        The draws that were discarded from each chain.
+    burn_in_state : int or None
+        For a log that counts the sampler's states, the first state that was kept.
     """
 
     met: bool
@@ -77,6 +81,8 @@ class Report:
     divergences: int | None = None
     notes: tuple[str, ...] = ()
     hopeless: bool = False
+    burn_in: int = 0
+    burn_in_state: int | None = None
     # Most checks are never looked at, and a DataFrame costs more to build than they do.
     _columns: dict[str, Any] = field(default_factory=dict)
     _labels: Sequence[str] = ()
@@ -94,8 +100,8 @@ class Report:
         return pd.DataFrame(list(self._checks), columns=Check._fields)
 
     def _lines(self) -> list[str]:
-        chains = "1 chain" if self.chains == 1 else f"{self.chains:,} chains"
-        lines = [headline(self), f"{chains} of {self.draws:,} draws."]
+        size = describe_size(self.chains, self.draws, self.burn_in, self.burn_in_state)
+        lines = [headline(self), f"{size}."]
         if not self.met and (self.projected_draws or 0) > self.draws:
             lines[1] += f" About {self.projected_draws:,} in each should meet the rule."
         lines += about_constants(self)

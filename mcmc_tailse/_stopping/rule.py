@@ -6,7 +6,7 @@ from typing import Any
 
 from mcmc_tailse._arguments import check_between, check_choice, check_count
 from mcmc_tailse._diagnostics.rounding import warn_of_rounding
-from mcmc_tailse._input.burn_in import check_burn_in, draws_to_discard
+from mcmc_tailse._input.burn_in import UNSETTLED, BurnIn, check_burn_in, discard
 from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.keys import without_counters
@@ -43,7 +43,7 @@ class Rule(Limits, ABC):
         if {"chain", "draw"} & set(self.coords or ()):
             raise ValueError(
                 f"coords={self.coords!r} is not valid: a rule judges every chain and draw. "
-                "Discard burn-in in the sampler, or select from the data before check()."
+                "Give check() a burn_in, or select from the data first."
             )
         if self.min_draws:
             check_count("min_draws", self.min_draws)
@@ -60,6 +60,7 @@ class Rule(Limits, ABC):
         self,
         data: Any,
         *,
+        burn_in: BurnIn = 0,
         ensemble: bool | None = None,
         group: str = "posterior",
         sample_dims: SampleDims = None,
@@ -72,6 +73,8 @@ class Rule(Limits, ABC):
         ----------
         data : draws
             A 1-D array is one chain, and any other is (chain, draw, ...). A path is read.
+        burn_in : int, float or "auto"
+            The draws to discard from each chain, as for `read_draws`.
         ensemble, group, sample_dims, chain_axis, draw_axis
             As for `mcse`.
 
@@ -81,7 +84,7 @@ class Rule(Limits, ABC):
             Constant, non-finite or too few draws never meet a rule; ``reason`` names them.
         """
         layout = Layout(sample_dims, group, chain_axis, draw_axis, ensemble)
-        return check_run(self, open_run(data, layout))
+        return check_run(self, open_run(data, layout), burn_in)
 
     @property
     def _selection(self) -> Selection:
@@ -99,6 +102,7 @@ class Rule(Limits, ABC):
             confidence=self.confidence,
             max_tail_shape=self.max_tail_shape,
             use_all_variables=self.use_all_variables,
+            seeks_drift=self.refuse_drift,
             named=self._selection.names_variables,
         )
 
@@ -107,7 +111,7 @@ class Rule(Limits, ABC):
         """Hold the measures against the goal and the guards."""
 
 
-def check_run(rule: Rule, recorded: Draws, burn_in: float = 0) -> Report:
+def check_run(rule: Rule, recorded: Draws, burn_in: BurnIn = 0) -> Report:
     """Judge a finished run, as `open_run` gives it."""
     check_burn_in(burn_in)
     assessment = assess(rule, load_all(recorded), burn_in)
@@ -115,7 +119,7 @@ def check_run(rule: Rule, recorded: Draws, burn_in: float = 0) -> Report:
     return assessment.report()
 
 
-def assess(rule: Rule, recorded: Draws, burn_in: float = 0, **changes: Any) -> Assessment:
+def assess(rule: Rule, recorded: Draws, burn_in: BurnIn = 0, **changes: Any) -> Assessment:
     """Make one check of everything that a run has recorded. ``changes`` alter the `Request`."""
     targets = rule._select(recorded)
     require_draws(targets)
@@ -126,15 +130,16 @@ def assess(rule: Rule, recorded: Draws, burn_in: float = 0, **changes: Any) -> A
         for group in (with_angles(recorded, rule.circular).variables, recorded.stats)
     )
     recorded = without_counters(replace(recorded, variables=variables, stats=stats))
-    cut = draws_to_discard(targets, burn_in)
-    targets = examine(targets.after(cut), thoroughly=True)
-    request = replace(rule._request(targets), **changes)
-    return rule._assess(measure(request, targets, recorded.after(cut)))
+    kept = examine(discard(targets, burn_in, recorded), thoroughly=True)
+    if burn_in == "auto" and UNSETTLED not in kept.doubts:
+        changes["seeks_drift"] = False  # The cut was chosen so that none is left.
+    request = replace(rule._request(kept), **changes)
+    return rule._assess(measure(request, kept, recorded.after(targets.length - kept.length)))
 
 
 def warn_of_draws(found: Measures) -> None:
     """Give the warnings that the diagnostics would."""
-    warn_of_doubts(found.draws.doubts)
+    warn_of_doubts(found.misreadings)
     if found.rounded.any():
         names = found.draws.labels()
         warn_of_rounding([names[i] for i in dict.fromkeys(found.parameter[found.rounded])])

@@ -113,7 +113,11 @@ class FixedVolume(Rule):
         series = np.tensordot(joint.slowest, screened.for_mean.standardised(), 1)
         slowest = Draws((Variable(_SLOWEST, series),), ensemble=screened.ensemble)
         request = replace(
-            self._request(slowest), student=False, max_tail_shape=None, use_all_variables=False
+            self._request(slowest),
+            student=False,
+            seeks_drift=False,
+            max_tail_shape=None,
+            use_all_variables=False,
         )
         return failed_guards(self, measure(request, slowest, slowest))
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +13,6 @@ from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._stopping.assessment import Assessment, table_of
 from mcmc_tailse._stopping.guards import GUARDS, Shortfall, failed_guards
 from mcmc_tailse._stopping.measures import Measures, Request
-from mcmc_tailse._stopping.remedies import on_goal
 from mcmc_tailse._stopping.rule import Rule
 from mcmc_tailse._types import Floats
 
@@ -63,6 +61,8 @@ class FixedWidth(Rule):
         Guard: no chain may stand still for the later half of its draws.
     refuse_doubtful : bool
         Guard: the draws must not look misread, counted twice, or stored with too few digits.
+    refuse_drift : bool
+        Guard: the run must not begin with a drift that shifts a mean or an sd.
     min_tail_events : float or None
         Guard: the least effective number of draws beyond a quantile.
     max_tail_shape : float or None
@@ -180,9 +180,8 @@ class FixedWidth(Rule):
         shortfalls = failed_guards(self, found)
         for guard, cause, growth in needs:
             if (failing := growth > 1).any():
-                remedy = None if shortfalls else partial(on_goal, found, growth)
                 cause = f"{cause} for {found.names(failing, growth)}"
-                shortfalls.append(Shortfall(guard, cause, failing, growth, remedy))
+                shortfalls.append(Shortfall(guard, cause, failing, growth))
         return Assessment(found, found.labels, table_of(found), shortfalls, self.diagnose)
 
 

@@ -13,6 +13,7 @@ from mcmc_tailse.tobit._sweep import Model, State, run_sweeps
 
 if TYPE_CHECKING:
     from mcmc_tailse import Report
+    from mcmc_tailse._input.burn_in import BurnIn
     from mcmc_tailse._stopping.rule import Rule
 
 # Compiled code ignores Ctrl-C, so one call covers about this many observations.
@@ -159,7 +160,7 @@ class TobitQuantileGibbs:
         rule: "Rule",
         *,
         chains: int = 4,
-        burn_in: int = 1000,
+        burn_in: "BurnIn" = 1000,
         max_draws: int = 1_000_000,
         max_seconds: float | None = None,
         give_up: bool = True,
@@ -173,8 +174,8 @@ class TobitQuantileGibbs:
         ----------
         rule : FixedWidth or FixedVolume
         chains : int
-        burn_in : int
-            Sweeps to discard from each chain.
+        burn_in : int, float or "auto"
+            Sweeps to discard from each chain, as for `read_draws`. They go in ``warmup_posterior``.
         max_draws : int
             The budget for each chain.
         max_seconds : float, optional
@@ -195,9 +196,6 @@ class TobitQuantileGibbs:
         from mcmc_tailse.tobit._run import GibbsRun
 
         check_count("chains", chains)
-        check_count("burn_in", burn_in, 0)
-        checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
-        run = GibbsRun(
-            [chain.sample for chain in self._spawn(chains)], self.names, self._y, burn_in
-        )
+        checker, budget = Checker(rule, give_up, burn_in), Budget(max_draws, max_seconds)
+        run = GibbsRun([chain.sample for chain in self._spawn(chains)], self.names, self._y)
         return drive(run, checker, budget, progressbar)

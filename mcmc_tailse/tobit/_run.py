@@ -24,10 +24,9 @@ class GibbsRun(Run):
         samplers: Sequence[Callable[[int], dict[str, Floats]]],
         names: list[Any],
         y: Floats,
-        burn_in: int,
     ) -> None:
         self.chains = len(samplers)
-        self._samplers, self._y, self._burn_in = samplers, y, burn_in
+        self._samplers, self._y = samplers, y
         self._coords = {"coefficient": xr.DataArray(names, dims="coefficient")}
         self._buffer = Buffer()
         self._buffer.append(self._sample(0))
@@ -46,13 +45,7 @@ class GibbsRun(Run):
         stride = max(_OBSERVATIONS_PER_ROUND // self._y.size, 1)
         deadline = time.monotonic() + SLICE_SECONDS
         while self.length < goal and time.monotonic() < deadline:
-            if self._burn_in:
-                self._burn_in -= self._sample(min(stride, self._burn_in)).length
-            else:
-                self._buffer.append(self._sample(min(stride, goal - self.length)))
-
-    def status(self) -> str:
-        return f"burn-in, {self._burn_in:,} sweeps left" if self._burn_in else ""
+            self._buffer.append(self._sample(min(stride, goal - self.length)))
 
     def draws(self) -> Draws:
         assert self._buffer.draws is not None

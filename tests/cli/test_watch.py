@@ -138,3 +138,12 @@ def test_an_interrupt_leaves_no_process_behind(tmp_path, number):
     assert "interrupted" in watcher.communicate(timeout=100)[0]
     assert (watcher.returncode, len(family)) == (130, 2)
     assert_all_end(family)
+
+
+def test_it_chooses_the_burn_in_unless_given_one(watch):
+    command = writer(draw="random.gauss(5, 1) + 1000 * 0.9**row")
+    status, report = watch("log.csv --rel-half-width 0.1", command)
+    assert (status, 50 < report["burn_in"] < 150) == (0, True)
+    assert report["table"][0]["sd"] == pytest.approx(1, abs=0.1)
+    status, report = watch("log.csv --rel-half-width 0.1 --burn-in 0 --max-draws 2000", command)
+    assert (status, report["burn_in"], "drift" in report["reason"]) == (1, 0, True)

@@ -10,6 +10,7 @@ NO_GUARDS = {
     "min_correlation_times": None,
     "max_r_hat": None,
     "refuse_frozen": False,
+    "refuse_drift": False,
     "min_tail_events": None,
 }
 
@@ -30,6 +31,7 @@ def frozen_from(start):
         ("max_r_hat", X * np.array([[1], [1], [1], [5]]), {}, "R-hat"),
         ("refuse_frozen", frozen_from(0), {}, "frozen chain in x"),
         ("refuse_frozen", frozen_from(480), {}, "frozen chain in x"),
+        ("refuse_drift", X + 20 * 0.8 ** np.arange(1000), {}, "drift at the start of x"),
         ("min_tail_events", X, {"quantiles": [0.999]}, "tail events for x 99.9%"),
     ],
 )

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
-from mcmc_tailse._arguments import check_count
+from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.monitor import Collector
 from mcmc_tailse._stopping.report import Report
@@ -27,7 +27,7 @@ class EmceeCallback:
     ----------
     rule : FixedWidth or FixedVolume
     discard, parameter_names, blob_names, derived
-        As for `sample_emcee`.
+        As for `sample_emcee`. Nothing is discarded by default, since you keep the chain.
     give_up : bool
         As for `Monitor`.
     """
@@ -36,15 +36,15 @@ class EmceeCallback:
         self,
         rule: Rule,
         *,
-        discard: int = 0,
+        discard: BurnIn = 0,
         parameter_names: ParameterNames = None,
         blob_names: Sequence[str] | None = None,
         derived: Derived = None,
         give_up: bool = False,
     ) -> None:
-        check_count("discard", discard, 0)
-        self._held = Collector(Checker(rule, give_up))
-        self._naming, self._to_discard = Naming(parameter_names, blob_names, derived), discard
+        check_burn_in(discard, "discard")
+        self._held = Collector(Checker(rule, give_up, discard))
+        self._naming = Naming(parameter_names, blob_names, derived)
         self._waiting = 0  # steps in the batch
         self._coords = self._log_probs = np.empty(0)
         self._blobs: list[Any] = [None] * _BATCH
@@ -59,9 +59,6 @@ class EmceeCallback:
         bool
             Whether the latest check met the rule, or gave up; True means stop.
         """
-        if self._to_discard:
-            self._to_discard -= 1
-            return False
         self._take(state)
         if self._waiting >= self._due:
             self._store()

@@ -15,15 +15,13 @@ from mcmc_tailse._input.draws import Draws
 
 
 class EmceeRun(Run):
-    """Walkers count as chains, and stored steps after ``discard`` as draws."""
+    """Walkers count as chains, and stored steps as draws."""
 
     fragile = ("emcee.backends",)
 
-    def __init__(
-        self, sampler: Any, start: Any, naming: Naming, discard: int, **options: Any
-    ) -> None:
+    def __init__(self, sampler: Any, start: Any, naming: Naming, **options: Any) -> None:
         self.chains = sampler.nwalkers
-        self._sampler, self._naming, self._discard = sampler, naming, discard
+        self._sampler, self._naming = sampler, naming
         self._stored = int(sampler.iteration)
         self._state = sampler.get_last_sample() if self._stored else start
         self._options, self._pool = options, sampler.pool
@@ -31,13 +29,13 @@ class EmceeRun(Run):
 
     @property
     def length(self) -> int:
-        return max(self._stored - self._discard, 0)
+        return self._stored
 
     def advance(self, goal: int) -> None:
         deadline = time.monotonic() + SLICE_SECONDS
         while self.length < goal and time.monotonic() < deadline:
             if (state := next(self._steps, None)) is None:
-                self._begin_round(self._discard + goal - self._stored)
+                self._begin_round(goal - self._stored)
             else:
                 self._state, self._stored = state, self._stored + 1
 
@@ -56,16 +54,10 @@ class EmceeRun(Run):
             if isinstance(rows := vars(backend).get(name), np.ndarray):
                 setattr(backend, name, rows[: backend.iteration])
 
-    def status(self) -> str:
-        left = self._discard - self._stored
-        return f"burn-in, {left:,} steps left" if left > 0 else ""
-
     def draws(self) -> Draws | None:
         if not self._stored:
             return None
-        # Before there is a usable draw, name the latest step, so that mistakes show early.
-        first = min(self._discard, self._stored - 1)
-        stored = (self._sampler.get_value(n, discard=first) for n in ("chain", "log_prob", "blobs"))
+        stored = map(self._sampler.get_value, ("chain", "log_prob", "blobs"))
         return self._naming.draws(*stored).head(self.length)
 
     def to_arviz(self) -> Any:

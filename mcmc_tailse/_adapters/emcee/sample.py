@@ -9,6 +9,7 @@ from mcmc_tailse._adapters.driver import Budget, drive
 from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
 from mcmc_tailse._adapters.emcee.run import EmceeRun
 from mcmc_tailse._arguments import check_count, import_extra
+from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._messages import warn
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
@@ -20,7 +21,7 @@ def sample_emcee(
     start: Any,
     rule: Rule,
     *,
-    discard: int = 0,
+    discard: BurnIn = "auto",
     thin_by: int = 1,
     parameter_names: ParameterNames = None,
     blob_names: Sequence[str] | None = None,
@@ -43,8 +44,9 @@ def sample_emcee(
         Shape (walker, parameter). It is used only if the backend is empty. None goes on from
         the last step, also after ``reset()``.
     rule : FixedWidth or FixedVolume
-    discard : int
-        Stored steps to treat as burn-in, counted from the backend's first.
+    discard : int, float or "auto"
+        Stored steps to treat as burn-in, counted from the backend's first; a share if under 1.
+        By default they are chosen afresh at each check.
     thin_by : int
         Moves for each stored step.
     parameter_names : list or dict, optional
@@ -58,7 +60,7 @@ def sample_emcee(
     skip_initial_state_check : bool
         As in emcee.
     max_draws : int
-        The budget of stored steps after ``discard``.
+        The budget of stored steps, not counting a ``discard`` that is a count.
     max_seconds : float, optional
     give_up : bool
         End the run when more draws cannot meet the rule, as after a NaN draw.
@@ -67,7 +69,8 @@ def sample_emcee(
     Returns
     -------
     idata : InferenceData or DataTree
-        Axes (chain, draw, ...), with a chain per walker. It is marked as an ensemble's.
+        Axes (chain, draw, ...), with a chain per walker. It is marked as an ensemble's. The
+        discarded steps are in ``warmup_posterior`` and ``warmup_sample_stats``.
     report : Report
         ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
         ``StoppingWarning`` then says why.
@@ -81,8 +84,8 @@ def sample_emcee(
     emcee = import_extra("emcee", "emcee")
     if not isinstance(sampler, emcee.EnsembleSampler):
         raise TypeError(f"sampler={sampler!r} is not valid; give an emcee.EnsembleSampler.")
-    checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
-    check_count("discard", discard, 0)
+    check_burn_in(discard, "discard")
+    checker, budget = Checker(rule, give_up, discard), Budget(max_draws, max_seconds)
     check_count("thin_by", thin_by)
     if start is None and not sampler.iteration:
         # As in emcee, where reset() keeps the walkers' places so that burn-in can be dropped.
@@ -99,5 +102,5 @@ def sample_emcee(
         getattr(sampler, "parameter_names", None) if parameter_names is None else parameter_names
     )
     options = {"thin_by": thin_by, "skip_initial_state_check": skip_initial_state_check}
-    run = EmceeRun(sampler, start, Naming(names, blob_names, derived), discard, **options)
+    run = EmceeRun(sampler, start, Naming(names, blob_names, derived), **options)
     return drive(run, checker, budget, progressbar)

@@ -206,3 +206,30 @@ def test_blobs_of_a_scalar_and_a_vector():
     posterior = run(blob_names=["sum", "twice"]).posterior
     assert (posterior["twice"][..., 1] == 2 * posterior["var_1"]).all()
     assert run().sample_stats["blobs_1"].shape == (8, 9, 2)
+
+
+def narrow(x):
+    return gaussian((x - [4, -1]) / 0.05)
+
+
+def test_by_default_the_burn_in_is_chosen_and_kept_apart(tmp_path):
+    sampler = make(narrow, vectorize=True)
+    idata, report = run(sampler, RULE)
+    assert report.met
+    assert report.notes == ()
+    assert np.all(abs(report.table["sd"] - 0.05) < SIGMAS * mt.summary(idata)["mcse_sd"])
+    chain, cut = sampler.get_chain()[..., 0].T, idata.attrs["tailse_burn_in"]
+    assert cut == report.burn_in
+    assert_array_equal(idata.warmup_posterior["var_0"], chain[:, :cut])
+    assert_array_equal(idata.posterior["var_0"], chain[:, cut:])
+    assert_survives_netcdf(idata, tmp_path / "trace.nc")
+
+    sampler, callback = make(narrow, vectorize=True), mt.EmceeCallback(RULE, discard="auto")
+    assert any(map(callback, sampler.sample(START, iterations=10**4)))
+    assert callback.report.table.equals(report.table)
+
+
+def test_no_burn_in_is_obeyed_and_the_drift_is_reported():
+    _, report = run(make(narrow, vectorize=True), RULE, discard=0, max_draws=2000)
+    assert (report.met, report.burn_in, report.draws) == (False, 0, 2000)
+    assert report.notes[0].startswith("The run begins with a drift")

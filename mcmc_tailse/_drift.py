@@ -1,0 +1,167 @@
+"""Find a drift at the start of a run, in arrays of (parameter, chain, draw).
+
+The first 1, 2, 4, ... draws are compared with stretches of the same length from the later half, in
+level and in spread, in each chain and in all together. ``docs/method.md`` has the reasons.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._jit import compiled
+from mcmc_tailse._types import Floats, Ints
+
+FEWEST_DRAWS = 32
+_PILOT_DRAWS = 256
+# Minus the log of the chance at which a start is believed to drift, before allowing for the number
+# of series. It must also lie this many times as far out as any later stretch: chains that stick now
+# and then, as in a funnel, give much stronger evidence than a normal law would.
+_EVIDENCE = 14.0
+_BEYOND_ALL_CHAINS, _BEYOND_ONE_CHAIN = 1.5, 3.0
+_FEWEST_STRETCHES = 4
+_NORMAL_REACH = 4.0  # in sds. Tails that go further are drawn in to about here.
+_FURTHEST = 30.0
+_FAINT_BAND = 2.0  # in sds of a moving average
+
+
+def drift_ends(values: Floats, parameters: int = 1) -> Ints:
+    """Give the draw at which each parameter has arrived; 0 if it does not drift.
+
+    The more ``parameters`` the whole run has, the more evidence each must show. One that is
+    constant or not finite in the later half has no drift.
+    """
+    count, chains, length = values.shape
+    ends = np.zeros(count, dtype=np.int64)
+    if length >= FEWEST_DRAWS:
+        late = length - length // 2
+        places = np.linspace(0, chains * late - 1, min(_PILOT_DRAWS, chains * late)).astype(int)
+        pilot = np.sort(values[:, places // late, length // 2 + places % late])
+        needed = _EVIDENCE + math.log(parameters)
+        # A lone chain has no others to show that it sticks now and then.
+        beyond = np.array(
+            [_BEYOND_ALL_CHAINS if chains > 1 else _BEYOND_ONE_CHAIN, _BEYOND_ONE_CHAIN]
+        )
+        # Among hundreds of parameters, some chain starts on a rare excursion of one of them.
+        beyond *= np.clip((parameters / 10) ** 0.25, 1, 3)
+        scores, pooled = np.empty((2, chains, length)), np.empty((2, 1, length))
+        room = scores, pooled, np.empty((2, chains * (length // 2)))
+        _find_ends(values, np.ascontiguousarray(pilot), needed, beyond, room, ends)
+    return ends
+
+
+@compiled
+def _find_ends(
+    values: Floats, pilot: Floats, needed: float, beyond: Floats, room: Any, ends: Ints
+) -> None:
+    scores, pooled, spare = room
+    chains = values.shape[1]
+    for row in range(len(values)):
+        for kind in range(2 * _score(values[row], pilot[row], scores, pooled)):
+            ends[row] = max(ends[row], _end(pooled[kind], needed, beyond[0], spare))
+            if chains > 1:
+                alone = _end(scores[kind], needed + math.log(chains), beyond[1], spare)
+                ends[row] = max(ends[row], alone)
+
+
+@compiled
+def _score(x: Floats, pilot: Floats, scores: Floats, pooled: Floats) -> bool:
+    """Fill in each draw's distance from the later centre, with its sign and without."""
+    chains, length = x.shape
+    centre, scale = (
+        pilot[pilot.size // 2],
+        (pilot[-(pilot.size // 6) - 1] - pilot[pilot.size // 6]) / 2,
+    )
+    if not scale > 0:  # Most draws of a discrete parameter may be equal.
+        scale = (pilot[pilot.size - 1] - pilot[0]) / 2
+    if not 0 < scale < math.inf:
+        return False
+    far, unit = 0, 1 / scale
+    for chain in range(chains):
+        late = x[chain][length // 2 :]
+        for t in range(late.size):
+            far += not abs(late[t] - centre) <= 1.25 * _NORMAL_REACH * scale
+    reach = 0.0
+    for chain in range(chains if far else 0):
+        for value in x[chain, length // 2 :]:
+            if not math.isfinite(value):
+                return False
+            reach = max(reach, abs(value - centre) * unit / _NORMAL_REACH)
+    # With this, log1p(bend * distance) / bend takes the furthest later draw to the normal reach.
+    bend = math.log(reach * (1 + math.log(reach))) / _NORMAL_REACH if far else 0.0
+    all_levels, all_spreads = pooled[0, 0], pooled[1, 0]
+    for t in range(length):
+        all_levels[t] = all_spreads[t] = 0.0
+    for chain in range(chains):
+        draws, level, spread = x[chain], scores[0, chain], scores[1, chain]
+        for t in range(length):
+            spread[t] = abs(draws[t] - centre) * unit
+        for t in range(length if far else 0):
+            spread[t] = math.log1p(bend * spread[t]) / bend
+        for t in range(length):
+            distance = spread[t] if spread[t] < _FURTHEST else _FURTHEST
+            spread[t], level[t] = distance, distance if draws[t] > centre else -distance
+        for t in range(length):
+            all_levels[t] += level[t]
+            all_spreads[t] += spread[t]
+    return True
+
+
+@compiled
+def _end(series: Floats, needed: float, beyond: float, spare: Floats) -> int:
+    """Give the latest draw at which one of these series, (chain, draw), has stopped drifting."""
+    chains, length = series.shape
+    count, mean = length // 2, 0.0
+    for chain in range(chains):
+        source, target = series[chain][length - count :], spare[0][chain * count :]
+        for t in range(count):
+            target[t] = source[t]
+            mean += source[t]
+    mean /= chains * count
+    # For each chain: its sum so far, its strongest evidence, and that drift's side and end.
+    found = np.zeros((4, chains))
+    sums, strongest, sides, ends = found[0], found[1], found[2], found[3]
+    width, turn, finer_sd = 1, 0, 0.0
+    while count * chains >= _FEWEST_STRETCHES:
+        later, stretches, squares, furthest = spare[turn], count * chains, 0.0, 0.0
+        for i in range(stretches):
+            squares += (later[i] - mean) ** 2
+        sd = math.sqrt(squares / stretches)
+        for chain in range(chains if squares > 0 else 0):
+            for t in range(width // 2, width):
+                sums[chain] += series[chain, t] - mean
+            gap = sums[chain] / width
+            # This is about minus the log of a Student tail.
+            evidence = stretches / 2 * math.log1p((gap / sd) ** 2 / (stretches + 1))
+            if evidence > max(needed, strongest[chain]):
+                for i in range(0 if furthest else stretches):
+                    furthest = max(furthest, abs(later[i] - mean))
+                if abs(gap) > beyond * furthest:
+                    side, half = math.copysign(1, gap), max(width // 2, 1)
+                    band = side * (finer_sd if width > 1 else sd)
+                    strongest[chain], sides[chain] = evidence, side
+                    ends[chain] = _arrival(series[chain], half, half, mean, band) + half // 2
+            if width <= ends[chain]:  # A longer average shows the fainter rest of a drift.
+                band = sides[chain] * _FAINT_BAND * sd
+                ends[chain] = _arrival(series[chain], int(ends[chain]), width, mean, band)
+        for chain in range(chains):
+            source, target = later[chain * count :], spare[1 - turn][chain * (count // 2) :]
+            for i in range(count // 2):
+                target[i] = (source[2 * i] + source[2 * i + 1]) / 2
+        count, width, turn, finer_sd = count // 2, 2 * width, 1 - turn, sd
+    end = 0.0
+    for chain in range(chains):
+        end = max(end, ends[chain])
+    return int(end)
+
+
+@compiled
+def _arrival(series: Floats, start: int, width: int, mean: float, band: float) -> int:
+    """Find where a moving average first comes within ``band`` of the mean, or passes it."""
+    total = 0.0
+    for t in range(start, min(start + width, series.size)):
+        total += series[t]
+    while start + width < series.size and (total / width - mean) / band > 1:
+        total += series[start + width] - series[start]
+        start += 1
+    return start
