@@ -29,7 +29,7 @@ def drift_ends(values: Floats, parameters: int = 1) -> Ints:
     """Give the draw at which each parameter has arrived; 0 if it does not drift.
 
     The more ``parameters`` the whole run has, the more evidence each must show. One that is
-    constant or not finite in the later half has no drift.
+    constant or not finite in the later half, or ever NaN, has no drift.
     """
     count, chains, length = values.shape
     ends = np.zeros(count, dtype=np.int64)
@@ -76,11 +76,15 @@ def _score(x: Floats, pilot: Floats, scores: Floats, pooled: Floats) -> bool:
         scale = (pilot[pilot.size - 1] - pilot[0]) / 2
     if not 0 < scale < math.inf:
         return False
-    far, unit = 0, 1 / scale
+    far, missing, unit = 0, 0, 1 / scale
     for chain in range(chains):
         late = x[chain][length // 2 :]
         for t in range(late.size):
             far += not abs(late[t] - centre) <= 1.25 * _NORMAL_REACH * scale
+        for t in range(length // 2):
+            missing += math.isnan(x[chain, t])
+    if missing:  # That is a fault to report, and no burn-in to hide.
+        return False
     reach = 0.0
     for chain in range(chains if far else 0):
         for value in x[chain, length // 2 :]:

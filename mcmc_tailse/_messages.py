@@ -64,10 +64,15 @@ def notify(message: object) -> None:
     print(f"tailse: {printable(' '.join(str(message).splitlines()))}", file=sys.stderr, flush=True)
 
 
+def is_ours(filename: str) -> bool:
+    """Whether this source file belongs to the package."""
+    return filename.startswith(_PACKAGE)
+
+
 def warn(message: str, category: type[Warning] = DrawsWarning) -> None:
     """Warn at the user's own line, however deep in the package this is."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and is_ours(frame.f_code.co_filename):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

@@ -4,6 +4,7 @@ A flag that is not given is absent from the result, which leaves the default to 
 """
 
 import argparse
+from pathlib import Path
 from typing import Any, NoReturn
 
 from mcmc_tailse import __version__
@@ -19,7 +20,7 @@ _PURPOSES = {
     "watch": "follow a running sampler's files, and end when they are precise enough",
 }
 _EXIT_CODES = (
-    "exit codes: 0 done, or rule met; 1 rule not met; 2 bad input;\n"
+    "exit codes: 0 done, or rule met; 1 rule not met; 2 bad input, or a fault;\n"
     "            3 the watched program failed; 130 interrupted"
 )
 WATCHING = ("max_draws", "max_seconds", "give_up", "progressbar")
@@ -72,6 +73,7 @@ def _add_draws(parser: argparse.ArgumentParser) -> None:
         "files", nargs="+", metavar="FILE", help="a file for each chain, or a pattern"
     )
     parser.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    parser.add_argument("--traceback", action="store_true", help="show where an error arose")
     add = parser.add_argument_group("which draws").add_argument
     names: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
     add(
@@ -85,9 +87,13 @@ def _add_draws(parser: argparse.ArgumentParser) -> None:
     add("--coords", type=_labels, action=_Collect, metavar="DIM=A,B", help="labels to keep")
     add("--circular", **names, help="variables that are angles, in radians")
     add("--weights", metavar="COLUMN", help="repeat counts; Cobaya's are found unasked")
+    add("--names", **names, help="for the columns of a table that has no header")
     add("--ensemble", action=argparse.BooleanOptionalAction, help="whether chains are walkers")
     add("--chains", type=int, metavar="N", help="how many there are; one flat table is split")
-    add("--group", help="the group of a NetCDF or Zarr file (default: posterior)")
+    add(
+        "--group",
+        help="the group of a NetCDF or Zarr file (default: posterior), or an emcee file's run",
+    )
     add("--sample-dims", **names, help="its chain and draw dimensions")
     add(
         "--chain-axis",
@@ -108,6 +114,9 @@ def _add_summary(parser: argparse.ArgumentParser) -> None:
 
 def _add_rule(parser: argparse.ArgumentParser) -> None:
     switch = argparse.BooleanOptionalAction
+    parser.add_argument(
+        "--save", type=Path, metavar="RUN.nc", help="write the judged draws for ArviZ"
+    )
     add = parser.add_argument_group("the goal (give at least one of the first four)").add_argument
     width: dict[str, Any] = {"type": _width, "action": _Collect, "metavar": "[NAME=]W"}
     add("--rel-half-width", **width, help="in posterior sds; repeat it to name several variables")

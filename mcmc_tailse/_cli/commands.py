@@ -5,15 +5,17 @@ from dataclasses import fields
 from typing import Any
 
 import mcmc_tailse as mt
-from mcmc_tailse._cli import output
+from mcmc_tailse._cli import output, saving
 from mcmc_tailse._cli.arguments import WATCHING, UsageError
 from mcmc_tailse._cli.exits import MET, NOT_MET
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
 from mcmc_tailse._messages import notify
 from mcmc_tailse._stopping.remedies import on_sampler
+from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule, check_run
 
 Options = dict[str, Any]
@@ -44,11 +46,32 @@ def _rule(options: Options) -> Rule:
     return kind(**options)
 
 
+def _conclusion(options: Options, files: list[str]) -> Callable[[Draws | None, Report, Rule], None]:
+    """Check where the results are to go, and give the function that sends them."""
+    form, path = options.pop("format"), options.pop("save", None)
+    if path is not None:
+        saving.check_destination(path, files)
+
+    def conclude(recorded: Draws | None, report: Report, rule: Rule) -> None:
+        reading = output.tell_reading(recorded, report.burn_in, report.burn_in_state)
+        try:
+            if path is not None and recorded is not None and report.draws:
+                saving.save(path, recorded, report, rule)
+            elif path is not None:
+                notify(f"{path} was not written, since there are no draws.")
+        finally:
+            output.print_report(report, form, reading)
+
+    return conclude
+
+
 def summary(options: Options) -> int:
     """Print the table of `mcmc_tailse.summary`."""
     form = options.pop("format")
     files, layout, burn_in = _reading(options)
-    draws = prepare(files, layout, Selection(**_take(options, _fields(Selection))), burn_in)
+    recorded = open_run(files, layout)
+    draws = prepare(recorded, Selection(**_take(options, _fields(Selection))), burn_in)
+    output.tell_reading(recorded, draws.burn_in, draws.first_state)
     output.print_summary(mt.summary(draws, **options), form)
     for note in on_sampler(draws):
         notify(note)
@@ -57,9 +80,10 @@ def summary(options: Options) -> int:
 
 def check(options: Options) -> int:
     """Print a rule's report."""
-    form, (files, layout, burn_in) = options.pop("format"), _reading(options)
-    report = check_run(_rule(options), open_run(files, layout), burn_in)
-    output.print_report(report, form)
+    files, layout, burn_in = _reading(options)
+    conclude, rule = _conclusion(options, files), _rule(options)
+    report = check_run(rule, recorded := open_run(files, layout), burn_in)
+    conclude(recorded, report, rule)
     return MET if report.met else NOT_MET
 
 
@@ -68,13 +92,12 @@ def watch(options: Options) -> int:
     from mcmc_tailse._cli.following import Files
     from mcmc_tailse._cli.watch import Watch
 
-    form, program = options.pop("format"), options.pop("program")
     options.setdefault("burn_in", "auto")
-    (patterns, layout, burn_in), watching = _reading(options), _take(options, WATCHING)
-    report, status = Watch(Files(patterns, layout), _rule(options), burn_in, **watching).run(
-        program
-    )
-    output.print_report(report, form)
+    (files, layout, burn_in), program = _reading(options), options.pop("program")
+    conclude, watching, rule = _conclusion(options, files), _take(options, WATCHING), _rule(options)
+    watcher = Watch(Files(files, layout), rule, burn_in, **watching)
+    report, status = watcher.run(program)
+    conclude(watcher.draws, report, rule)
     return status
 
 

@@ -8,11 +8,16 @@ from typing import Any
 
 import pandas as pd
 
-from mcmc_tailse._messages import notify, printable
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.formats.logs import TEXT_FORMATS
+from mcmc_tailse._input.keys import without_counters
+from mcmc_tailse._input.stats import AT_MAX_DEPTH
+from mcmc_tailse._messages import describe_size, list_names, notify, printable
 from mcmc_tailse._stopping.digits import justified, plain
 from mcmc_tailse._stopping.report import Report, about_constants, headline
 
 _LABEL = "parameter"
+_TEXT = {each.name for each in TEXT_FORMATS}
 _REPORTED = (
     *("met", "reason", "hopeless", "chains", "draws", "burn_in", "burn_in_state"),
     *("projected_draws", "divergences", "notes", "constants"),
@@ -33,11 +38,40 @@ def print_summary(table: pd.DataFrame, form: str) -> None:
             print(label.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
 
 
-def print_report(report: Report, form: str) -> None:
+def tell_reading(recorded: Draws | None, burn_in: int, state: int | None) -> dict[str, Any] | None:
+    """Say on standard error how the files were read, and give the same for the JSON."""
+    if recorded is None:
+        return None
+    reading, draws = recorded.reading, without_counters(recorded)
+    apart = (
+        [v.name for v in draws.stats if v.name not in AT_MAX_DEPTH]
+        if reading.format in _TEXT
+        else []
+    )
+    left_out = [
+        name for name in dict.fromkeys([*reading.columns, *apart]) if name not in reading.keys
+    ]
+    columns = {
+        "keys": list(map(str, reading.keys)),
+        "weights": [reading.weights] if reading.weights else [],
+        "left_out": list(map(str, left_out)),
+    }
+    size = {"chains": draws.chains, "draws": draws.length - burn_in, "burn_in": burn_in}
+    clauses = [f"read as {reading.format}: {describe_size(**size, state=state)}"]
+    clauses += [] if burn_in else ["no burn-in"]
+    clauses += [f"{reading.warm_up:,} rows of warm-up dropped"] if reading.warm_up else []
+    clauses += [
+        f"{k.replace('_', ' ')}: {list_names(names)}" for k, names in columns.items() if names
+    ]
+    notify("; ".join(clauses))
+    return {"format": reading.format, **size, "warm_up": reading.warm_up, **columns}
+
+
+def print_report(report: Report, form: str, reading: dict[str, Any] | None) -> None:
     """Print a rule's outcome. CSV has room for its table only, so the rest are notices."""
     if form == "json":
         outcome = {name: getattr(report, name) for name in _REPORTED}
-        print(json.dumps(outcome | {"table": _records(report.table)}, indent=1))
+        print(json.dumps(outcome | {"read": reading, "table": _records(report.table)}, indent=1))
     elif form == "csv":
         _print_csv(report.table)
         for line in (headline(report), *about_constants(report), *report.notes):

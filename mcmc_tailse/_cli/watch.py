@@ -49,7 +49,7 @@ class Watch:
 
     def _begin(self) -> None:
         self._checker = Checker(self._rule, self._give_up, self._burn_in)
-        self._draws: Draws | None = None
+        self.draws: Draws | None = None
         self._began = self._grew = time.monotonic()
         self._rows = self._rows_used = 0
 
@@ -68,7 +68,7 @@ class Watch:
                 if program:
                     program.end()
         cut_short = status in (INTERRUPTED, PROGRAM_FAILED)
-        report = self._checker.report(self._draws, ending, cut_short)
+        report = self._checker.report(self.draws, ending, cut_short)
         return report, MET if report.met else status
 
     def _follow(self, program: Program | None) -> tuple[str, int]:
@@ -82,7 +82,7 @@ class Watch:
                 if program and status is not None:
                     return self._program_ended(program.name, status)
                 self._look()
-                length = self._draws.length if self._draws else 0
+                length = self.draws.length if self.draws else 0
                 bar.show(length, self._checker, self._waiting())
                 if self._checker.done and not (program and program.status()):
                     return ("", MET) if self._checker.met else (GAVE_UP, NOT_MET)
@@ -105,11 +105,13 @@ class Watch:
     def _waiting(self) -> str:
         if awaited := self._files.awaited:
             return f"waiting for draws in {list_names(awaited)}"
-        return "" if self._draws or self._chains == 1 else f"waiting for {self._chains} chains"
+        return "" if self.draws or self._chains == 1 else f"waiting for {self._chains} chains"
 
     def _refresh(self) -> None:
         draws = self._files.draws()
-        self._draws = draws if draws and draws.chains >= self._chains else None
+        if draws and self.draws and draws.length < self.draws.length:
+            self._checker = Checker(self._rule, self._give_up, self._burn_in)  # Its draws are gone.
+        self.draws = draws if draws and draws.chains >= self._chains else None
         self._rows_used = self._rows
 
     def _look(self) -> None:
@@ -128,7 +130,7 @@ class Watch:
             return
         if grown:
             self._refresh()
-        if (draws := self._draws) is None:
+        if (draws := self.draws) is None:
             return
         # A file that has stopped growing may never reach the next check.
         unjudged = idle and 0 < self._checker.checked < draws.length

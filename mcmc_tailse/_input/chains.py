@@ -120,6 +120,7 @@ def join_chains(parts: Sequence[Draws], cut: bool) -> Draws:
         variables=joined([part.variables for part in parts]),
         stats=joined([part.stats for part in parts]),
         chain_labels=_labels(parts),
+        reading=min(parts, key=lambda part: part.length).reading,
         faults=faults,
         axes=Draws.axes,
     ).with_doubts(*(doubt for part in others for doubt in part.doubts))

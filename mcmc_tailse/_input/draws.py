@@ -24,6 +24,16 @@ class Doubt(NamedTuple):
     curable: bool = False  # whether more draws may settle it
 
 
+class Reading(NamedTuple):
+    """How a file was read."""
+
+    format: str = ""
+    keys: tuple[Hashable, ...] = ()  # the columns that number the chains and the draws
+    weights: str | None = None  # the column of repeat counts
+    columns: tuple[Hashable, ...] = ()  # those that were not, or may not be, read as parameters
+    warm_up: int = 0  # the rows that the file itself marks as no draws
+
+
 @dataclass(frozen=True)
 class Variable:
     """An array with axes (chain, draw, ...), and names for the trailing axes.
@@ -83,6 +93,7 @@ class Draws:
     doubts: tuple[Doubt, ...] = ()
     burn_in: int = 0  # the draws that have been discarded from each chain
     first_state: int | None = None  # what a log's own count of steps had reached after them
+    reading: Reading = Reading()
     # The rest serves only the way from a reader to `select`.
     source: str = ""  # the file or the item, where several are to be joined
     weights: Any = None  # repeat counts that are yet to be applied, as (chain, draw)

@@ -11,7 +11,7 @@ from mcmc_tailse._input.draws import Draws, Variable
 
 # Each list is in order of preference. Letter case, dots, underscores and spaces do not count.
 WALKER = ("walker", "walkers", "walkerid", "nwalkers")
-CHAIN = ("chain", "chains", "chainid", "chainidx", "chainindex", "chainnum", *WALKER)
+CHAIN = ("chain", "chains", "chainid", "chainidx", "chainindex", "chainnum", "replicateid", *WALKER)
 DRAW = (
     *("draw", "draws", "iteration", "iterations", "iter", "step", "steps", "nsteps"),
     *("state", "sample", "samples", "gen", "generation"),

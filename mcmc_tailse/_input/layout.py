@@ -27,6 +27,7 @@ class Layout:
     ensemble: bool | None = None
     chains: int | None = None
     weights: Any = None  # a table's column of repeat counts, or the counts themselves
+    names: Sequence[str] | None = None  # for the columns of a text file
     # A piece of a run may be too short to show whether a column counts the steps.
     piece: bool = False
 

@@ -1,6 +1,7 @@
-"""The one way in which users' data becomes ``Draws``. `prepare` is the whole of it."""
+"""The one way in which users' data becomes ``Draws``. It is `open_run`, and then `prepare`."""
 
 import inspect
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -18,10 +19,9 @@ from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames, 
 from mcmc_tailse._input.values import load_all
 
 
-def prepare(data: Any, layout: Layout, selection: Selection, burn_in: BurnIn = 0) -> Draws:
-    """Open, select, discard and examine. The result may share memory with ``data``."""
+def prepare(recorded: Draws, selection: Selection, burn_in: BurnIn = 0) -> Draws:
+    """Select, discard and examine what `open_run` gave. The result may share its memory."""
     check_burn_in(burn_in)
-    recorded = open_run(data, layout)
     draws = select(recorded, selection)
     require_draws(draws)
     draws = examine(discard(draws, burn_in, recorded))
@@ -32,6 +32,8 @@ def prepare(data: Any, layout: Layout, selection: Selection, burn_in: BurnIn = 0
 def open_run(data: Any, layout: Layout) -> Draws:
     """Give all that a run recorded, as equal chains. A rule selects from this for itself."""
     from_files = is_files(data)
+    if layout.names is not None and not from_files:
+        raise ValueError("names is for the columns of a text file, and the data is no file.")
     parts = open_files(data, layout) if from_files else open_container(data, layout)
     weighted = layout.weights is not None or parts[0].weights is not None
     parts = [chain for part in parts for chain in repeat_rows(part, layout.weights)]
@@ -52,6 +54,11 @@ def read_piece(data: Any, layout: Layout) -> Draws:
 def require_draws(draws: Draws) -> None:
     """Refuse variables that hold nothing."""
     if not draws.chains * draws.length * sum(variable.size for variable in draws.variables):
+        if rows := draws.reading.warm_up:
+            raise ValueError(
+                f"The draws are empty: the sampler is still in its warm-up, of which a chain has "
+                f"{rows:,} rows so far."
+            )
         shapes = [variable.values.shape for variable in draws.variables]
         raise ValueError(f"The draws are empty: their (chain, draw, ...) shapes are {shapes}.")
 
@@ -72,7 +79,7 @@ def read(
     if isinstance(data, Draws):
         return data
     layout = Layout(sample_dims, group, chain_axis, draw_axis, ensemble)
-    return prepare(data, layout, Selection(var_names, filter_vars, coords, circular))
+    return prepare(open_run(data, layout), Selection(var_names, filter_vars, coords, circular))
 
 
 def read_for(caller: str, data: Any, **options: Any) -> Draws:
@@ -96,6 +103,7 @@ def read_draws(
     draw_axis: int = DRAW_AXIS,
     ensemble: bool | None = None,
     chains: int | None = None,
+    names: Sequence[str] | None = None,
 ) -> xr.Dataset:
     """Return the draws as this package understands them, to look at or to pass on.
 
@@ -103,8 +111,8 @@ def read_draws(
     ----------
     data : draws, path or list of paths
         Any container of draws, or files: NetCDF, Zarr, emcee's HDF5, Parquet, ``.npy``,
-        ``.npz``, the logs of Stan, BEAST, MrBayes and Cobaya, or any table with a header. Several
-        files, or a pattern, are several chains, and are cut to the shortest with a warning.
+        ``.npz``, a sampler's text log, or any table. Several files,
+        or a pattern, are several chains, and are cut to the shortest with a warning.
     burn_in : int, float or "auto"
         The draws to discard from the start of each chain: a count if 1 or more, and else a share.
         ``"auto"`` cuts where the selected variables and the log density have stopped drifting.
@@ -117,6 +125,8 @@ def read_draws(
     chains : int, optional
         How many chains the data holds. One flat chain is split into as many, which lie end to end,
         or with ``ensemble=True`` take turns, as walkers do. It settles doubts about the layout.
+    names : list of str, optional
+        A name for each column of a text file. Without a header they are ``column 1``, ...
 
     Returns
     -------
@@ -138,6 +148,6 @@ def read_draws(
     >>> mt.read_draws(table, burn_in=1)["mu"].values.tolist()
     [[0.1, 0.4], [0.6, 0.5]]
     """
-    layout = Layout(sample_dims, group, chain_axis, draw_axis, ensemble, chains, weights)
-    draws = prepare(data, layout, Selection(var_names, filter_vars, coords), burn_in)
+    layout = Layout(sample_dims, group, chain_axis, draw_axis, ensemble, chains, weights, names)
+    draws = prepare(open_run(data, layout), Selection(var_names, filter_vars, coords), burn_in)
     return draws.to_dataset(stats.KEPT)

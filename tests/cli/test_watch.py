@@ -147,3 +147,16 @@ def test_it_chooses_the_burn_in_unless_given_one(watch):
     assert report["table"][0]["sd"] == pytest.approx(1, abs=0.1)
     status, report = watch("log.csv --rel-half-width 0.1 --burn-in 0 --max-draws 2000", command)
     assert (status, report["burn_in"], "drift" in report["reason"]) == (1, 0, True)
+
+
+def test_it_follows_a_growing_getdist_chain(watch, tmp_path):
+    (tmp_path / "log.paramnames").write_text("a a\n")
+    script = writer(draw='2, 0.5, random.gauss(5, 1), sep="  "')[2].replace("log.csv", "log_1.txt")
+    command = [sys.executable, "-c", script.replace('print("x", file=log)', "pass")]
+    status, report = watch("log_*.txt --rel-half-width 0.1", command)
+    assert (status, report["read"]["format"], report["read"]["weights"]) == (
+        0,
+        "GetDist",
+        ["weight"],
+    )
+    assert estimates(report) == [pytest.approx(5, abs=0.2)]

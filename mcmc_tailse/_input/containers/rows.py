@@ -28,13 +28,17 @@ class Arrangement:
     ensemble: bool
 
 
-def arrange(columns: Columns, index_names: Sequence[Hashable], size: int) -> Arrangement:
-    """Sort out ``size`` rows. ``index_names`` are the columns that came from an index."""
+def arrange(
+    columns: Columns, index_names: Sequence[Hashable], size: int, chain_key: Hashable = None
+) -> Arrangement:
+    """Sort out ``size`` rows. ``index_names`` came from an index; ``chain_key`` may be known."""
     flat = {name: values for name, values in columns.items() if np.ndim(values) == 1}
     counters = keys.matching(flat, keys.DRAW)
     candidates = keys.matching(flat, keys.CHAIN)
     _refuse_missing(flat, [name for name in (*candidates, *counters) if keys.is_reserved(name)])
-    chain_key = next((name for name in candidates if _is_chain(name, flat, counters)), None)
+    chain_key = chain_key or next(
+        (name for name in candidates if _is_chain(name, flat, counters)), None
+    )
     chain, chain_labels = np.zeros(size, dtype=np.int64), [0]
     if chain_key is not None:
         chain, chain_labels = keys.ranks_of(flat[chain_key])

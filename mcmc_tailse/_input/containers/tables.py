@@ -8,7 +8,7 @@ import pandas as pd
 
 from mcmc_tailse._input import keys
 from mcmc_tailse._input.containers.rows import Columns, arrange
-from mcmc_tailse._input.draws import Doubt, Draws, unlabelled
+from mcmc_tailse._input.draws import Doubt, Draws, Reading, unlabelled
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._messages import spell
 
@@ -54,11 +54,14 @@ def from_narwhals(frame: Any, layout: Layout) -> list[Draws]:
 
 
 def from_columns(
-    columns: Columns, layout: Layout, index_names: Sequence[Hashable] = ()
+    columns: Columns,
+    layout: Layout,
+    index_names: Sequence[Hashable] = (),
+    chain_key: Hashable = None,
 ) -> list[Draws]:
     """Read arrays whose first axis is the row. Chains of unequal length come as separate parts."""
     size = len(next(iter(columns.values()), ()))
-    found = arrange(columns, index_names, size)
+    found = arrange(columns, index_names, size, chain_key)
     used = {found.chain_key, *found.labels[0], *index_names}
     # A monitor decides on the whole run whether a doubtful column counts the steps.
     used |= {name for name in found.draw_keys if keys.is_reserved(name) or not layout.piece}
@@ -81,6 +84,7 @@ def from_columns(
             ensemble=found.ensemble,
             chain_labels=tuple(found.chain_labels[chains]),
             maybe_merged=not keyed and not layout.states_axes,
+            reading=Reading(keys=(*asked, *found.labels[0])),
             weights=None if weights is None else weights[sets[0]],
         ).with_stats({} if found.labels[0] else {name: columns[name][sets[0]] for name in asked})
 

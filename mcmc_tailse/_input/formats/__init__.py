@@ -15,6 +15,7 @@ from typing import Any
 from mcmc_tailse._input.containers import open_container
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats.binary import BINARY_FORMATS
+from mcmc_tailse._input.formats.companions import chains_for
 from mcmc_tailse._input.formats.definition import File, Format
 from mcmc_tailse._input.formats.logs import TEXT_FORMATS, is_from_sampler
 from mcmc_tailse._input.formats.text import TextTable
@@ -22,7 +23,8 @@ from mcmc_tailse._input.keys import natural_order
 from mcmc_tailse._input.layout import Layout
 
 CHUNK_BYTES = 2**21
-COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+COMPRESSED |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 
 
 def is_files(data: Any) -> bool:
@@ -35,7 +37,8 @@ def matches(pattern: str) -> list[Path]:
     """List the files that a path or a pattern such as ``output_*.csv`` stands for."""
     pattern = os.path.expanduser(pattern)
     found = [pattern] if os.path.exists(pattern) else glob.glob(pattern)
-    return [Path(name) for name in sorted(found, key=natural_order)]
+    paths = {path for name in found for path in chains_for(Path(name))}
+    return sorted(paths, key=lambda path: natural_order(str(path)))
 
 
 def binary_format(file: File) -> Format | None:
@@ -47,19 +50,30 @@ def open_files(data: Any, layout: Layout) -> list[Draws]:
     """Open each file as one or more chains. A ``File`` is one whose text has been read already."""
     items = list(data) if isinstance(data, list | tuple) else [data]
     files = items if isinstance(items[0], File) else _read(_paths(items))
-    return [
-        replace(part, source=str(file.path), container="dataset")
-        for file in files
-        for part in _open(file, layout)
-    ]
+    parts = []
+    for file in files:
+        form, opened = _open(file, layout)
+        for part in opened:
+            reading = part.reading._replace(format=form.name)
+            parts.append(replace(part, source=str(file.path), container="dataset", reading=reading))
+    return parts
 
 
 def _paths(patterns: Sequence[Any]) -> list[Path]:
     paths: list[Path] = []
     for pattern in map(os.fspath, patterns):
         if not (found := matches(pattern)):
-            raise FileNotFoundError(f"There is no file {pattern}.")
-        paths += found
+            if os.path.exists(pattern) and len(patterns) > 1:
+                continue  # The shell has matched a file of names beside the chains.
+            raise FileNotFoundError(
+                f"There is no file {'of draws at ' * os.path.exists(pattern)}{pattern}."
+            )
+        # A CODA index stands for its chains, which the shell may have matched too.
+        paths += (
+            found
+            if Path(pattern) in found or glob.has_magic(pattern)
+            else [p for p in found if str(p) not in map(os.fspath, patterns)]
+        )
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError(
             "A file is named twice. Its draws would count twice, and look too precise."
@@ -67,16 +81,23 @@ def _paths(patterns: Sequence[Any]) -> list[Path]:
     return paths
 
 
-def _open(file: File, layout: Layout) -> list[Draws]:
+def _open(file: File, layout: Layout) -> tuple[Format, list[Draws]]:
     if (form := binary_format(file)) is None:
-        return next(each for each in TEXT_FORMATS if each.recognises(file)).open(file, layout)
+        if layout.names is not None:
+            file.table.rename(layout.names)
+        form = next(each for each in TEXT_FORMATS if each.recognises(file))
+        return form, form.open(file, layout)
+    if layout.names is not None:
+        raise ValueError(
+            f"names is for the columns of a text file, and {file.path} is {form.name}."
+        )
     try:
         opened = form.open(file, layout)
     except (MemoryError, ImportError):
         raise
     except Exception as error:  # Each library has errors of its own for a damaged file.
         raise ValueError(f"{file.path} cannot be read: {error}") from error
-    return opened if isinstance(opened, list) else open_container(opened, layout)
+    return form, opened if isinstance(opened, list) else open_container(opened, layout)
 
 
 def _read(paths: Sequence[Path]) -> list[File]:

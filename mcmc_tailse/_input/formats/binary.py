@@ -18,8 +18,11 @@ from mcmc_tailse._input.draws import Draws, labelled
 from mcmc_tailse._input.formats.definition import File, Format
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._memory import check_fits
+from mcmc_tailse._messages import spell
 
 _PICKLED = "it holds pickled objects, which could run code. Save plain arrays instead."
+_NETCDF: dict[str, Any] = {"engine": "h5netcdf", "phony_dims": "sort"}
+_MOST_BYTES_AT_ONCE = 2**28  # More are read piece by piece, which keeps the file open meanwhile.
 
 
 def _tree(path: Path, **options: Any) -> Any:
@@ -36,18 +39,37 @@ def _tree(path: Path, **options: Any) -> Any:
 def _hdf5(file: File, layout: Layout) -> Any:
     import h5py
 
-    with h5py.File(file.path, "r", locking=False) as store:
-        runs = [g for g in store.values() if isinstance(g, h5py.Group) and "nwalkers" in g.attrs]
-        if len(runs) > 1:
-            raise ValueError(
-                f"it holds the emcee runs {[run.name for run in runs]}. Pass one of them, as "
-                "emcee.backends.HDFBackend(path, name=..., read_only=True)."
-            )
-        if runs:
-            steps, chain = runs[0].attrs["iteration"], runs[0]["chain"]
-            check_fits(str(file.path), int(steps) * chain.shape[1] * chain.shape[2])
-            return [ensemble_draws(chain[:steps], runs[0]["log_prob"][:steps])]
-    return _tree(file.path, engine="h5netcdf", phony_dims="sort")
+    # Through a Python file, HDF5 takes no lock, and shares nothing with a handle that ArviZ holds.
+    with file.path.open("rb") as raw:
+        with h5py.File(raw, "r") as store:
+            runs = {name: group for name, group in store.items() if "nwalkers" in group.attrs}
+            if runs:
+                return [_emcee_run(file, runs, layout.group)]
+        groups = xr.open_groups(raw, **_NETCDF)
+        try:
+            used = {k: g for k, g in groups.items() if k[1:] in ("", layout.group, "sample_stats")}
+            if sum(group.nbytes for group in used.values()) <= _MOST_BYTES_AT_ONCE:
+                loaded = {name: group.load() for name, group in used.items()}
+                return xr.DataTree.from_dict(dict.fromkeys(groups) | loaded)
+        finally:
+            for group in groups.values():
+                group.close()
+    return _tree(file.path, **_NETCDF)
+
+
+def _emcee_run(file: File, runs: dict[str, Any], name: str) -> Draws:
+    if name not in runs and (len(runs) > 1 or name != Layout.group):
+        choice = spell(group=next(iter(runs)))
+        raise ValueError(f"it holds the emcee runs {list(runs)}. Choose one, as with {choice}.")
+    run = runs.get(name) or next(iter(runs.values()))
+    steps, chain = run.attrs["iteration"], run["chain"]
+    check_fits(str(file.path), int(steps) * chain.shape[1] * chain.shape[2])
+    return ensemble_draws(chain[:steps], run["log_prob"][:steps])
+
+
+def _netcdf_3(file: File, layout: Layout) -> Any:
+    check_fits(str(file.path), file.path.stat().st_size // 8)
+    return xr.load_dataset(file.path)
 
 
 def _zarr(file: File, layout: Layout) -> Any:
@@ -118,7 +140,7 @@ def _holds(*names: str) -> Callable[[File], bool]:
 
 BINARY_FORMATS = (
     Format("HDF5", _starts(b"\x89HDF"), _hdf5),
-    Format("NetCDF 3", _starts(b"CDF\x01", b"CDF\x02"), lambda file, _: xr.open_dataset(file.path)),
+    Format("NetCDF 3", _starts(b"CDF\x01", b"CDF\x02"), _netcdf_3),
     Format("Parquet", _starts(b"PAR1"), _parquet),
     Format("NumPy array", _starts(b"\x93NUMPY"), _npy),
     Format("NumPy archive", _starts(b"PK\x03\x04"), _zip),

@@ -1,6 +1,6 @@
 """What a file format is, and what it is shown of a file."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -17,6 +17,15 @@ class File:
     path: Path
     table: TextTable
     skip: int = 0  # the rows that an earlier run left in it
+
+    @property
+    def is_named(self) -> bool:
+        """Whether its columns have names."""
+        return bool(self.table.names and self.table.header and self.table.header.named)
+
+    def columns(self, start: int = 0) -> dict[Hashable, Any]:
+        """The columns of this run, from the row ``start`` on."""
+        return {name: x[max(start, self.skip) :] for name, x in self.table.columns().items()}
 
     @cached_property
     def start(self) -> bytes:

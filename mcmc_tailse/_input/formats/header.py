@@ -12,6 +12,13 @@ WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(["", "na", "n/a", "null", "#
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])([\t;,|]|$)")
 _ROW_NUMBERS = ("", "Unnamed: 0", "...1")
 _ROWS_PROBED = 5
+_NAME = re.compile(r"[^\W\d][^\s=!?]*(?<![:;,])|[\\$.(]\S*|\d+[^\W\d]\S*")
+_PROSE = {
+    *("the", "of", "from", "by", "with", "for", "and", "on", "in", "to", "is", "are", "my"),
+    *("this", "these", "generated", "created", "written", "saved", "output", "results"),
+    *("samples", "draws", "mcmc", "version", "file", "here"),
+}
+_FIELDS = "#! FIELDS"  # PLUMED's way to name its columns
 MOST_TITLE_LINES = 50
 
 
@@ -23,6 +30,7 @@ class Header:
     delimiter: str
     text: frozenset[int]  # the columns that hold no numbers
     first_row: int  # the index of the first line of values
+    named: bool = True  # if not, the names merely number the columns
 
 
 def is_comment(line: str) -> bool:
@@ -56,6 +64,8 @@ def find_header(lines: Sequence[str], enough: bool) -> Header | None:
     Unless these lines are ``enough``, as when the file has no more, wait for a few rows of values.
     """
     content = [i for i, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
+    if bare := _bare_numbers(lines, content[:_ROWS_PROBED]):
+        return bare if enough or len(content) > 1 else None
     best: tuple[float, Header] | None = None
     for place, first in enumerate(content[:MOST_TITLE_LINES]):
         if best and best[0] == 1:
@@ -63,17 +73,52 @@ def find_header(lines: Sequence[str], enough: bool) -> Header | None:
         probed = content[place : place + _ROWS_PROBED]
         if len(probed) < 2 and not enough:
             break
-        # NumPy and Cobaya put the header in the last comment.
-        above = [lines[content[place - 1]]] if place else []
-        above += [lines[first - 1].lstrip()[1:]] if first and is_comment(lines[first - 1]) else []
-        for line in above:
-            for delimiter in _DELIMITERS:
-                found = _try(line, [lines[i] for i in probed], delimiter, first)
+        rows = [lines[i] for i in probed]
+        for delimiter in _DELIMITERS:
+            above = [lines[content[place - 1]]] if place else []
+            for line in above + _names_in_comments(lines[:first], delimiter):
+                found = _try(line, rows, delimiter, first)
                 if found and (best is None or _improves_on(found, best)):
                     best = found
         if best and place > content.index(best[1].first_row) + _ROWS_PROBED:
             break
     return best[1] if best else None
+
+
+def _bare_numbers(lines: Sequence[str], probed: list[int]) -> Header | None:
+    """Read a table that starts with rows of numbers. Its names, if any, are in a comment."""
+    for delimiter in _DELIMITERS if probed else "":
+        rows = [split(lines[i].rstrip(delimiter + " "), delimiter) for i in probed]
+        width, first = len(rows[0]), probed[0]
+        if rows[0] == [str(i) for i in range(width)]:
+            return None  # pandas numbers columns that have no names.
+        if not all(len(row) == width and all(map(is_number, row)) for row in rows):
+            continue
+        for line in _names_in_comments(lines[:first], delimiter):
+            if found := _try(line, [lines[i] for i in probed], delimiter, first):
+                return found[1]
+        if (delimiter, width) == (",", 2) and not any("." in lines[i] for i in probed):
+            return None  # This may be one column with decimal commas.
+        names = [f"column {i + 1}" for i in range(width)]
+        return Header(names, delimiter, frozenset(), first, named=False)
+    return None
+
+
+def _names_in_comments(above: Sequence[str], delimiter: str) -> list[str]:
+    """Give the comments that may be a header: by what they say, not only by their length."""
+    above = [line.lstrip() for line in above if not is_blank(line)]
+    if fields := [line for line in above if line.startswith(_FIELDS)]:
+        return [fields[-1].removeprefix(_FIELDS)]
+    # NumPy and Cobaya name the columns in the last comment, and CosmoSIS in the first.
+    lines = [*above[-1:], *(line for line in above[:1] if "\t" in line)]
+    return [line[1:] for line in lines if is_comment(line) and not _is_prose(line[1:], delimiter)]
+
+
+def _is_prose(line: str, delimiter: str) -> bool:
+    if delimiter != " " and delimiter in line and f"{delimiter} " not in line:
+        return False
+    words = [word.strip(delimiter) for word in line.split()]
+    return any(word.lower() in _PROSE or not _NAME.fullmatch(word) for word in words if word)
 
 
 def _improves_on(found: tuple[float, Header], best: tuple[float, Header]) -> bool:

@@ -2,7 +2,8 @@
 
 import codecs
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ _MARKS = {
 _LONGEST_LINE = 2**27
 _COPIES = 3  # of the values, alive at once between reading and judging
 _RECENT_ROWS = 50
+_MOST_SPACING = 5  # blank lines
 # Put after each row, this shows a missing field more cheaply than counting delimiters would.
 _ROW_END = 7e-301
 
@@ -34,6 +36,8 @@ class TextTable:
         self.name, self.rows = name, 0
         self.header: Header | None = None
         self.comments: list[tuple[int, str]] = []  # each with the number of rows before it
+        self.empty_rows = 0  # between rows of values
+        self._blanks: list[str] = []  # since the last row of values
         self._own_bytes, self._all_bytes = own_bytes, all_bytes  # of this file, and all chains'
         self._decoder: codecs.IncrementalDecoder | None = None
         self._start, self._pending = b"", ""
@@ -136,13 +140,18 @@ class TextTable:
             self.comments = [(0, s) for s in self._top[: self._lines_done] if is_comment(s)]
             lines, self._top = self._top[self._lines_done :], []
             self._check_header(self.header, lines[0])
+            self.header = replace(self.header, names=self._told_apart(self.header.names))
 
         rows: list[str] = []
         places = []
         for place, line in enumerate(lines, self._lines_done + 1):
             if is_comment(line[:80]):
                 self.comments.append((self.rows + len(rows), line))
-            elif not (is_blank(line[:80]) and is_blank(line)):
+            elif is_blank(line[:80]) and is_blank(line):
+                self._blanks.append(line)
+            else:
+                if self._blanks:
+                    self._count_blanks()
                 rows.append(line)
                 places.append(place)
         if rows:
@@ -154,6 +163,37 @@ class TextTable:
             self._recent = [*self._recent, *rows[-_RECENT_ROWS:]][-_RECENT_ROWS:]
         self.rows += len(rows)
         self._lines_done += len(lines)
+
+    def _count_blanks(self) -> None:
+        """A few bare line ends are spacing. Empty cells, or a long gap, may be lost draws."""
+        gap, self._blanks = self._blanks, []
+        self.empty_rows += (
+            len(gap) if len(gap) > _MOST_SPACING else sum(map(bool, map(str.strip, gap)))
+        )
+
+    def rename(self, names: Sequence[str]) -> None:
+        """Give the columns the user's names."""
+        places = [i for i, name in enumerate(self.names) if name]
+        if len(names) != len(places):
+            raise ValueError(
+                f"{self.name} has {len(places)} columns, but {len(names)} names were given."
+            )
+        assert self.header is not None
+        given = dict(zip(places, self._told_apart(list(names)), strict=True))
+        renamed = [given.get(i, "") for i in range(len(self.names))]
+        self.header = replace(self.header, names=renamed, named=True)
+
+    def _told_apart(self, names: list[str]) -> list[str]:
+        seen: Counter[str] = Counter()
+        distinct = []
+        for name in names:
+            seen[name] += 1
+            distinct.append(f"{name} ({seen[name]})" if name and seen[name] > 1 else name)
+        if renamed := [new for new, old in zip(distinct, names, strict=True) if new != old]:
+            warn(
+                f"{self.name}: columns share a name, so the later are called {list_names(renamed)}."
+            )
+        return distinct
 
     def _keep(self, numbers: Floats) -> None:
         end = self.rows + len(numbers)
@@ -168,10 +208,6 @@ class TextTable:
             raise ValueError(
                 f"{where}: {garbled[0]!r} is in an unknown encoding. Save it as UTF-8."
             )
-        if repeated := [
-            name for name, count in Counter(header.names).items() if name and count > 1
-        ]:
-            raise ValueError(f"{where}: several columns are called {list_names(repeated)}.")
         width, row_bytes = len(header.names), len(first_row) + 1
         expected = width * self._all_bytes // row_bytes
         check_fits(f"Reading {self.name} and any other chains", _COPIES * expected)

@@ -37,7 +37,7 @@ WRITERS = {
 def test_formats_are_told_by_their_content(tmp_path, form):
     WRITERS[form](tmp_path / "draws.csv")
     posterior = mt.read_draws(tmp_path / "draws.csv", burn_in=10)
-    assert (posterior["x"].chunks is not None) == (form in ("NetCDF groups", "NetCDF", "Zarr"))
+    assert (posterior["x"].chunks is not None) == (form == "Zarr")
     assert_array_equal(posterior["x"], X[:, 10:])
 
 
@@ -86,3 +86,40 @@ def test_several_files_are_several_chains_in_natural_order(tmp_path):
     pd.DataFrame({"y": X[0]}).to_parquet(tmp_path / "chain11")
     with pytest.raises(ValueError, match="not chains of one model"):
         mt.read_draws(str(tmp_path / "chain*"))
+
+
+def stored_posterior(path, shift=0):
+    x = np.random.default_rng(1).normal(size=(2, 50)) + shift
+    tree = xr.DataTree.from_dict({"posterior": xr.Dataset({"x": (("chain", "draw"), x)})})
+    tree.to_netcdf(path, engine="h5netcdf")
+    return x
+
+
+def test_a_netcdf_file_can_be_read_again_and_written_again(tmp_path):
+    import arviz as az
+
+    path = tmp_path / "run.nc"
+    x, held = stored_posterior(path), [mt.read_draws(path), mt.read_draws(path)]
+    y = stored_posterior(path, 1)
+    held += [az.from_netcdf(path).posterior, mt.read_draws(path)]
+    np.testing.assert_array_equal([each["x"] for each in held], [x, x, y, y])
+
+
+def test_a_large_netcdf_file_is_read_piece_by_piece(tmp_path, monkeypatch):
+    monkeypatch.setattr("mcmc_tailse._input.formats.binary._MOST_BYTES_AT_ONCE", 0)
+    x = stored_posterior(tmp_path / "run.nc")
+    for posterior in [mt.read_draws(tmp_path / "run.nc") for _ in range(2)]:
+        assert posterior["x"].chunks
+        np.testing.assert_array_equal(posterior["x"], x)
+
+
+def test_the_group_chooses_one_of_several_emcee_runs(tmp_path):
+    import emcee
+
+    for name, steps in (("pilot", 10), ("main", 20)):
+        backend = emcee.backends.HDFBackend(tmp_path / "runs.h5", name=name)
+        sampler = emcee.EnsembleSampler(6, 1, lambda x: -x @ x, backend=backend)
+        sampler.run_mcmc(np.random.default_rng(1).normal(size=(6, 1)), steps)
+    assert mt.read_draws(tmp_path / "runs.h5", group="main").sizes["draw"] == 20
+    with pytest.raises(ValueError, match="Choose one, as with group="):
+        mt.read_draws(tmp_path / "runs.h5")

@@ -1,3 +1,5 @@
+import contextlib
+import shutil
 import subprocess
 
 import numpy as np
@@ -62,7 +64,7 @@ def test_a_killed_chain_is_cut_with_its_unfinished_line(stan_files, tmp_path):
 def test_a_stan_file_that_is_still_warming_up_has_no_draws(stan_files, tmp_path):
     lines = stan_files[0].read_text().partition("# Adaptation terminated")[0].splitlines(True)
     (tmp_path / "early.csv").write_text("".join(lines[:-20]))
-    with pytest.raises(ValueError, match="empty"):
+    with pytest.raises(ValueError, match="still in its warm-up, of which a chain has 130 rows"):
         mt.read_draws(tmp_path / "early.csv")
 
 
@@ -93,3 +95,132 @@ def test_logs_of_beast_and_mrbayes(tmp_path, top, counter):
     posterior = mt.read_draws(tmp_path / "log", burn_in=0.1)
     assert list(posterior) == ["LnL", "pi(A)"]
     assert_array_equal(posterior["pi(A)"], [x[10:, 1]])
+
+
+X = np.random.default_rng(1).normal(size=(2, 120, 2))  # (chain, draw, parameter)
+COUNTS = np.tile([1, 3, 2], 40)
+
+
+def assert_read(path, names, expected=X):
+    posterior = mt.read_draws(path)
+    assert list(posterior) == names
+    assert_allclose(np.stack([posterior[name] for name in names], axis=2), expected)
+    return posterior
+
+
+@pytest.mark.parametrize("order", ["F", "C"])
+def test_revbayes_mixed_and_sequential(tmp_path, order):
+    run = np.repeat([[0], [1]], 120, axis=1)
+    columns = {"Replicate_ID": run, "Posterior": X[..., 0], "a": X[..., 1]}
+    table = pd.DataFrame({name: values.ravel(order) for name, values in columns.items()})
+    table.to_csv(tmp_path / "run.log", sep="\t", index_label="Iteration")
+    assert_read(tmp_path / "run.log", ["Posterior", "a"])
+
+
+def test_getdist_and_its_importance_weights(tmp_path):
+    (tmp_path / "run.paramnames").write_text("a\t\\alpha\nb*  b_{1 }\n")
+    for chain in (0, 1):
+        np.savetxt(tmp_path / f"run_{chain + 1}.txt", np.c_[COUNTS, X[chain, :, 0] ** 2, X[chain]])
+    for paths in (str(tmp_path / "run*"), sorted(tmp_path.iterdir())):
+        assert_read(paths, ["a", "b"], np.repeat(X, COUNTS, axis=1))
+    np.savetxt(tmp_path / "run_1.txt", np.c_[COUNTS / 7, COUNTS, X[0]])
+    with pytest.raises(ValueError, match="Importance weights"):
+        mt.read_draws(tmp_path / "run_1.txt")
+
+
+def test_montepython_starts_after_the_last_update_of_its_proposal(tmp_path):
+    (tmp_path / "2020-01-01_10_.paramnames").write_text("a \t a \nb \t b \n")
+    rows = [f"{n}  {a * a}\t{a}\t{b}\t\n" for n, (a, b) in zip(COUNTS, X[0], strict=True)]
+    for place in (50, 20):
+        rows.insert(place, "# After 9 accepted steps: update proposal with max(R-1) = 2.1\n")
+    (path := tmp_path / "2020-02-02_99__3.txt").write_text("".join(rows))
+    assert_read(path, ["a", "b"], np.repeat(X[:1, 50:], COUNTS[50:], axis=1))
+
+
+def test_cosmosis_walkers_and_its_other_samplers(tmp_path):
+    def write(sampler):
+        header = f"p--a\tp--b\tpost\nsampler={sampler}\nwalkers=2\n# START_OF_PARAMS_INI"
+        rows = X.swapaxes(0, 1).reshape(-1, 2)
+        np.savetxt(
+            tmp_path / "c.txt",
+            np.c_[rows, -rows[:, 0]],
+            delimiter="\t",
+            header=header,
+            comments="#",
+        )
+        return tmp_path / "c.txt"
+
+    assert assert_read(write("emcee"), ["p--a", "p--b"]).attrs["tailse_ensemble"]
+    with pytest.raises(ValueError, match="'multinest' sampler, which is not MCMC"):
+        mt.read_draws(write("multinest"))
+
+
+@pytest.mark.skipif(not shutil.which("jags"), reason="needs JAGS")
+def test_a_real_jags_run(tmp_path):
+    (tmp_path / "m.bug").write_text(
+        "model { mu ~ dnorm(3, 1)\n for (i in 1:2) { b[i] ~ dnorm(i, 4) } }"
+    )
+    script = ['model in "m.bug"', "compile, nchains(2)"]
+    for chain in (1, 2):
+        seed = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {chain}\n'
+        (tmp_path / f"{chain}.R").write_text(seed)
+        script.append(f'parameters in "{chain}.R", chain({chain})')
+    script += ["initialize", "monitor mu", "monitor b", "update 1000", "coda *", "exit", ""]
+    (tmp_path / "run.cmd").write_text("\n".join(script))
+    subprocess.run(["jags", "run.cmd"], cwd=tmp_path, check=True, capture_output=True)
+    for paths in (tmp_path / "CODAindex.txt", sorted(tmp_path.glob("CODA*"))):
+        report = mt.FixedWidth(rel_half_width=0.1).check(paths)
+        assert (report.met, report.chains, report.draws) == (True, 2, 1000)
+        errors = report.table["estimate"] - pd.Series({"mu": 3, "b[1]": 1, "b[2]": 2})
+        assert (errors.abs() < 4 * report.table["mcse"]).all()
+
+
+def test_coda_needs_its_whole_index(tmp_path):
+    path = tmp_path / "CODAchain1.txt"
+    np.savetxt(path, np.c_[np.tile(np.arange(120), 2), X[0].T.ravel()])
+    with pytest.raises(ValueError, match="no index file"):
+        mt.read_draws(path)
+    (tmp_path / "CODAindex.txt").write_text("a 1 120\n")
+    with pytest.raises(ValueError, match="240 rows, but"):
+        mt.read_draws(path)
+    (tmp_path / "CODAindex.txt").write_text("a 1 120\nb[1,2] 121 240\n")
+    assert_read(path, ["a", "b[1,2]"], X[:1])
+
+
+def test_turing_keeps_its_own_columns_apart(tmp_path):
+    a, b = X.reshape(-1, 2).T
+    table = {
+        "iteration": np.tile(range(501, 621), 2),
+        "chain": np.repeat([1, 2], 120),
+        "a": a,
+        "b": b,
+    }
+    table |= {"lp": -(a**2), "n_steps": 7, "step_size": 0.3, "numerical_error": 1.0 * (a > 2)}
+    pd.DataFrame(table).to_csv(tmp_path / "t.csv", index=False)
+    posterior = assert_read(tmp_path / "t.csv", ["a", "b"])
+    assert mt.FixedWidth(min_ess=1).check(posterior).divergences == (a > 2).sum() > 0
+
+
+@pytest.mark.parametrize("form", ["chain{}.{}", "chain:{}.{}", "X{}.{}"])
+def test_chains_side_by_side(tmp_path, form):
+    table = {form.format(c + 1, name): X[c, :, i] for i, name in enumerate("ab") for c in (0, 1)}
+    pd.DataFrame(table).to_csv(tmp_path / "r.csv")
+    assert_read(tmp_path / "r.csv", ["a", "b"])
+
+
+@pytest.mark.parametrize(
+    "title", ["Sample generated by Stan (Variational Bayes)", "Point Estimate Generated by Stan"]
+)
+def test_what_rstan_did_not_sample_is_refused(tmp_path, title):
+    (tmp_path / "s.csv").write_text(f"# {title}\n# stan_version_major=2\nlp__,a\n0,1.5\n0,2.5\n")
+    with pytest.raises(ValueError, match="not MCMC"):
+        mt.read_draws(tmp_path / "s.csv")
+
+
+@pytest.mark.parametrize("heat", [1, 4])
+def test_a_heated_cobaya_chain_is_refused(tmp_path, heat):
+    a = X[0, :, 0]
+    rows = np.c_[COUNTS, (3 + a**2 / 2) / heat, a, np.full(120, 3), a**2]
+    np.savetxt(tmp_path / "c.1.txt", rows, header="weight minuslogpost a minuslogprior chi2")
+    with pytest.raises(ValueError, match="temperature 4") if heat > 1 else contextlib.nullcontext():
+        assert_read(tmp_path / "c.1.txt", ["a"], np.repeat(X[:1, :, :1], COUNTS, axis=1))

@@ -61,9 +61,8 @@ def test_the_pieces_in_which_a_file_arrives_do_not_matter(form, size):
     [
         (b"", "is empty"),
         (b"a,b\n", "no rows"),
-        ("\n".join(ROWS).encode(), "line 1: expected a header"),
+        (b"some words\nand more words\nbut no draws\n", "line 1: expected a header"),
         (CLEAN.encode("cp1252"), "unknown encoding"),
-        (CLEAN.replace("größe", "b").encode(), "several columns are called b"),
         (CLEAN.replace(ROWS[30], "1.5,oops").encode(), "line 32: 'oops' in column 'b'"),
         (CLEAN.replace(ROWS[0], "about 1,2").encode(), "line 2: 'about 1' in column"),
         (CLEAN.replace(ROWS[0], "#DIV/0!,2.5").encode(), "line 2: '#DIV/0!' in column"),

@@ -1,0 +1,179 @@
+"""A text table of unknown origin: what its columns are, to judge by what their values do."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._input import keys
+from mcmc_tailse._input.chains import IMPORTANCE
+from mcmc_tailse._input.containers.tables import from_columns
+from mcmc_tailse._input.draws import Doubt, Draws
+from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._messages import list_names, spell, warn
+
+Columns = dict[Hashable, Any]
+
+_FEWEST_ROWS = 30  # to tell a pattern from chance
+_MOST_CHAINS = 8  # More that take turns are taken for walkers, which is the cautious reading.
+_WEIGHTS = ("weight", "weights", "wt", "mult", "multiplicity", "repeats", "column1")
+_LOG_WEIGHTS = ("logweight", "logweights", "logwt", "logw", "lnweight")
+_CLOCKS = ("time", "clock", "elapsed", "sec", "cpu")
+
+
+def read_columns(name: str, columns: Columns, layout: Layout) -> list[Draws]:
+    """Find the keys, set aside what is no parameter, and doubt what may be weights."""
+    columns = _without_rewritten_steps(name, columns)
+    known = {*keys.matching(columns, keys.CHAIN), *keys.matching(columns, keys.DRAW)}
+    known |= {layout.weights} if isinstance(layout.weights, str) else set()
+    numbers = {
+        key: values
+        for key, values in columns.items()
+        if values.dtype != object and len(values) >= _FEWEST_ROWS and key not in known
+    }
+    marker: Hashable = None
+    doubts: list[Doubt] = []
+    if layout.chains is None and len(numbers) > 1 and not keys.matching(columns, keys.CHAIN):
+        marker, doubts = _run_marker(numbers)
+    if layout.weights is None and len(columns) > 1:
+        doubts += filter(None, map(_on_weights, numbers, numbers.values()))
+    try:
+        parts = from_columns(columns, layout, chain_key=marker)
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    text = [v.name for v in parts[0].variables if v.name in columns and v.values.dtype == object]
+    if text:
+        warn(
+            f"{name}: {list_names(list(map(str, text)))} left out, for holding text such as "
+            f"{columns[text[0]][:1].tolist()} rather than numbers."
+        )
+    rising = {
+        v.name: v.values for v in parts[0].variables if v.name not in text and _rises(v.values)
+    }
+    clocks = [key for key, values in rising.items() if _is_clock(key, values[0])]
+    if not doubts:
+        doubts = [_sorted_by(key) for key in rising if key not in clocks][:1]
+    walkers = marker is not None and _take_turns(columns[marker]) > _MOST_CHAINS
+    return [
+        replace(
+            part,
+            variables=tuple(v for v in part.variables if v.name not in text),
+            ensemble=part.ensemble or walkers,
+            reading=part.reading._replace(
+                columns=tuple(text),
+                weights=layout.weights if isinstance(layout.weights, str) else None,
+            ),
+        )
+        .set_apart(clocks)
+        .with_doubts(*doubts)
+        for part in parts
+    ]
+
+
+def _without_rewritten_steps(name: str, columns: Columns) -> Columns:
+    """A sampler that goes on from its checkpoint writes the steps since then again."""
+    counters = keys.matching(columns, keys.DRAW)
+    if not counters or keys.matching(columns, keys.CHAIN) or columns[counters[0]].dtype == object:
+        return columns
+    steps = columns[counters[0]]
+    backs = np.flatnonzero(np.diff(steps) <= 0) + 1
+    # A count that starts afresh marks another chain.
+    if (
+        not 0 < backs.size <= steps.size / 20
+        or steps[backs].min() <= steps[0]
+        or not keys.is_whole(steps)
+    ):
+        return columns
+    kept = np.append(steps[:-1] < np.minimum.accumulate(steps[::-1])[-2::-1], True)
+    warn(
+        f"{name}: {counters[0]} goes back to {steps[backs[0]]:.0f}, as when a run is resumed. "
+        f"The later rows stand, and {(~kept).sum():,} earlier ones are left out."
+    )
+    return {key: values[kept] for key, values in columns.items()}
+
+
+def _take_turns(values: Any) -> int:
+    """Count the labels that follow one another in a cycle; 0 if they do not."""
+    count = int(np.argmax(values[1:] == values[0])) + 1
+    distinct = 1 < count == len(set(values[:count])) <= len(values) / 4
+    return count if distinct and (values[count:] == values[:-count]).all() else 0
+
+
+def _run_marker(numbers: Columns) -> tuple[Hashable, list[Doubt]]:
+    """Find a column of a few whole numbers that take turns, or that each fill one block."""
+    for key, values in numbers.items():
+        if values[0] % 1 or values[-1] % 1 or not keys.is_whole(values):
+            continue
+        if _take_turns(values):
+            return key, []
+        starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
+        lengths = np.diff(starts, append=len(values))
+        if lengths.min() < _FEWEST_ROWS or not 1 < len(starts) == len(set(values[starts])):
+            continue
+        if np.ptp(lengths) <= 1:
+            return key, []
+        remedy = (
+            f"{key!r} holds each of its {len(starts)} values for one long block of rows, as the "
+            "number of a run would. If it is that, call the column 'chain'. If the rows are one "
+            f"chain, say so with {spell('read_draws', chains=1)}."
+        )
+        if not _is_named_clock(key):
+            return None, [Doubt("the rows may hold several runs", remedy, of_layout=True)]
+    return None, []
+
+
+def _on_weights(key: Hashable, values: Any) -> Doubt | None:
+    name = keys.plain(key)
+    if name in _LOG_WEIGHTS:
+        with np.errstate(over="ignore"):
+            values = np.exp(values)
+    if not (values[0] >= 0 and values.min() >= 0):
+        return None
+    if keys.is_whole(values):
+        # Repeat counts start at 1, and fall off from there.
+        if name not in _WEIGHTS or values.min() != 1 or not 0.05 < (values == 1).mean() < 1:
+            return None
+        return Doubt(
+            "the rows' repeat counts may not have been applied",
+            f"Each row was counted once, but {key!r} looks like a repeat count, without which the "
+            f"estimates are biased. If it is one, use {spell('read_draws', weights=key)}. If it is "
+            f"a parameter, give the rule {spell(refuse_doubtful=False)}.",
+        )
+    named = name in (*_WEIGHTS[:-1], *_LOG_WEIGHTS)
+    unequal = values.max() > 2 * values.min()
+    if unequal and (
+        abs(values.sum() - 1) < (1e-3 if named else 1e-6)
+        or (named and values.max() == 1 > 10 * np.median(values))
+    ):
+        return Doubt(
+            "the rows have importance weights", f"{key!r} looks like weights. {IMPORTANCE}"
+        )
+    return None
+
+
+def _rises(values: Any) -> bool:
+    """Whether a (chain, draw) array never falls, and rises too often for that to be chance."""
+    if values.shape[1] < _FEWEST_ROWS or (values[0, 1:8] < values[0, :7]).any():
+        return False
+    steps = np.diff(values, axis=1)
+    return bool((steps >= 0).all() and (steps > 0).sum() >= _FEWEST_ROWS / 2)
+
+
+def _is_named_clock(key: Hashable) -> bool:
+    return any(word in keys.plain(key) for word in _CLOCKS)
+
+
+def _is_clock(key: Hashable, values: Any) -> bool:
+    """A clock's steps are alike, and those between sorted draws are not."""
+    low, middle = np.quantile(np.diff(values), [0.25, 0.5])
+    return _is_named_clock(key) or bool(low > 0.6 * middle) or keys.is_whole(values)
+
+
+def _sorted_by(key: Hashable) -> Doubt:
+    return Doubt(
+        f"the rows may be sorted by {key}",
+        f"{key!r} never falls, as when rows are sorted, or come from nested sampling or an "
+        "optimiser. Error bars need a Markov chain's draws, in the order in which they were made. "
+        "If the column is a clock, call it 'time'.",
+    )
