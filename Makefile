@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo docs test test-slow test-all lint wheel
+.PHONY: demo docs test test-slow test-all test-oldest lint wheel
 
 demo: $(VENV)/.core
 	$(BIN)/python -m mcmc_tailse.tobit
@@ -15,6 +15,14 @@ test-slow: $(VENV)/.dev
 	$(BIN)/python -m pytest --suite slow
 
 test-all: test test-slow
+
+# The core tests, at the lowest versions that pyproject.toml allows. This needs Python 3.11.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	.venv-oldest/bin/python .ci/oldest.py >.venv-oldest/pins.txt
+	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/pins.txt \
+		--editable . hypothesis polars pytest pytest-timeout statsmodels
+	.venv-oldest/bin/python -m pytest --suite quick tests/variance tests/diagnostics tests/input tests/stopping
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

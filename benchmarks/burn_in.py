@@ -26,6 +26,7 @@ from posteriors import POSTERIORS, WIDE, tuned_run
 
 RULE = mt.FixedWidth(rel_half_width=0.1, var_names="x")
 FIXED = (0, 10, 25, 50, 100, 150, 200, 300, 400, 600, 800)
+COMPARED = 40  # the runs on which those are tried too
 PRIMATES = Path("/usr/share/doc/mrbayes/examples/primates.nex")
 
 # A straight line with known noise and a flat prior, whose posterior is normal.
@@ -99,9 +100,9 @@ CASES = {
     "emcee, standard normal start": (functools.partial(walkers, "randn"), 1),
     "emcee, far away": (functools.partial(walkers, "far"), 1),
     "emcee, at rest": (functools.partial(walkers, "rest"), 1),
-    "Metropolis": (metropolis, 2),
-    "Mroz, poor start": (mroz, 0.5),
-    "MrBayes": (mrbayes, 0.3),
+    "Metropolis": (metropolis, 1),
+    "Mroz, poor start": (mroz, 0.25),
+    "MrBayes": (mrbayes, 0.15),
 }
 
 
@@ -123,20 +124,23 @@ def truth_of(case, seeds):
 
 def stopped(case, seed):
     run, ensemble = run_of(case, seed), case.startswith("emcee")
-    reports = [stop(RULE, run, ensemble=ensemble, burn_in=each) for each in ("auto", *FIXED)]
+    tried = ("auto", *FIXED) if seed <= COMPARED else ("auto",)
+    reports = [stop(RULE, run, ensemble=ensemble, burn_in=each) for each in tried]
     steps = [r.draws + r.burn_in if r.met else np.inf for r in reports]
     return steps, reports[0].burn_in, reports[0].table[["estimate", "sd", "half_width"]].values.T
 
 
 def stopping(case, seeds, workers):
     found = in_parallel(functools.partial(stopped, case), seeds, workers, case)
-    steps, cuts, tables = map(np.array, zip(*found, strict=True))
+    steps, cuts, tables = zip(*found, strict=True)
+    met = np.isfinite([each[0] for each in steps])  # The others outlasted their stored run.
+    steps, tables = np.array(steps[:COMPARED]), np.array(tables)[met]
     mean, sd = truth_of(case, seeds)
     hits = np.abs(tables[:, 0] - mean) <= tables[:, 2]
     ratios, typical = (tables[:, 1] / sd).mean(axis=0), np.median(steps, axis=0)
     return {
         "runs": len(seeds),
-        "met %": 100 * np.isfinite(steps[:, 0]).mean(),
+        "met %": 100 * met.mean(),
         "burn-in": np.median(cuts),
         "steps": typical[0],
         "over best fixed": typical[0] / typical[1:].min(),
@@ -201,7 +205,7 @@ def tuned(name):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=100)
+    parser.add_argument("--replications", type=int, default=200)
     parser.add_argument("--workers", type=int, default=2)
     parser.add_argument("--only", nargs="+", default=["stopping", "peers", "tuned"])
     arguments = parser.parse_args()

@@ -1,9 +1,11 @@
-"""Refuse work that cannot fit in memory, before starting on it."""
+"""How much memory there is, so that work which cannot fit is refused or ended in time."""
 
+import contextlib
 import os
 from pathlib import Path
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_CONTAINER_USAGE = ("memory.current", "memory.usage_in_bytes")
 _ASSUMED_BYTES = 64 * 2**30  # where the system will not say
 _THIN = "Thin the draws, or store them as Zarr or NetCDF, which are read piece by piece."
 
@@ -17,6 +19,26 @@ def memory_limit() -> int:
         if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdecimal():
             limits.append(int(text))
     return min(limits)
+
+
+def free_memory() -> int:
+    """Return the bytes that this process can still take, under any container's or shell's limit."""
+    import psutil
+
+    free = [psutil.virtual_memory().available]
+    for limit, usage in zip(map(Path, _CONTAINER_LIMITS), _CONTAINER_USAGE, strict=True):
+        with contextlib.suppress(OSError, ValueError, KeyError):  # There is no such limit.
+            stats = dict(map(str.split, limit.with_name("memory.stat").read_text().splitlines()))
+            # Cached files count as used, but are given up on demand.
+            used = int(limit.with_name(usage).read_text()) - int(stats["inactive_file"])
+            free.append(int(limit.read_text()) - used)
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        held = process.memory_info()
+        for kind, used in ((psutil.RLIMIT_AS, held.vms), (psutil.RLIMIT_DATA, held.data)):
+            if (most := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                free.append(most - used)
+    return int(min(free))
 
 
 def check_fits(what: str, floats: int, remedy: str = _THIN) -> None:

@@ -2,21 +2,33 @@
 
 import math
 import time
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from mcmc_tailse._adapters.arviz_data import record_outcome, with_warm_up_apart
+from mcmc_tailse._adapters.arviz_data import from_groups, record_outcome, with_warm_up_apart
 from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._arguments import check_between, check_count
-from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.draws import Draws, unlabelled
+from mcmc_tailse._input.stats import KEPT
+from mcmc_tailse._memory import free_memory
+from mcmc_tailse._messages import warn
 from mcmc_tailse._stopping.checker import GAVE_UP, Checker, warn_if_unmet
 from mcmc_tailse._stopping.report import Report
 
 # How long a sampler may run before the driver looks at the clock and redraws the bar.
 SLICE_SECONDS = 0.25
+# Checking the draws and building the result take up to this many copies of them, and a little more.
+COPIES, _SPARE_BYTES = 3.5, 2**27
+_NOTABLE_BYTES = 2**24
+OUT_OF_MEMORY = "memory is about to run out"
+_RECORD_LESS = (
+    "More draws would not have fitted in memory. Record less: leave out large derived variables, "
+    "as with var_names in sample_pymc, or thin the chains."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,7 @@ class Run(ABC):
     """A sampler, and the draws that it has made."""
 
     chains: int
+    width: int  # the numbers in one draw
     # Modules that Ctrl-C must not cut into.
     fragile: tuple[str, ...] = ()
     # Whether it starts with draws whose checks should fall where an unbroken run's would.
@@ -113,13 +126,16 @@ def _sample(
         first = first or ((time.monotonic(), run.length) if run.length else None)
         reach = _length_by(deadline, first, run.length) if first else math.inf
         checker.poll(run.chains, run.length, run.draws, min(most, reach))
-        bar.show(run.length, checker, run.status())
+        bar.follow(checker, run.length, run.status())
         if checker.met:
             return ""
         if checker.gave_up:
             return GAVE_UP
         if run.length >= most:
             return f"the budget of max_draws={budget.max_draws} is spent"
+        size = 8 * run.chains * run.length * run.width
+        if size > _NOTABLE_BYTES and free_memory() < COPIES * size + _SPARE_BYTES:
+            return OUT_OF_MEMORY
         if time.monotonic() >= deadline:
             return f"the budget of max_seconds={budget.max_seconds:g} is spent"
 
@@ -134,15 +150,33 @@ def _length_by(deadline: float, first: tuple[float, int], length: int) -> float:
 
 @hold_interrupt()
 def _finish(run: Run, checker: Checker, ending: str, cut_short: bool) -> tuple[Any, Report]:
-    idata = run.to_arviz()
+    idata = _result(run)
     try:
         report = checker.report(run.draws(), ending, cut_short)
     except Exception as error:
         _attach(error, idata, None)
         raise
+    if ending == OUT_OF_MEMORY and not report.met:
+        report = replace(report, notes=(_RECORD_LESS, *report.notes))
     idata = with_warm_up_apart(idata, report.burn_in)
     record_outcome(idata, report, checker.rule)
     return idata, report
+
+
+def _result(run: Run) -> Any:
+    """Build the ArviZ object. If that fails, the bare draws are still worth having."""
+    try:
+        return run.to_arviz()
+    except Exception as error:
+        if (draws := run.draws()) is None:
+            raise
+        # Labels may be what is at fault.
+        bare = Draws(tuple(unlabelled(v.name, v.values) for v in draws.variables))
+        bare = replace(bare, stats=draws.stats, ensemble=draws.ensemble)
+        idata = from_groups({"posterior": bare.to_dataset(KEPT)})
+        with warnings.catch_warnings(action="always"):  # A filter must not turn this into a loss.
+            warn(f"Building the result gave {error!r}, so it holds only the draws, without labels.")
+        return idata
 
 
 def _attach_draws(error: Exception, run: Run, checker: Checker) -> None:

@@ -10,6 +10,7 @@ from rich.table import Column
 
 from mcmc_tailse._messages import printable
 from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.report import Check
 
 
 class ProgressBar:
@@ -42,19 +43,29 @@ class ProgressBar:
         if not self._progress.disable:
             self._progress.stop()
 
-    def show(self, length: int, checker: Checker, status: str = "") -> None:
-        """Redraw the bar, for chains of this length with their burn-in."""
-        burn_in = checker.discarded
-        draws, total = max(length - burn_in, 0), None
-        text = status or (
-            f"burn-in, {burn_in - length:,} steps left" if length < burn_in else f"{draws:,} draws"
-        )
-        if checker.checks:
-            check = checker.checks[-1]
+    def follow(self, checker: Checker, length: int, status: str = "") -> None:
+        """Redraw the bar for chains of this length, with their burn-in."""
+        if (left := checker.discarded - length) > 0:
+            status = status or f"burn-in, {left:,} steps left"
+        check = checker.checks[-1] if checker.checks else None
+        self.show(max(-left, 0), check, status, checker.discarded, checker.divergences)
+
+    def show(
+        self,
+        draws: int,
+        check: Check | None,
+        status: str = "",
+        burn_in: int = 0,
+        divergences: int = 0,
+    ) -> None:
+        """Redraw the bar."""
+        text, total = status or f"{draws:,} draws", None
+        if check is not None:
             if math.isfinite(check.projected_draws):
                 total = max(int(check.projected_draws), draws)
                 text += "" if check.met else f" of about {total:,}"
             text += f" | burn-in {burn_in:,}" if burn_in else ""
+            text += f" | {divergences:,} divergent" if divergences else ""
             text += f" | blocked: {check.guard}" if check.guard else ""
             width = "is undefined" if math.isnan(check.half_width) else f"±{check.half_width:.3g}"
             text += f" | {check.worst} {width}"

@@ -33,19 +33,41 @@ def join(chunks: Sequence[Chunk]) -> Chunk:
     return chunks[-1]._replace(values=values, stats=stats, history=history)
 
 
+def _filled(parts: Sequence[Arrays]) -> Sequence[Arrays]:
+    """A part with no rows may not know its shapes, or its names."""
+    return [part for part in parts if len(next(iter(part.values()), ()))] or parts[:1]
+
+
 def join_arrays(parts: Sequence[Arrays]) -> Arrays:
-    """Concatenate by name. A part with no rows may not know its shapes, or its names."""
-    filled = [part for part in parts if len(next(iter(part.values()), ()))] or parts[:1]
+    """Concatenate by name."""
+    filled = _filled(parts)
     if len(filled) == 1:
         return filled[0]
     names = [name for name in filled[0] if all(name in part for part in filled)]
     return {name: np.concatenate([part[name] for part in filled]) for name in names}
 
 
-def common_rows(chains: Sequence[Arrays], rows: slice) -> Arrays:
-    """Stack some rows of each chain as (chain, draw, ...)."""
-    names = [name for name in chains[0] if all(name in chain for chain in chains)]
-    return {name: np.stack([chain[name][rows] for chain in chains]) for name in names}
+def storable(chunk: Chunk) -> Chunk:
+    """Leave out statistics that are objects, which only pickle could store."""
+    return chunk._replace(stats={k: a for k, a in chunk.stats.items() if not a.dtype.hasobject})
+
+
+def common_rows(chains: Sequence[Sequence[Arrays]], start: int, stop: int) -> Arrays:
+    """Copy the same rows out of each chain's stretches, as (chain, draw, ...)."""
+    chains = [_filled(parts) for parts in chains]
+    every = [part for parts in chains for part in parts]
+    stacked = {}
+    for name in (name for name in every[0] if all(name in part for part in every)):
+        kind = np.result_type(*{part[name].dtype for part in every})
+        stacked[name] = np.empty((len(chains), stop - start, *every[0][name].shape[1:]), kind)
+        for target, parts in zip(stacked[name], chains, strict=True):
+            place = -start
+            for array in (part[name] for part in parts):
+                piece = array[max(-place, 0) : max(len(target) - place, 0)]
+                if len(piece):
+                    target[max(place, 0) :][: len(piece)] = piece
+                place += len(array)
+    return stacked
 
 
 def stats_by_name(stats: Arrays) -> Arrays:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mcmc_tailse._checkpoint import records
-from mcmc_tailse._checkpoint.chunks import Chunk, join
+from mcmc_tailse._checkpoint.chunks import Chunk, join, storable
 from mcmc_tailse._memory import check_fits
 
 FORMAT = 1
@@ -42,6 +42,10 @@ def load(folder: Path) -> tuple[dict[str, Any], list[Chunk]] | None:
     """Return the run's description and each whole chain; None if nothing is saved yet."""
     check_format(json.loads((folder / MARKER).read_text()).get("format"))
     paths = [record_path(folder, number) for number in range(count_records(folder))]
+    for path in (path for path in paths if not path.exists()):
+        raise ValueError(
+            f"{path} is missing. Put it back, or move the later files away to use the rest."
+        )
     check_fits(str(folder), sum(path.stat().st_size for path in paths) // 4)
     found = []
     for path in paths:
@@ -80,7 +84,7 @@ class Checkpoint:
         """Add the chains' new stretches. The first record also describes the run."""
         self._last_save = time.monotonic()
         record: dict[str, Any] = {} if self._records else {"run": describe()}
-        record["chunks"] = [_storable(chunk)._asdict() for chunk in chunks]
+        record["chunks"] = [storable(chunk)._asdict() for chunk in chunks]
         self._write(record_path(self.folder, self._records), records.encode(record))
         self._records += 1
 
@@ -102,11 +106,6 @@ class Checkpoint:
             ) from error
 
 
-def _storable(chunk: Chunk) -> Chunk:
-    """Leave out statistics that are objects, which only pickle could store."""
-    return chunk._replace(stats={k: a for k, a in chunk.stats.items() if not a.dtype.hasobject})
-
-
 @contextlib.contextmanager
 def opened(path: str | os.PathLike[str], seconds: float) -> Iterator[Checkpoint]:
     """Create or reopen a checkpoint, and keep other runs from writing to it."""
@@ -121,6 +120,9 @@ def opened(path: str | os.PathLike[str], seconds: float) -> Iterator[Checkpoint]
     try:
         held = filelock.FileLock(folder / _LOCK).acquire(timeout=_LOCK_SECONDS)
     except filelock.Timeout:
-        raise RuntimeError(f"Another run is writing the checkpoint {folder}.") from None
+        raise RuntimeError(
+            f"Another run is writing the checkpoint {folder}. If you are sure that none is, its "
+            f"lock has outlived a killed job, as on some clusters: delete {folder / _LOCK}."
+        ) from None
     with held:
         yield Checkpoint(folder, seconds)

@@ -16,6 +16,7 @@ from mcmc_tailse._input.read import read_piece
 from mcmc_tailse._messages import DrawsWarning, warn
 
 _MARK_BYTES = 512
+_DISTINCTIVE_BYTES = 12
 
 
 def _marks(file: BinaryIO, end: int) -> tuple[int, bytes, bytes]:
@@ -32,11 +33,15 @@ class Follower:
     def __init__(self, path: Path, left_over: bool = False) -> None:
         self.path = path
         self._marks: tuple[int, bytes, bytes] | None
+        self._written, self._old_line = 0, b""  # of what an earlier run left
         self._begin()
         if left_over:
             with path.open("rb") as file:
                 self._old_bytes = self._seen = file.seek(0, os.SEEK_END)
                 self._marks = _marks(file, self._seen)
+                self._written = os.fstat(file.fileno()).st_mtime_ns
+                lines = [line for line in self._marks[2].splitlines()[1:-1] if line[:1] != b"#"]
+                self._old_line = lines[-1].strip() if lines else b""
 
     def _begin(self) -> None:
         self.table, self.old_rows = TextTable(str(self.path)), 0
@@ -57,7 +62,10 @@ class Follower:
         """Read what has been added. Return True if rows that had been read are gone."""
         lost = False
         with self.path.open("rb") as file:
-            if self._marks is not None and _marks(file, self._seen) != self._marks:
+            # A seeded program may write the very same bytes again, between two looks.
+            now = os.fstat(file.fileno())
+            again = self._old_bytes == now.st_size > 0 and now.st_mtime_ns != self._written
+            if again or (self._marks is not None and _marks(file, self._seen) != self._marks):
                 if lost := self.rows > 0:
                     warn(f"{self.path} was truncated or replaced; reading it from the start.")
                 self._begin()
@@ -68,6 +76,7 @@ class Follower:
                 self._require_text()
             marks = _marks(file, end)  # Taken first, so that a rewrite while we read shows later.
             if self._old_bytes:
+                self._old_line = b""
                 self._feed(file, 0, self._old_bytes)
                 self.old_rows, self._old_bytes = self.table.rows, 0
                 warn(
@@ -81,6 +90,12 @@ class Follower:
         file.seek(start)
         while data := file.read(min(CHUNK_BYTES, end - file.tell())):
             self.table.feed(data)
+            if len(self._old_line) > _DISTINCTIVE_BYTES and self._old_line in data:
+                self._old_line = b""
+                warn(
+                    f"{self.path} was written again with the rows that it held before, as by a "
+                    "run that resumes or repeats itself. They count."
+                )
 
     @property
     def file(self) -> File:
@@ -147,9 +162,9 @@ class Files:
         return [*self._missing, *(str(each.path) for each in self._active if not each.rows)]
 
     @property
-    def rows(self) -> list[int]:
+    def rows(self) -> dict[str, int]:
         """How many rows each file has."""
-        return [each.rows for each in self._active]
+        return {str(each.path): each.rows for each in self._active}
 
     def draws(self) -> Draws | None:
         """Return the draws that all chains have."""

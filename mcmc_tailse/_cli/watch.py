@@ -24,6 +24,8 @@ from mcmc_tailse._stopping.rule import Rule
 _SETTLING_SECONDS = 1.0
 # Rows are turned into draws when they have grown by this factor, or have stopped growing.
 _GROWTH, _IDLE_SECONDS = 1.05, 2.0
+_STALLED_ROWS, _STALLED_SECONDS = 500, 10.0
+_FATAL_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
 
 
 class Watch:
@@ -52,6 +54,7 @@ class Watch:
         self.draws: Draws | None = None
         self._began = self._grew = time.monotonic()
         self._rows = self._rows_used = 0
+        self._lead = 0  # the rows of the longest file, when the shortest last grew
 
     def run(self, words: Sequence[str]) -> tuple[Report, int]:
         """Watch until the end, and return the last report with the exit code."""
@@ -83,7 +86,7 @@ class Watch:
                     return self._program_ended(program.name, status)
                 self._look()
                 length = self.draws.length if self.draws else 0
-                bar.show(length, self._checker, self._waiting())
+                bar.follow(self._checker, length, self._waiting())
                 if self._checker.done and not (program and program.status()):
                     return ("", MET) if self._checker.met else (GAVE_UP, NOT_MET)
                 if length >= self._longest:
@@ -102,10 +105,26 @@ class Watch:
             return f"{name} failed with {how}", PROGRAM_FAILED
         return "; ".join(filter(None, [f"{name} has finished", self._waiting()])), NOT_MET
 
+    def _stalled(self) -> str:
+        """Name a file that holds the rest back, since only the draws that all chains have count."""
+        rows = self._files.rows
+        ahead = max(rows.values(), default=0) - self._lead
+        if (
+            not self._rows
+            or ahead < _STALLED_ROWS
+            or time.monotonic() - self._grew < _STALLED_SECONDS
+        ):
+            return ""
+        return f"{min(rows, key=rows.__getitem__)} has stopped growing, at {self._rows:,} rows"
+
     def _waiting(self) -> str:
         if awaited := self._files.awaited:
             return f"waiting for draws in {list_names(awaited)}"
-        return "" if self.draws or self._chains == 1 else f"waiting for {self._chains} chains"
+        return (
+            self._stalled()
+            if self.draws or self._chains == 1
+            else f"waiting for {self._chains} chains"
+        )
 
     def _refresh(self) -> None:
         draws = self._files.draws()
@@ -115,7 +134,7 @@ class Watch:
         self._rows_used = self._rows
 
     def _look(self) -> None:
-        now, rows = time.monotonic(), self._files.rows
+        now, rows = time.monotonic(), self._files.rows.values()
         if self._files.awaited and max(rows, default=0) > 2 * PATIENCE:
             warn(
                 "Some chains are far ahead while others have no draws. Chains must run at the same "
@@ -123,7 +142,9 @@ class Watch:
                 StoppingWarning,
             )
         if min(rows, default=0) != self._rows:
-            self._rows, self._grew = min(rows, default=0), now
+            self._rows, self._grew, self._lead = min(rows, default=0), now, max(rows, default=0)
+        if stalled := self._stalled():
+            warn(f"{stalled}, while the other chains go on. Has its process died?", StoppingWarning)
         idle = now - self._grew > _IDLE_SECONDS
         grown = self._rows > self._rows_used * (1 if idle else _GROWTH)
         if now - self._began < _SETTLING_SECONDS:
@@ -139,9 +160,11 @@ class Watch:
 
 @contextmanager
 def _signals_as_interrupts() -> Iterator[None]:
-    """Treat a polite kill or a closed terminal as Ctrl-C, so that the program is ended too."""
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
-    numbers = [number for number in numbers if signal.getsignal(number) != signal.SIG_IGN]  # nohup
+    """Treat any signal that would end us as Ctrl-C, so that the program is ended too."""
+    numbers = [getattr(signal, name) for name in _FATAL_SIGNALS if hasattr(signal, name)]
+    numbers = [
+        number for number in numbers if signal.getsignal(number) == signal.SIG_DFL
+    ]  # not nohup
     before = {number: signal.signal(number, signal.default_int_handler) for number in numbers}
     try:
         yield

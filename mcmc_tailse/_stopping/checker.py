@@ -71,6 +71,12 @@ class Checker:
         """The burn-in at the latest check."""
         return self.checked - self.checks[-1].draws if self.checks else self.skipped
 
+    @property
+    def divergences(self) -> int:
+        """Their count at the latest check."""
+        latest = self._latest
+        return (stats.count_flagged(latest.found.draws, stats.DIVERGING) or 0) if latest else 0
+
     def burn_in_of(self, draws: Draws) -> int:
         """Give the burn-in that a report on these draws would have."""
         if self.skipped or not self._burn_in:

@@ -211,6 +211,10 @@ def separate_modes(limits: Limits, found: Measures) -> Shortfall | None:
 def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
     if not (failing := found.heavy).any():
         return None
+    # Walkers that are still spreading out look the same, and such a run is blocked already.
+    short = short_run(limits, found)
+    if short and not (failing := failing & ~short.failing).any():
+        return None
     rows = np.flatnonzero(failing & found.no_variance)[:_MOST_REFITTED]
     hopeless = False
     if rows.size:  # One rare excursion looks the same until the later half is asked.

@@ -25,7 +25,7 @@ class GibbsRun(Run):
         names: list[Any],
         y: Floats,
     ) -> None:
-        self.chains = len(samplers)
+        self.chains, self.width = len(samplers), len(names) + 1
         self._samplers, self._y = samplers, y
         self._coords = {"coefficient": xr.DataArray(names, dims="coefficient")}
         self._buffer = Buffer()

@@ -1,4 +1,9 @@
+import numpy as np
+
+import mcmc_tailse as mt
 from mcmc_tailse._adapters.progress import ProgressBar
+from mcmc_tailse._input.draws import labelled
+from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Check
 
 
@@ -25,3 +30,13 @@ def test_the_bar_shows_the_guard_that_blocks(capsys):
     with ProgressBar(True) as bar:
         bar.show(1200, Check(1000, "a", 0.05, 0.1, 6250, False, "R-hat"))
     assert "blocked: R-hat" in capsys.readouterr().err
+
+
+def test_the_bar_counts_the_burn_in_and_the_divergences(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "200")
+    x = np.random.default_rng(1).normal(size=(4, 600))
+    checker = Checker(mt.FixedWidth(rel_half_width=0.01), burn_in=100)
+    checker.check(labelled({"x": x}, {}, {}).with_stats({"diverging": x > 2}))
+    with ProgressBar(True) as bar:
+        bar.follow(checker, 600)
+    assert f"| burn-in 100 | {(x[:, 100:] > 2).sum()} divergent |" in capsys.readouterr().err

@@ -50,7 +50,7 @@ def test_a_killed_run_goes_on_as_if_unbroken(model, tmp_path, capsys):
         assert process.poll() is None
         time.sleep(0.02)
     workers = process.children()
-    with model, pytest.raises(RuntimeError, match="Another run is writing"):
+    with model, pytest.raises(RuntimeError, match=r"Another run is writing.*delete .*lock"):
         mt.sample_pymc(NEVER, checkpoint=folder)
     assert main(["summary", str(folder)]) == 0
     assert "rate[south]" in capsys.readouterr().out
@@ -99,13 +99,31 @@ def test_a_save_holds_only_what_is_new(model, tmp_path):
 
 
 @pytest.mark.slow
-def test_nutpie_saves_its_draws_but_cannot_go_on(model, tmp_path):
-    options = QUIET | {"model": model, "nuts_sampler": "nutpie", "max_draws": 200}
-    idata, _ = mt.sample_pymc(NEVER, checkpoint=tmp_path, **options)
-    assert_array_equal(saved_draws(tmp_path), idata.posterior["rate"])
-    for stored in ({"checkpoint": tmp_path}, {"resume": idata}):
-        with pytest.raises(ValueError, match=r"nutpie.*cannot save"):
-            mt.sample_pymc(NEVER, **stored, **options)
+def test_a_killed_nutpie_run_goes_on(model, tmp_path):
+    options, folder = QUIET | {"nuts_sampler": "nutpie"}, tmp_path / "run"
+    script = KILLED.replace("step=pm.DEMetropolisZ(), ", "").format(options=options)
+    process = start_script(tmp_path, script)
+    while not (folder / "000002.zip").exists():
+        assert process.poll() is None
+        time.sleep(0.02)
+    process.kill()
+    process.communicate()
+    before = saved_draws(folder)
+    idata, report = mt.sample_pymc(
+        NEVER, model=model, checkpoint=folder, max_draws=3 * before.shape[1], **options
+    )
+    assert_array_equal(idata.posterior["rate"][:, : before.shape[1]], before)
+    assert_array_equal(saved_draws(folder)[:, : report.draws], idata.posterior["rate"])
+    assert report.draws >= 3 * before.shape[1]
+    assert "counted twice" not in report.reason
+    assert np.all(abs(report.table["estimate"] - [2.5, 4.5]) < 4 * report.table["mcse"])
+
+
+def test_a_missing_record_is_named(tmp_path):
+    folder = shutil.copytree(STORED / "checkpoint", tmp_path / "run")
+    (folder / "000000.zip").unlink()
+    with pytest.raises(ValueError, match=r"000000\.zip is missing"):
+        mt.read_draws(folder)
 
 
 def test_a_folder_of_other_things_is_left_alone(model, tmp_path):

@@ -49,3 +49,13 @@ def test_an_earlier_runs_rows_do_not_count(path):
     with pytest.warns(mt.DrawsWarning, match="3 rows of an earlier run"):
         follower.read_new()
     assert values(follower) == [4, 5]
+
+
+def test_a_log_that_is_written_again_with_its_old_rows_says_so(tmp_path):
+    path, rows = tmp_path / "beast.log", [f"{i}\t{i / 7:.12f}\n" for i in range(60)]
+    path.write_text("".join(["state\tx\n", *rows[:40]]))
+    follower = Follower(path, left_over=True)
+    path.write_text("".join(["# resumed\nstate\tx\n", *rows]))
+    with pytest.warns(mt.DrawsWarning, match="rows that it held before"):
+        follower.read_new()
+    assert follower.rows == 60

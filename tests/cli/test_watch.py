@@ -124,7 +124,7 @@ def test_without_a_command_it_signals_nothing(watch):
             sampler.kill()
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_an_interrupt_leaves_no_process_behind(tmp_path, number):
     child = "subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(300)'])"
     words = ["watch", "log.csv", "--half-width", "1e-9", "--", *writer(before=child)]
@@ -160,3 +160,18 @@ def test_it_follows_a_growing_getdist_chain(watch, tmp_path):
         ["weight"],
     )
     assert estimates(report) == [pytest.approx(5, abs=0.2)]
+
+
+def test_a_quick_program_that_writes_the_same_bytes_again(watch):
+    command = writer(rows=2000)
+    for _ in range(2):
+        status, report = watch("log.csv --rel-half-width 0.1", command)
+        assert (status, report["draws"]) == (0, 2000)
+
+
+def test_a_chain_that_has_died_is_named(watch, monkeypatch):
+    monkeypatch.setattr("mcmc_tailse._cli.watch._STALLED_SECONDS", 0.5)
+    command = writer(before="open('dead.csv', 'w').write('x\\n' + '1.5\\n2.5\\n' * 20)")
+    status, report = watch("*.csv --rel-half-width 0.1 --max-seconds 2.5", command)
+    assert status == 1
+    assert "dead.csv has stopped growing, at 40 rows" in report["reason"]

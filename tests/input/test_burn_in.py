@@ -116,3 +116,10 @@ def test_a_log_that_counts_states_gives_the_state(tmp_path, capsys):
     assert report["burn_in_state"] == 1000 * report["burn_in"] > 0
     assert main([*words, "50000"]) == 2
     assert "for Sample 50,000, use --burn-in 50." in capsys.readouterr().err
+
+
+def test_walkers_that_are_still_spreading_out_are_not_given_up():
+    rng = np.random.default_rng(1)
+    x = np.exp(np.cumsum(0.2 + 0.3 * rng.normal(size=(32, 50)), axis=1))
+    report = mt.FixedWidth(rel_half_width=0.1, var_names="x").check({"x": x}, ensemble=True)
+    assert (report.met, report.hopeless, "tails" in report.reason) == (False, False, False)

@@ -13,6 +13,8 @@ from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.pool import watched
 from mcmc_tailse._input.draws import Draws
 
+_FIRST_ROUND = 1024  # emcee reserves memory for a whole round, so each at most doubles the run.
+
 
 class EmceeRun(Run):
     """Walkers count as chains, and stored steps as draws."""
@@ -20,7 +22,7 @@ class EmceeRun(Run):
     fragile = ("emcee.backends",)
 
     def __init__(self, sampler: Any, start: Any, naming: Naming, **options: Any) -> None:
-        self.chains = sampler.nwalkers
+        self.chains, self.width = sampler.nwalkers, sampler.ndim + 1
         self._sampler, self._naming = sampler, naming
         self._stored = int(sampler.iteration)
         self._state = sampler.get_last_sample() if self._stored else start
@@ -35,7 +37,7 @@ class EmceeRun(Run):
         deadline = time.monotonic() + SLICE_SECONDS
         while self.length < goal and time.monotonic() < deadline:
             if (state := next(self._steps, None)) is None:
-                self._begin_round(goal - self._stored)
+                self._begin_round(min(goal - self._stored, max(self._stored, _FIRST_ROUND)))
             else:
                 self._state, self._stored = state, self._stored + 1
 

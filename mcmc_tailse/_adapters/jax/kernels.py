@@ -1,6 +1,8 @@
 """Turn a NumPyro ``MCMC`` object into a `Sampler`."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+import functools
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -11,7 +13,7 @@ from numpyro.util import is_prng_key, nested_attrgetter
 from mcmc_tailse._adapters.jax.blocks import Sampler
 
 # The fields of a kernel's state that are recorded if it has them, with ArviZ's names.
-_STATS = {
+STATS = {
     "diverging": "diverging",
     "potential_energy": "potential_energy",
     "energy": "energy",
@@ -28,8 +30,12 @@ def from_mcmc(
     kwargs: Mapping[str, Any],
     init_params: Any = None,
     extra_fields: Sequence[str] = (),
+    warm: Any = None,
 ) -> Sampler:
-    """Start the chains as ``mcmc.run`` would. An observation is (sites, fields of the state)."""
+    """Start the chains as ``mcmc.run`` would, or from a ``warm`` state.
+
+    An observation is (sites, fields of the state).
+    """
     kernel, chains, args, kwargs = mcmc.sampler, mcmc.num_chains, tuple(args), dict(kwargs)
     batched = mcmc.chain_method == "vectorized" and chains > 1
     keys = jax.random.split(key, chains) if chains > 1 and is_prng_key(key) else key
@@ -37,23 +43,26 @@ def from_mcmc(
     def start(key: Any, params: Any) -> Any:
         return kernel.init(key, mcmc.num_warmup, params, model_args=args, model_kwargs=kwargs)
 
-    warm = mcmc.post_warmup_state
-    if warm is not None:
-        state = warm._replace(rng_key=keys[0] if kernel.is_ensemble_kernel else keys)
-    elif batched or chains == 1:
+    leading = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(init_params)}
+    if chains > 1 and leading - {(chains,)}:
+        raise ValueError(f"init_params needs a row for each of the {chains} chains.")
+    # A kernel builds its functions when it starts, so even a warm one must do that.
+    if batched or chains == 1:
         state = start(keys, init_params)
     else:
         each = [
             start(keys[i], jax.tree.map(lambda x, i=i: x[i], init_params)) for i in range(chains)
         ]
         state = jax.tree.map(lambda *leaves: jnp.stack(leaves), *each)
+    if warm is not None:
+        state = warm._replace(rng_key=keys[0] if kernel.is_ensemble_kernel else keys)
     if chains == 1:
         state = jax.tree.map(lambda x: jnp.asarray(x)[None], state)
 
     constrain = mcmc.postprocess_fn or kernel.postprocess_fn(args, kwargs)
     constrain = jax.vmap(constrain) if batched else constrain
     dropped = {name.partition(".")[2] for name in extra_fields if name.startswith("~")}
-    fields = [name for name in _STATS if _field(state, name) is not None]
+    fields = [name for name in STATS if _field(state, name) is not None]
     fields += [name for name in extra_fields if not name.startswith("~")]
 
     def observe(state: Any) -> Any:
@@ -70,13 +79,22 @@ def from_mcmc(
     return Sampler(state, step, observe, chains, method, warm_up, mcmc.thinning)
 
 
+def _parts(state: Any) -> Iterator[Any]:
+    """A Gibbs kernel keeps the states of other kernels inside its own."""
+    yield state
+    inner = getattr(state, "block_states", None) or [getattr(state, "hmc_state", None)]
+    for part in inner:
+        if part is not None:
+            yield from _parts(part)
+
+
 def _field(state: Any, name: str, required: bool = False) -> Any:
-    # A Gibbs kernel keeps the state of its HMC inside its own.
-    for owner in (state, getattr(state, "hmc_state", None)):
-        try:
-            return nested_attrgetter(name)(owner)
-        except (AttributeError, KeyError, TypeError):
-            continue
+    found = []
+    for owner in _parts(state):
+        with contextlib.suppress(AttributeError, KeyError, TypeError):
+            found += [value for value in [nested_attrgetter(name)(owner)] if value is not None]
+    if found:
+        return functools.reduce(jnp.logical_or, found) if name == "diverging" else found[0]
     if required:
         raise ValueError(f"extra_fields has {name!r}, which this kernel's state lacks.")
     return None
@@ -84,7 +102,7 @@ def _field(state: Any, name: str, required: bool = False) -> Any:
 
 def sample_stats(kernel: Any, fields: Mapping[str, Any]) -> dict[str, Any]:
     """Give the recorded fields, (chain, draw, ...), their names in ArviZ."""
-    stats = {_STATS.get(k, k): v for k, v in fields.items() if isinstance(v, np.ndarray)}
+    stats = {STATS.get(k, k): v for k, v in fields.items() if isinstance(v, np.ndarray)}
     if "potential_energy" in stats:
         stats["lp"] = -stats["potential_energy"]
     hmc = getattr(kernel, "inner_kernel", kernel)

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mcmc_tailse._adapters import resuming
 from mcmc_tailse._adapters.driver import Budget, drive
+from mcmc_tailse._adapters.stored import Folder, storage
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
@@ -21,15 +23,20 @@ def sample_numpyro(
     extra_fields: Sequence[str] = (),
     coords: Mapping[str, Any] | None = None,
     dims: Mapping[str, Sequence[str]] | None = None,
+    log_likelihood: bool = False,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
     give_up: bool = True,
     progressbar: bool = True,
+    resume: Any = None,
+    checkpoint: Folder = None,
+    checkpoint_seconds: float = 60,
 ) -> tuple[Any, Report]:
     """Run a NumPyro ``MCMC`` object until its draws meet a rule.
 
     The rule judges constrained values and deterministic sites. Afterwards ``mcmc.get_samples()``
-    gives the same draws, and ``mcmc.run`` goes on from the last one.
+    gives the same draws, and ``mcmc.run(mcmc.post_warmup_state.rng_key, ...)`` goes on from the
+    last one. A run with another key or other data warms up afresh.
 
     Parameters
     ----------
@@ -44,12 +51,17 @@ def sample_numpyro(
         As for ``mcmc.run``.
     coords, dims : dict, optional
         The labels along each dimension, and the dimensions of each site, as in ArviZ.
+    log_likelihood : bool
+        Add the group that ``az.loo`` needs.
     max_draws : int
         The budget for each chain, after warm-up and thinning.
     max_seconds : float, optional
     give_up : bool
         End the run when more draws cannot meet the rule, as after a NaN draw.
     progressbar : bool
+    resume, checkpoint, checkpoint_seconds
+        As for `sample_pymc`. The chains warm up again from their last draws, with fresh random
+        numbers even if ``rng_key`` is the same.
 
     Returns
     -------
@@ -75,10 +87,10 @@ def sample_numpyro(
         raise TypeError("args must be a tuple of the model's arguments, such as (X,).")
     checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
 
-    from mcmc_tailse._adapters.jax.kernels import from_mcmc
-    from mcmc_tailse._adapters.jax.run import NumPyroRun
+    from mcmc_tailse._adapters.jax.run import Job, NumPyroRun
 
-    call = tuple(args), dict(kwargs or {})
-    sampler = from_mcmc(mcmc, rng_key, *call, init_params, extra_fields)
-    run = NumPyroRun(mcmc, sampler, call, {"coords": coords or {}, "dims": dims or {}})
-    return drive(run, checker, budget, progressbar)
+    call, labels = (tuple(args), dict(kwargs or {})), {"coords": coords or {}, "dims": dims or {}}
+    job = Job(mcmc, rng_key, call, init_params, extra_fields, labels, log_likelihood)
+    saved = None if resume is None else resuming.from_result(resume)
+    with storage(saved, checkpoint, checkpoint_seconds) as (folder, saved):
+        return drive(NumPyroRun(job, folder, saved), checker, budget, progressbar)

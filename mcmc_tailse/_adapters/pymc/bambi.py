@@ -3,20 +3,20 @@
 from dataclasses import replace
 from typing import Any
 
+from mcmc_tailse._adapters import resuming
 from mcmc_tailse._adapters.arviz_data import from_groups, to_groups
 from mcmc_tailse._adapters.driver import Budget
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.runs import Groups
 from mcmc_tailse._adapters.pymc.sample import carry_out, make_plan
 from mcmc_tailse._adapters.pymc.settings import sort_arguments
+from mcmc_tailse._adapters.stored import Folder, storage
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
 _REFUSED = {
-    "resume": "Bambi's result lacks the variables that were sampled",
-    "checkpoint": "it would hold intercepts for centred predictors",
     "var_names": "choose the targets with the rule's var_names",
     "include_response_params": "call model.predict(idata) afterwards",
 }
@@ -32,6 +32,9 @@ def sample_bambi(
     max_seconds: float | None = None,
     give_up: bool = True,
     progressbar: bool = True,
+    resume: Any = None,
+    checkpoint: Folder = None,
+    checkpoint_seconds: float = 60,
     surplus: bool = True,
     **options: Any,
 ) -> tuple[Any, Report]:
@@ -47,11 +50,10 @@ def sample_bambi(
     inference_method : {"pymc", "nutpie", "numpyro", "blackjax"}
     omit_offsets : bool
         As for ``model.fit``.
-    max_draws, max_seconds, give_up, progressbar, surplus
+    max_draws, max_seconds, give_up, progressbar, resume, checkpoint, checkpoint_seconds, surplus
         As for `sample_pymc`.
     **options
-        Other arguments of `sample_pymc`, such as ``chains``, ``tune`` and ``random_seed``, but
-        not ``resume`` or ``checkpoint``.
+        Other arguments of `sample_pymc`, such as ``chains``, ``tune`` and ``random_seed``.
 
     Returns
     -------
@@ -69,17 +71,24 @@ def sample_bambi(
     if not isinstance(model, import_extra("bambi", "bambi").Model):
         raise TypeError(f"model={model!r} is not valid; give a bambi.Model.")
     for name in options.keys() & _REFUSED.keys():
-        if options.pop(name) not in (None, False):
+        if (value := options.pop(name)) is not None and value is not False:
             raise TypeError(f"sample_bambi cannot take {name}: {_REFUSED[name]}.")
     checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
     if not model.built:
         model.build()
     backend = model.backend
+    if not hasattr(backend, "_clean_results"):
+        raise RuntimeError("sample_bambi does not know this Bambi. Versions 0.17 to 0.21 work.")
     # A likelihood's parameter that has predictors has a value for every observation.
     derived = {variable.name for variable in backend.model.deterministics}
     derived &= set(model.family.likelihood.params)
     names = [name for name in internals.constrained_names(backend.model) if name not in derived]
-    settings = sort_arguments(**{"nuts_sampler": inference_method, "var_names": names} | options)
+    settings = sort_arguments(
+        "sample_bambi", **{"nuts_sampler": inference_method, "var_names": names} | options
+    )
+    saved = None if resume is None else resuming.from_result(resume)
+    if saved:
+        settings = settings.completed_from(saved[0]["settings"])
 
     def present(groups: Groups) -> Groups:
         # Bambi's own last step, which works in place, shifts intercepts and drops offsets.
@@ -88,11 +97,17 @@ def sample_bambi(
 
     plan = replace(make_plan(backend.model, settings, max_draws, surplus), present=present)
     try:
-        result = carry_out(plan, checker, budget, progressbar)
+        with storage(saved, checkpoint, checkpoint_seconds) as (folder, saved):
+            result = carry_out(
+                replace(plan, checkpoint=folder), checker, budget, progressbar, saved
+            )
     except ValueError as error:
         # As in fit: a jittered start can lie where the gradient vanishes.
         drawn = getattr(getattr(error, "report", None), "draws", 0)
         if "Mass matrix contains" not in str(error) or settings.init != "auto" or drawn:
+            raise
+        if saved or checkpoint is not None:
+            error.add_note("Start a new run with init='adapt_diag'.")
             raise
         plan = replace(plan, settings=replace(settings, init="adapt_diag"))
         result = carry_out(plan, Checker(rule, give_up), budget, progressbar)

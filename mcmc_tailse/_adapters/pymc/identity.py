@@ -1,91 +1,149 @@
-"""Describe a run in plain data, and tell whether a stored one is the same run."""
+"""Tell whether a stored run is of this PyMC model."""
 
-import hashlib
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from mcmc_tailse._adapters import identity
+from mcmc_tailse._adapters.identity import differing, refusal, refuse_changed, wave
 from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk
 from mcmc_tailse._messages import list_names
 
-Point = dict[str, Any]
-Evaluate = Callable[[Point], Mapping[str, Any]]
+_LOG_DENSITIES = ("model_logp", "logp", "lp")
 
 
-def describe_model(model: Any, evaluate: Evaluate, point: Point) -> dict[str, Any]:
-    """Name the variables, digest the data, and evaluate the model at and near ``point``.
+class Evaluator:
+    """A model's functions of one point, on the sampler's scale, or of one draw, on the user's."""
 
-    Values show a changed prior, or data that has no name, and they outlast PyMC's versions.
-    """
-    return {
-        "variables": _variables(point),
-        "data": _digests(model),
-        "point": point,
-        "probes": _probe(evaluate, point),
-    }
+    def __init__(self, model: Any, names: list[str]) -> None:
+        self.model, self._names = model, names
+        self._free = [variable.name for variable in model.free_RVs]
+        self._single = any(variable.dtype == "float32" for variable in model.value_vars)
+        self._tolerance = 1e-3 if self._single else 1e-7
+
+    @cached_property
+    def densities(self) -> Any:
+        """From a point to each factor's log density."""
+        return internals.log_densities(self.model)
+
+    @cached_property
+    def _values(self) -> Any:
+        return internals.constrained_values(self.model, list({*self._free, *self._names}))
+
+    @cached_property
+    def point_of(self) -> Any:
+        """From a draw of every free variable to its point."""
+        return internals.unconstrained_values(self.model)
+
+    def _terms(self, others: Arrays, draw: Arrays) -> Arrays:
+        return dict(self.densities(self.point_of(others | draw)))
+
+    def describe(self, point: Arrays) -> dict[str, Any]:
+        """Name the variables, and digest the data."""
+        return identity.describe(point, internals.named_data(self.model))
+
+    def probes(self, point: Arrays) -> dict[str, Any]:
+        """Evaluate the model at and near its start, for a run that stops before its first draw."""
+
+        def evaluate(point: Arrays) -> Arrays:
+            values = self._values(point)
+            return {name: values[name] for name in self._names} | self.densities(point)
+
+        # A start of zeros would hide every predictor.
+        moved = {
+            k: np.asarray(x + wave(x) / 4, x.dtype) if x.dtype.kind == "f" else x
+            for k, x in point.items()
+        }
+        found = evaluate(point), evaluate(moved)
+        names = identity.repeatable(evaluate, point)
+        return {k: np.array([identity.weighted_sum(each[k]) for each in found]) for k in names}
+
+    def _recorded_density(self, chain: Chunk) -> Any:
+        """One gradient sampler of the whole model records each draw's log density."""
+        alone = all(key.startswith("0/") for key in chain.stats) and set(self._free) <= set(
+            chain.values
+        )
+        names = [f"0/{name}" for name in _LOG_DENSITIES if f"0/{name}" in chain.stats]
+        return chain.stats[names[0]] if alone and names else None
+
+    def fingerprint(self, chains: list[Chunk], lengths: list[int], point: Arrays) -> Any:
+        """Variables that are not recorded take their values from ``point``."""
+        if not sum(lengths) or self._recorded_density(chains[0]) is not None:
+            return None
+        others = {k: x for k, x in self._values(point).items() if k not in chains[0].values}
+        return identity.fingerprint(partial(self._terms, others), chains, lengths) | {
+            "others": others
+        }
+
+    def check(self, stored: Mapping[str, Any] | None, chains: list[Chunk], start: Arrays) -> None:
+        """Refuse another model, or other data. A run of an earlier release may lack any part."""
+        if stored:
+            identity.check_description(stored, self.describe(start))
+        if stored and "probes" in stored:
+            now, tolerance = self.probes(stored["point"]), 1e-5 if self._single else 1e-10
+            added = [name for name in now if name not in stored["probes"]]
+            refuse_changed(differing(stored["probes"], now, tolerance) + added)
+        state = chains[0].state or {}
+        try:
+            self._check_last_draws(chains)
+            if found := state.get("fingerprint"):
+                evaluate = partial(self._terms, found["others"])
+                identity.check_fingerprint(found, evaluate, chains, self._tolerance)
+            elif set(self._free) <= set(chains[0].values):
+                self._check_draws(chains)
+        except NotImplementedError:  # A transform that has no forward direction.
+            return
+        except (IndexError, TypeError) as error:
+            raise refusal(
+                f"another model, since this one cannot take its draws ({error})"
+            ) from None
+
+    def _check_last_draws(self, chains: Sequence[Chunk]) -> None:
+        """The same point must give the same values, which shows a changed limit."""
+        for chain in (chain for chain in chains if chain.rows and chain.state):
+            last = chain.state.get("draw") or identity.draw_at([chain], (0, -1))
+            self._check_values(last, chain.state["point"])
+
+    def _check_values(self, draw: Arrays, point: Arrays) -> None:
+        then = {name: draw[name] for name in self._names if name in draw}
+        if odd := differing(then, self._values(point), 100 * self._tolerance):
+            refuse_changed([k for k in identity.repeatable(self._values, point) if k in odd])
+
+    def _check_draws(self, chains: Sequence[Chunk]) -> None:
+        """Each draw must be possible, and have the log density that its sampler recorded."""
+        for chain, row in identity.spread(chains, [chain.rows for chain in chains]):
+            draw = identity.draw_at(chains, (chain, row))
+            point = self.point_of(draw)
+            if any(np.isinf(x).any() for x in point.values()):
+                continue  # It was rounded onto a limit.
+            terms = self.densities(point)
+            if odd := [name for name, term in terms.items() if not np.isfinite(term).all()]:
+                raise refusal(f"another model: {list_names(odd)} rules out some of its draws")
+            if (recorded := self._recorded_density(chains[chain])) is None:
+                continue
+            gap = abs(_total(terms) - recorded[row]) - self._tolerance * (
+                10 + abs(recorded[row]) / 100
+            )
+            if gap > 0 and gap > 100 * self._rounding(draw, _total(terms)):
+                raise refusal("another model or other data: the log density of its draws changed")
+
+    def _rounding(self, draw: Arrays, total: float) -> float:
+        """Near a limit, a draw's last bit can move its log density."""
+        gaps = []
+        for side in (-np.inf, np.inf):
+            nudged = {
+                k: np.nextafter(x, side, dtype=x.dtype) if x.dtype.kind == "f" else x
+                for k, x in draw.items()
+            }
+            gaps.append(abs(_total(self._terms({}, nudged)) - total))
+        return float(np.nan_to_num(gaps, nan=np.inf).max())
 
 
-def _variables(point: Point) -> dict[str, str]:
-    return {name: f"{value.dtype}{list(value.shape)}" for name, value in point.items()}
-
-
-def _digests(model: Any) -> dict[str, str]:
-    arrays = {name: np.asarray(values) for name, values in internals.named_data(model).items()}
-    return {
-        name: hashlib.sha256(np.nan_to_num(array.astype("<f8")).tobytes()).hexdigest()
-        for name, array in arrays.items()
-        if array.dtype.kind in "biuf"
-    }
-
-
-def _probe(evaluate: Evaluate, point: Point) -> dict[str, Any]:
-    # A start of zeros would hide every predictor.
-    moved = {
-        name: (x + _wave(x) / 4).astype(x.dtype) if x.dtype.kind == "f" else x
-        for name, x in point.items()
-    }
-
-    def sums() -> dict[str, Any]:
-        found = [evaluate({k: np.asarray(x) for k, x in each.items()}) for each in (point, moved)]
-        return {k: np.array([np.sum(f[k] * _wave(f[k])) for f in found]) for k in found[0]}
-
-    with np.errstate(all="ignore"):
-        first, second = sums(), sums()
-    # What is random, as a Simulator's likelihood is, cannot be compared.
-    return {k: v for k, v in first.items() if np.array_equal(v, second[k], equal_nan=True)}
-
-
-def _wave(like: Any) -> Any:
-    return 1.5 + np.cos(1 + np.arange(np.size(like))).reshape(np.shape(like))
-
-
-def _unlike(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
-    return [name for name in {**stored, **now} if stored.get(name) != now.get(name)]
-
-
-def check_model(stored: Mapping[str, Any], model: Any, evaluate: Evaluate, point: Point) -> None:
-    """Refuse another model, or other data."""
-    if odd := _unlike(stored["variables"], _variables(point)):
-        raise refusal(f"another model: the variables {list_names(odd)} differ")
-    if odd := _unlike(stored["data"], _digests(model)):
-        raise refusal(f"other data in {list_names(odd)}")
-    then, now = stored["probes"], _probe(evaluate, stored["point"])
-    tolerance = 1e-5 if any(x.dtype == np.float32 for x in point.values()) else 1e-10
-
-    def agree(name: str) -> bool:
-        if name not in then or name not in now:
-            return False
-        return np.allclose(then[name], now[name], tolerance, tolerance, equal_nan=True)
-
-    if odd := [name for name in {**then, **now} if not agree(name)]:
-        raise refusal(f"another model or other data: {list_names(odd)} changed")
-
-
-def check_same(stored: Mapping[str, Any], now: Mapping[str, Any], where: str = "") -> None:
-    """Refuse other settings."""
-    for name in _unlike(stored, now):
-        raise refusal(f"{name}={stored.get(name)!r}{where}, and this call has {now.get(name)!r}")
+def _total(terms: Arrays) -> float:
+    return float(sum(np.sum(term) for term in terms.values()))
 
 
 def check_steps(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
@@ -94,12 +152,6 @@ def check_steps(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
         raise refusal(f"step={list(stored)}, and this call has {list(now)}; pass the same step")
     for name, then in stored.items():
         shared = then.keys() & now[name].keys()
-        check_same({k: then[k] for k in shared}, {k: now[name][k] for k in shared}, f" in {name}")
-
-
-def refusal(difference: str) -> ValueError:
-    """Say why a stored run cannot go on."""
-    return ValueError(
-        f"The stored run cannot go on, since it was made with {difference}. Its draws are "
-        "intact, and mt.read_draws opens them."
-    )
+        identity.check_same(
+            {k: then[k] for k in shared}, {k: now[name][k] for k in shared}, f" in {name}"
+        )

@@ -3,6 +3,7 @@
 import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from types import FrameType, ModuleType
 from typing import Any, NamedTuple
 
@@ -11,13 +12,6 @@ import numpy as np
 from mcmc_tailse._adapters.pymc.settings import TUNE, Settings
 from mcmc_tailse._arguments import import_extra
 
-# What PyMC calls these statistics in its results.
-RENAMED_STATS = {
-    "model_logp": "lp",
-    "mean_tree_accept": "acceptance_rate",
-    "depth": "tree_depth",
-    "tree_size": "n_steps",
-}
 _UNREPORTED_STATS = ("warning", "tune", "in_warmup")
 
 # Each entry lists alternatives, one of which must exist.
@@ -105,7 +99,7 @@ def build_step(model: Any, settings: Settings, seeds: list[int]) -> tuple[Any, l
     if only_nuts:
         # PyMC would pass over a misspelt name in silence.
         for name in settings.nuts_kwargs.keys() - parameters_of(pm.NUTS):
-            raise TypeError(f"sample_pymc() got an unexpected keyword argument {name!r}")
+            raise TypeError(f"{settings.caller}() got an unexpected keyword argument {name!r}")
         shared = ("init", "n_init", "jitter_max_retries", "tune", "initvals", "quiet")
         options = {name: getattr(settings, name) for name in shared} | settings.nuts_kwargs
         options |= {"chains": len(seeds), "random_seed": seeds, "compile_kwargs": compiling}
@@ -194,22 +188,50 @@ def log_run_warnings(idata: Any, model: Any) -> None:
     checks.log_warnings(checks.run_convergence_checks(idata, model))
 
 
-def log_densities(model: Any) -> Callable[[dict[str, Any]], dict[str, Any]]:
-    """Give a function for each factor's log density. It is little used, so is not optimised."""
-    factors = model.basic_RVs + model.potentials
-    options = {"outs": model.logp(factors, sum=False), "inputs": model.value_vars}
-    compiled = [model.compile_fn(**options, on_unused_input="ignore", mode="FAST_COMPILE")]
+PointFunction = Callable[[Mapping[str, Any]], dict[str, Any]]
 
-    def evaluate(point: dict[str, Any]) -> dict[str, Any]:
+
+def _unoptimised(inputs: Sequence[Any], outputs: Mapping[str, Any]) -> PointFunction:
+    """Compile a function that is little used, between dicts of named values."""
+    build = partial(
+        load_pymc().pytensorf.compile, inputs, list(outputs.values()), on_unused_input="ignore"
+    )
+    compiled = [build(mode="FAST_COMPILE")]
+
+    def evaluate(named: Mapping[str, Any]) -> dict[str, Any]:
+        given = [np.asarray(named[variable.name], variable.dtype) for variable in inputs]
         try:
             with np.errstate(all="ignore"):
-                terms = compiled[-1](point)
+                found = compiled[-1](*given)
         except NotImplementedError:  # An operation that exists only in compiled form.
-            compiled.append(model.compile_fn(**options, on_unused_input="ignore"))
-            terms = compiled[-1](point)
-        return {factor.name: np.array(term) for factor, term in zip(factors, terms, strict=True)}
+            compiled.append(build())
+            found = compiled[-1](*given)
+        return dict(zip(outputs, map(np.array, found), strict=True))
 
     return evaluate
+
+
+def log_densities(model: Any) -> PointFunction:
+    """Give a function from a point to each factor's log density."""
+    factors = model.basic_RVs + model.potentials
+    terms = zip(factors, model.logp(factors, sum=False), strict=True)
+    return _unoptimised(model.value_vars, {factor.name: term for factor, term in terms})
+
+
+def constrained_values(model: Any, names: Sequence[str]) -> PointFunction:
+    """Give a function from a point to the named variables."""
+    outputs = {variable.name: variable for variable in model.unobserved_value_vars}
+    return _unoptimised(model.value_vars, {name: outputs[name] for name in names})
+
+
+def unconstrained_values(model: Any) -> PointFunction:
+    """Give a function from the values of the free variables to their point."""
+    outputs = {}
+    for variable in model.free_RVs:
+        transform = model.rvs_to_transforms.get(variable)
+        moved = transform.forward(variable, *variable.owner.inputs) if transform else variable
+        outputs[model.rvs_to_values[variable].name] = moved
+    return _unoptimised(model.free_RVs, outputs)
 
 
 def named_data(model: Any) -> dict[str, Any]:

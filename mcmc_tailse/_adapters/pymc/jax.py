@@ -4,19 +4,21 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from mcmc_tailse._adapters.arviz_data import made_by
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
+from mcmc_tailse._adapters.pymc.runs import Plan, RetunedRun
 from mcmc_tailse._adapters.pymc.settings import TUNE
+from mcmc_tailse._adapters.resuming import Saved
 from mcmc_tailse._arguments import check_choice, import_extra
-from mcmc_tailse._checkpoint.chunks import Chunk
 
 
-class JaxRun(ModelRun):
+class JaxRun(RetunedRun):
     """All chains advance together, in blocks."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, saved: Saved | None) -> None:
         settings, name = plan.settings, plan.settings.nuts_sampler
         library = import_extra(name, name)
         # Importing this first lets PyMC give JAX a CPU device for each chain.
@@ -31,14 +33,18 @@ class JaxRun(ModelRun):
         check_choice("chain_method", method, ("parallel", "vectorized", "sequential"))
         if method == "parallel" and jax.local_device_count() < settings.chains:
             method = "sequential"
-        seed = int(internals.chain_generators(settings.random_seed, settings.chains)[1][0])
+        super().__init__(plan, int(TUNE if settings.tune is None else settings.tune), saved)
+        names = list(dict.fromkeys([*plan.recorded, *self.inputs]))
         log_density, starts, record = internals.in_jax(
-            translator, plan.model, settings, plan.recorded, seed, options.pop("jitter", True)
+            translator, plan.model, settings, names, self.next_seed(), options.pop("jitter", True)
         )
-        super().__init__(plan, int(TUNE if settings.tune is None else settings.tune))
+        shapes = jax.eval_shape(record, [start[0] for start in starts])
+        self.begin({name: found.shape for name, found in shapes.items()})
+        if points := self.last_points():
+            starts = [np.array([point[name] for point in points]) for name in self.inputs]
         self.attrs |= made_by(library)
         build = _numpyro if name == "numpyro" else _blackjax
-        key = jax.random.PRNGKey(seed)
+        key = jax.random.PRNGKey(self.next_seed())
         sampler, self._name_stats = build(self, log_density, starts, record, key, method, options)
         self._blocks = Blocks(sampler)
         self._keep_all(self._blocks.empty(), 0)
@@ -57,9 +63,8 @@ class JaxRun(ModelRun):
     def _keep_all(self, block: Any, steps: int) -> None:
         named, stats = block[0], self._name_stats(block[1])
         for chain in range(self.chains):
-            values = {name: named[name][chain] for name in self.plan.recorded}
-            found = {f"0/{name}": array[chain] for name, array in stats.items()}
-            self.keep(Chunk(chain, steps, values, found, {}, None))
+            values, found = ({k: a[chain] for k, a in each.items()} for each in (named, stats))
+            self.keep_rows(chain, steps, values, found)
 
 
 Built = tuple[Any, Callable[[dict[str, Any]], dict[str, Any]]]

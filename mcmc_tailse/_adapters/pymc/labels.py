@@ -7,7 +7,7 @@ import numpy as np
 
 from mcmc_tailse._adapters.arviz_data import to_groups
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, common_rows, stats_by_name
+from mcmc_tailse._checkpoint.chunks import Arrays, stats_by_name
 from mcmc_tailse._input.draws import Draws, labelled
 from mcmc_tailse._input.stats import USED
 from mcmc_tailse._messages import warn
@@ -26,27 +26,32 @@ def labelled_draws(
     return labelled(values, coords, dims).with_stats(stats_by_name(stats or {}))
 
 
-def result_groups(
-    model: Any, chains: Sequence[Chunk], warm_up: int, length: int, options: Mapping[str, Any]
+def converted(
+    model: Any, values: Arrays, stats: Arrays, warm_up: int, options: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Build what ``pm.sample`` would, from the first ``warm_up`` and the next ``length`` rows."""
-    rows = np.s_[: warm_up + length if length else 0]
-    values = common_rows([chain.values for chain in chains], rows)
-    if not length:
-        return {"posterior": labelled_draws(model, values).to_dataset()}
-    stats = common_rows([chain.stats for chain in chains], rows)
+    """Build what ``pm.sample`` would of (chain, draw, ...) arrays, which may start in tuning."""
     # PyMC would give text, such as nutpie's divergence messages, a spurious dimension.
-    texts = {key: stats.pop(key) for key in list(stats) if isinstance(stats[key].flat[0], str)}
+    texts = {key: array for key, array in stats.items() if isinstance(array.flat[0], str)}
+    numbers = {key: array for key, array in stats.items() if key not in texts}
+    groups = to_groups(internals.to_inference_data(model, values, numbers, warm_up, options))
+    for name, array in stats_by_name(texts).items():
+        groups["sample_stats"][name] = ("chain", "draw", "step")[: array.ndim], array[:, warm_up:]
+    return groups
+
+
+def result_groups(
+    model: Any, values: Arrays, stats: Arrays, warm_up: int, options: Mapping[str, Any]
+) -> dict[str, Any]:
+    """As `converted`, but for a run of no draws too, and without the options if they fail."""
+    if not next(iter(values.values())).shape[1]:
+        return {"posterior": labelled_draws(model, values).to_dataset()}
     try:
-        groups = to_groups(internals.to_inference_data(model, values, stats, warm_up, options))
+        return converted(model, values, stats, warm_up, options)
     except Exception as error:
         if not options:
             raise
         warn(f"idata_kwargs were left out to save the draws, since they gave {error!r}.")
-        return result_groups(model, chains, warm_up, length, {})
-    for name, array in stats_by_name(texts).items():
-        groups["sample_stats"][name] = ("chain", "draw", "step")[: array.ndim], array[:, warm_up:]
-    return groups
+        return converted(model, values, stats, warm_up, {})
 
 
 def surplus_group(model: Any, chains: Sequence[Arrays], first: int, length: int) -> Any:

@@ -2,25 +2,22 @@
 
 import contextlib
 import inspect
-import os
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mcmc_tailse._adapters import identity, resuming
 from mcmc_tailse._adapters.driver import Budget, drive
-from mcmc_tailse._adapters.pymc import identity, internals, resuming
+from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
 from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
 from mcmc_tailse._adapters.pymc.settings import CHAINS, TUNE, Settings, sort_arguments
-from mcmc_tailse._arguments import check_between
-from mcmc_tailse._checkpoint.folder import opened
+from mcmc_tailse._adapters.resuming import Saved
+from mcmc_tailse._adapters.stored import Folder, storage
 from mcmc_tailse._input.selection import select_names
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
-
-if TYPE_CHECKING:
-    from mcmc_tailse._adapters.pymc.stepped import Saved
 
 
 def sample_pymc(
@@ -43,7 +40,7 @@ def sample_pymc(
     give_up: bool = True,
     progressbar: bool = True,
     resume: Any = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: Folder = None,
     checkpoint_seconds: float = 60,
     surplus: bool = True,
     **options: Any,
@@ -73,8 +70,9 @@ def sample_pymc(
         End the run when more draws cannot meet the rule, as after a NaN draw.
     progressbar : bool
     resume : InferenceData or DataTree, optional
-        An earlier result to go on from, without new tuning. Its settings hold unless you state
-        them, but a ``step`` of your own must be passed again. Its draws count towards the budget.
+        An earlier result to go on from. Its settings hold unless you state them, but a ``step``
+        of your own must be passed again. Its draws count towards the budget. PyMC's own steps go
+        on exactly, and the other samplers tune again from each chain's last draw.
     checkpoint : path, optional
         A folder in which to save the run as it goes. The same call again goes on from there.
     checkpoint_seconds : float
@@ -110,23 +108,17 @@ def sample_pymc(
     ...     idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.05), resume=idata)
     """
     checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
-    check_between("checkpoint_seconds", checkpoint_seconds)
     options |= {"chains": chains, "cores": cores, "tune": tune, "step": step, "init": init}
     options |= {"target_accept": target_accept, "initvals": initvals, "var_names": var_names}
     options |= {"random_seed": random_seed, "nuts_sampler": nuts_sampler, "mp_ctx": mp_ctx}
-    settings = sort_arguments(**options)
+    settings = sort_arguments("sample_pymc", **options)
     saved = None if resume is None else resuming.from_result(resume)
     if saved:
         settings = settings.completed_from(saved[0]["settings"])
     plan = make_plan(internals.load_pymc().modelcontext(model), settings, max_draws, surplus)
     warn_if_from_bambi(plan.model)
-    with contextlib.ExitStack() as held:
-        if checkpoint is not None:
-            folder = held.enter_context(opened(checkpoint, checkpoint_seconds))
-            if saved and folder.saved and saved[0]["seeds"] != folder.saved[0].get("seeds"):
-                raise ValueError("checkpoint holds another run than resume; name a new folder.")
-            plan, saved = replace(plan, checkpoint=folder), folder.saved or saved
-        return carry_out(plan, checker, budget, progressbar, saved)
+    with storage(saved, checkpoint, checkpoint_seconds) as (folder, saved):
+        return carry_out(replace(plan, checkpoint=folder), checker, budget, progressbar, saved)
 
 
 def make_plan(model: Any, settings: Settings, max_draws: int, surplus: bool) -> Plan:
@@ -146,7 +138,7 @@ def make_plan(model: Any, settings: Settings, max_draws: int, surplus: bool) -> 
 
 
 def carry_out(
-    plan: Plan, checker: Checker, budget: Budget, progressbar: bool, saved: "Saved | None" = None
+    plan: Plan, checker: Checker, budget: Budget, progressbar: bool, saved: Saved | None = None
 ) -> tuple[Any, Report]:
     """Sample, and end with the warnings that ``pm.sample`` would give."""
     settings = plan.settings
@@ -158,19 +150,17 @@ def carry_out(
     return idata, report
 
 
-def _start(plan: Plan, saved: "Saved | None") -> ModelRun:
+def _start(plan: Plan, saved: Saved | None) -> ModelRun:
     """The samplers' modules import PyMC's own dependencies, so they wait until now."""
     sampler = plan.settings.nuts_sampler
     if saved:
         stored = saved[0]["settings"]
-        if saved[1][0].state is None:
-            own = stored["nuts_sampler"] == "pymc"
-            culprit = "a step from outside PyMC" if own else stored["nuts_sampler"]
-            raise identity.refusal(f"{culprit}, which cannot save its state")
+        if saved[1][0].state is None and stored["nuts_sampler"] == "pymc":
+            raise identity.refusal("a step from outside PyMC, which cannot save its state")
         # These are cheap to compare, so need not wait for the model to compile.
         early = ("nuts_sampler", "chains", "var_names")
         now = plan.settings.stored()
-        identity.check_same({k: stored[k] for k in early}, {k: now[k] for k in early})
+        identity.check_same({k: stored.get(k) for k in early}, {k: now[k] for k in early})
     if sampler == "pymc":
         from mcmc_tailse._adapters.pymc.stepped import SteppedRun
 
@@ -179,10 +169,10 @@ def _start(plan: Plan, saved: "Saved | None") -> ModelRun:
     if sampler == "nutpie":
         from mcmc_tailse._adapters.pymc.nutpie import NutpieRun
 
-        return NutpieRun(plan)
+        return NutpieRun(plan, saved)
     from mcmc_tailse._adapters.pymc.jax import JaxRun
 
-    return JaxRun(plan)
+    return JaxRun(plan, saved)
 
 
 def _check_external(model: Any, settings: Settings) -> None:

@@ -26,6 +26,7 @@ REFUSED: dict[str, tuple[Any, str]] = {
 class Settings:
     """How to sample, in ``pm.sample``'s own terms."""
 
+    caller: str = "sample_pymc"  # the function that the user called
     chains: int = CHAINS
     cores: int | None = None
     tune: int | None = TUNE
@@ -80,7 +81,7 @@ class Settings:
                 return isinstance(value, Unstated | None)
             return bool(value == getattr(default, name))
 
-        return replace(self, **{k: stored[k] for k in self.stored() if unstated(k)})
+        return replace(self, **{k: stored[k] for k in self.stored() if unstated(k) and k in stored})
 
 
 def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -91,12 +92,12 @@ def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def sort_arguments(**given: Any) -> Settings:
+def sort_arguments(caller: str, /, **given: Any) -> Settings:
     """Check the arguments that ``sample_pymc`` shares with ``pm.sample``."""
     for name in given.keys() & REFUSED.keys():
         harmless, instead = REFUSED[name]
         if given.pop(name) is not harmless:
-            raise TypeError(f"sample_pymc cannot take {name}: {instead}.")
+            raise TypeError(f"{caller} cannot take {name}: {instead}.")
     given = {k: v for k, v in given.items() if v is not None or k in ("tune", "blas_cores")}
     if (names := given.get("var_names")) is not None:
         given["var_names"] = [names] if isinstance(names, str) else list(names)
@@ -108,5 +109,11 @@ def sort_arguments(**given: Any) -> Settings:
         raise ValueError(f"{twice.pop()} was given twice; give it once, on its own or in nuts.")
     if "target_accept" in (nuts := nuts | extra):
         check_between("target_accept", nuts["target_accept"], 0, 1)
-    known = {f.name: given.pop(f.name) for f in fields(Settings)[:-1] if f.name in given}
-    return Settings(**known, step_kwargs=given | ({"nuts": nuts} if nuts else {}))
+    for options in (given, nuts):
+        # The JAX samplers' draws are constrained as they are made, so nothing is left for later.
+        for name in ("postprocessing_backend", "postprocessing_vectorize", "postprocessing_chunks"):
+            options.pop(name, None)
+        if options.pop("keep_untransformed", False):
+            given["idata_kwargs"] = {**given.get("idata_kwargs", {}), "include_transformed": True}
+    known = {f.name: given.pop(f.name) for f in fields(Settings)[1:-1] if f.name in given}
+    return Settings(caller, **known, step_kwargs=given | ({"nuts": nuts} if nuts else {}))

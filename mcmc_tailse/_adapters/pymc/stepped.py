@@ -1,19 +1,19 @@
 """A run of PyMC's own step methods."""
 
 import time
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
-from mcmc_tailse._adapters.pymc import identity, internals, steps
+from mcmc_tailse._adapters.identity import check_description, refusal
+from mcmc_tailse._adapters.pymc import internals, steps
 from mcmc_tailse._adapters.pymc.chains import Chain, Recipe, Team
+from mcmc_tailse._adapters.pymc.identity import check_steps
 from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
 from mcmc_tailse._adapters.pymc.workers import Workers, limit_blas, plan_processes
-from mcmc_tailse._checkpoint.chunks import Chunk
-
-Saved = tuple[dict[str, Any], list[Chunk]]
+from mcmc_tailse._adapters.resuming import Saved
+from mcmc_tailse._checkpoint.chunks import Arrays
 
 
 class SteppedRun(ModelRun):
@@ -27,32 +27,26 @@ class SteppedRun(ModelRun):
         inputs = [variable.name for variable in model.value_vars]
         record = internals.recorder(model, plan.recorded, points[0])
         recipe = Recipe(record, inputs, plan.recorded, tune, tune * settings.discard_tuned_samples)
-        log_densities = internals.log_densities(model)
+        super().__init__(plan, tune, seeds)
         chains = []
         for index, (rng, point) in enumerate(zip(rngs, points, strict=True)):
-            if not all(np.isfinite(terms).all() for terms in log_densities(point).values()):
+            if not all(np.isfinite(x).all() for x in self.evaluator.densities(point).values()):
                 model.check_start_vals(point)
             internals.start_chain(own := steps.copy_of(step), rng, tune, plan.max_draws)
             chains.append(Chain(index, recipe, own, point, seeds[index]))
 
-        def evaluate(point: identity.Point) -> Mapping[str, Any]:
-            values = dict(zip(recipe.outputs, recipe.values_at(point), strict=True))
-            return {k: values[k] for k in plan.names} | log_densities(point)
-
         start = {name: np.asarray(value) for name, value in points[0].items()}
-        super().__init__(plan, tune)
-        self.description |= {"seeds": list(map(int, seeds)), "pymc": internals.version()}
         if chains[0].resumable:
             self.description["steps"] = steps.describe(chains[0].step)
-            self.description["model"] = (
-                saved[0]["model"] if saved else identity.describe_model(model, evaluate, start)
-            )
-        if saved is None:
+        if saved:
+            self._restore(saved, chains, start)
+        else:
+            if chains[0].resumable:
+                probes = {"point": start, "probes": self.evaluator.probes(start)}
+                self.description["model"] = self.evaluator.describe(start) | probes
             for chain in chains:
                 self.keep(chain.start())
-        else:
-            identity.check_model(saved[0]["model"], model, evaluate, start)
-            self._go_on_from(saved, chains)
+        self.rehearse(chains[0].start())
 
         cores, context, self._threads = plan_processes(settings)
         teams = [Team(chains[core::cores]) for core in range(cores)]
@@ -60,23 +54,17 @@ class SteppedRun(ModelRun):
         self._workers = Workers(teams, context, self._threads) if cores > 1 else None
         self._limits: Any = None
 
-    def _go_on_from(self, saved: Saved, chains: list[Chain]) -> None:
+    def _restore(self, saved: Saved, chains: list[Chain], start: Arrays) -> None:
         run, pasts = saved
-        identity.check_steps(run["steps"], steps.describe(chains[0].step))
-        identity.check_same(run["settings"], self.description["settings"])
-        if self.plan.settings.random_seed is not None and run["seeds"] != self.description["seeds"]:
-            raise identity.refusal("another random_seed")
-        if list(pasts[0].values) != self.plan.recorded:
-            raise identity.refusal(f"other recorded variables, {list(pasts[0].values)}")
-        checkpoint = self.plan.checkpoint
+        check_description(run["model"], self.evaluator.describe(start))  # Steps follow from these.
+        check_steps(run["steps"], steps.describe(chains[0].step))
         for chain, past in zip(chains, pasts, strict=True):
             try:
                 chain.go_on_from(past)
             except steps.Misfit as error:
                 versions = f"PyMC {run['pymc']}, whose state does not fit {internals.version()}"
-                raise identity.refusal(f"{versions}: {error}") from None
-            self.keep(past, saved=bool(checkpoint and checkpoint.saved))
-        self.description["seeds"], self.resumed = run["seeds"], True
+                raise refusal(f"{versions}: {error}") from None
+        self.go_on_from(saved, start)
 
     def sample(self, goal: int) -> None:
         if self._workers is None and self._limits is None:

@@ -6,6 +6,7 @@ copies a chain's whole history each time.
 
 import io
 import pickle
+from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -38,18 +39,34 @@ def is_transparent(step: Any) -> bool:
     return _is_part(step) and all(map(is_transparent, nested))
 
 
-def _pickled(step: Any, set_aside: Any) -> tuple[bytes, list[Any]]:
+def _pickled(step: Any, set_aside: Any, lenient: bool = False) -> tuple[bytes, list[Any]]:
+    """Pickle all but the kinds to ``set_aside``, and any part that resists, such as a lock."""
     kept: list[Any] = []
 
     class Pickler(cloudpickle.Pickler):
         def persistent_id(self, value: Any) -> int | None:
-            if not isinstance(value, set_aside):
+            if not (isinstance(value, set_aside) or (lenient and _resists_pickle(value))):
                 return None
             kept.append(value)
             return len(kept) - 1
 
-    Pickler(output := io.BytesIO()).dump(step)
+    try:
+        Pickler(output := io.BytesIO()).dump(step)
+    except (TypeError, pickle.PicklingError, RuntimeError, NotImplementedError):
+        if lenient:
+            raise
+        return _pickled(step, set_aside, lenient=True)
     return output.getvalue(), kept
+
+
+def _resists_pickle(value: Any) -> bool:
+    if isinstance(value, type | FunctionType | ModuleType | CodeType | CellType):
+        return False  # cloudpickle has its own ways with these.
+    try:
+        value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+    except Exception:
+        return True
+    return False
 
 
 def copy_of(step: Any) -> Any:

@@ -3,6 +3,7 @@
 import importlib.util
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -118,7 +119,13 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
     def part(chain: Chunk) -> Draws:
         values = {name: chain.values[name][None, first:] for name in run["dims"]}
         stats = {name: array[None, first:] for name, array in chain.stats.items()}
-        return labelled(values, run["coords"], run["dims"]).with_stats(stats_by_name(stats))
+        draws = labelled(values, run["coords"], run["dims"]).with_stats(stats_by_name(stats))
+        # Bambi shifts its intercepts after sampling, so these are not the ones that it reports.
+        variables = tuple(
+            replace(v, name=f"{v.name} (centred)") if v.name in run.get("shifted", ()) else v
+            for v in draws.variables
+        )
+        return replace(draws, variables=variables, ensemble=run.get("ensemble", False))
 
     return list(map(part, chains))
 

@@ -1,6 +1,7 @@
 import os
 import signal
 
+import arviz as az
 import jax
 import numpy as np
 import numpyro
@@ -8,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from numpyro import distributions as dist
 from numpyro import infer
+from scipy import stats
 
 import mcmc_tailse as mt
 from tests.adapters.helpers import (
@@ -119,3 +121,88 @@ def test_ctrl_c_returns_the_draws_of_parallel_chains(tmp_path):
     os.killpg(process.pid, signal.SIGINT)
     printed = process.communicate(timeout=120)[0]
     assert printed.startswith("False precision not reached: interrupted")
+
+
+def shifted(y, scale=10.0):
+    numpyro.sample("y", dist.Normal(numpyro.sample("mu", dist.Normal(0, scale)), y.std()), obs=y)
+
+
+NOISE = np.random.default_rng(1).normal(size=200)
+
+
+def test_the_object_can_be_used_again_on_other_data():
+    mcmc, loose = sampler(infer.NUTS(shifted), num_samples=300), mt.FixedWidth(rel_half_width=0.2)
+    for y, ours in (
+        (NOISE * 1e-3, True),
+        (NOISE + 3, False),
+        (NOISE * 1e-3, True),
+        (NOISE - 5, True),
+    ):
+        if ours:
+            assert mt.sample_numpyro(mcmc, jax.random.key(1), loose, args=(y,), progressbar=False)[
+                1
+            ]
+        else:
+            mcmc.run(jax.random.key(1), y)
+        mu, sd = mcmc.get_samples()["mu"], y.std() / 200**0.5
+        assert (mu.mean(), mu.std()) == (
+            pytest.approx(y.mean(), abs=sd / 2),
+            pytest.approx(sd, rel=0.25),
+        )
+
+
+def test_a_run_goes_on_and_another_model_does_not(tmp_path):
+    def run(draws, *args, **options):
+        mcmc, options = sampler(infer.NUTS(shifted)), options | {"progressbar": False}
+        return mt.sample_numpyro(
+            mcmc, jax.random.key(1), NEVER, args=args, max_draws=draws, **options
+        )
+
+    first, _ = run(100, NOISE, checkpoint=tmp_path / "run")
+    first.to_netcdf(str(tmp_path / "first.nc"))
+    stored = az.from_netcdf(str(tmp_path / "first.nc"))
+    for changed, message in (((NOISE + 1,), "other data in y"), ((NOISE, 9.0), "mu changed")):
+        with pytest.raises(ValueError, match=message):
+            run(200, *changed, resume=stored)
+    for source in ({"resume": stored}, {"checkpoint": tmp_path / "run"}):
+        idata, report = run(400, NOISE, log_likelihood=True, **source)
+        assert_describes(report, NEVER, idata)
+        mu = idata.posterior["mu"].values
+        assert_array_equal(mu[:, :100], first.posterior["mu"])
+        assert np.isin(mu[:, 101:], mu[:, :100]).mean() < 0.02
+    assert_array_equal(mt.read_draws(tmp_path / "run")["mu"], mu)
+    assert_allclose(
+        idata.log_likelihood["y"], stats.norm.logpdf(NOISE, mu[..., None], NOISE.std()), 1e-4
+    )
+    assert az.loo(idata) is not None
+
+
+def test_a_warm_state_from_elsewhere_and_too_few_starts():
+    warmed = sampler(infer.NUTS(model))
+    warmed.warmup(jax.random.key(1), **CALL["kwargs"])
+    other = sampler(infer.NUTS(model))
+    other.post_warmup_state = warmed.post_warmup_state
+    assert_right(mt.sample_numpyro(other, jax.random.key(2), RULE, **CALL)[1])
+    with pytest.raises(ValueError, match="a row for each of the 2 chains"):
+        mt.sample_numpyro(
+            sampler(infer.NUTS(model)),
+            jax.random.key(2),
+            RULE,
+            init_params={"rate": np.ones((1, 2))},
+            **CALL,
+        )
+
+
+def test_divergences_inside_a_composite_kernel_are_counted():
+    def funnel():
+        numpyro.sample("a", dist.Normal())
+        numpyro.sample("b", dist.Normal(0, 1e-3))
+
+    wild = infer.HMC(funnel, step_size=1.0, adapt_step_size=False, adapt_mass_matrix=False)
+    mcmc = sampler(infer.Gibbs([(infer.NUTS(funnel), ["a"]), (wild, ["b"])]), 1, num_warmup=10)
+    assert (
+        mt.sample_numpyro(mcmc, jax.random.key(1), NEVER, max_draws=20, progressbar=False)[
+            1
+        ].divergences
+        > 10
+    )

@@ -46,3 +46,17 @@ def test_the_draws_are_those_of_fit(formulas, family):
     ours, report = mt.sample_bambi(model, NEVER, max_draws=40, **QUIET)
     xr.testing.assert_allclose(mt.read_draws(ours), mt.read_draws(model.fit(40, **QUIET)))
     assert_describes(report, NEVER, ours)
+
+
+def test_a_resumed_fit_is_an_unbroken_one(tmp_path):
+    model = bambi.Model("y ~ x + (1|g)", DATA)
+    whole, _ = mt.sample_bambi(model, NEVER, max_draws=60, **QUIET)
+    part, _ = mt.sample_bambi(model, NEVER, max_draws=30, checkpoint=tmp_path / "run", **QUIET)
+    part.to_netcdf(str(tmp_path / "part.nc"))
+    saved = mt.read_draws(tmp_path / "run")
+    assert ("Intercept (centred)" in saved, "Intercept" in saved) == (True, False)
+    stored = az.from_netcdf(str(tmp_path / "part.nc"))
+    resumed, _ = mt.sample_bambi(model, NEVER, max_draws=60, resume=stored, **QUIET)
+    xr.testing.assert_allclose(mt.read_draws(resumed), mt.read_draws(whole))
+    with pytest.raises(TypeError, match="sample_bambi cannot take draws"):
+        mt.sample_bambi(model, NEVER, draws=10)

@@ -39,3 +39,21 @@ def test_nothing_is_forked_once_jax_runs(model, monkeypatch):
     with pytest.warns(UserWarning, match="JAX is running"):
         _, report = mt.sample_pymc(NEVER, model=model, cores=2, max_draws=5, **QUIET)
     assert report.draws == 5
+
+
+@pytest.mark.parametrize("sampler", ["numpyro", "blackjax"])
+def test_a_run_goes_on_and_takes_the_options_of_pm_sample(model, sampler, tmp_path):
+    options = {
+        "model": model,
+        "progressbar": False,
+        "nuts_sampler": sampler,
+        "chains": 2,
+        "tune": 100,
+    }
+    options |= {"keep_untransformed": True, "nuts": {"postprocessing_backend": "cpu"}}
+    first, _ = mt.sample_pymc(NEVER, max_draws=100, checkpoint=tmp_path, **options)
+    stored = {"resume": first} if sampler == "numpyro" else {"checkpoint": tmp_path}
+    idata, report = mt.sample_pymc(NEVER, max_draws=600, **stored, **options)
+    assert np.array_equal(idata.posterior["rate_log__"][:, :100], first.posterior["rate_log__"])
+    assert not np.isin(idata.posterior["rate"][:, 101:], first.posterior["rate"]).any()
+    assert np.all(abs(report.table["estimate"] - [2.5, 4.5, 7]) < SIGMAS * report.table["mcse"])

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 import mcmc_tailse as mt
 from mcmc_tailse._adapters.pymc.internals import chain_generators
-from tests.adapters.helpers import NEVER, assert_describes, assert_survives_netcdf
+from tests.adapters.helpers import NEVER, assert_describes, assert_survives_netcdf, start_script
 from tests.helpers import SIGMAS
 
 OPTIONS = {"nuts_sampler": "nutpie", "tune": 300, "random_seed": 1, "progressbar": False}
@@ -84,3 +84,43 @@ def test_discrete_variables_are_refused():
     with pm.Model(), pytest.raises(ValueError, match="discrete"):  # noqa: PT012
         pm.Poisson("count", 3)
         mt.sample_pymc(NEVER, **OPTIONS)
+
+
+def test_each_chain_goes_on_from_its_own_end(tmp_path, capsys):
+    with pm.Model():
+        x = pm.Normal("x", 0, 10)
+        pm.Potential("two modes", -200 * (x**2 - 0.5) ** 2)
+        options = OPTIONS | {"chains": 8, "discard_tuned_samples": False, "give_up": False}
+        first, _ = mt.sample_pymc(NEVER, max_draws=100, **options)
+        idata, report = mt.sample_pymc(NEVER, resume=first, max_draws=250, **options)
+    assert "picked up the stored run, from 100 draws" in capsys.readouterr().err
+    assert_describes(report, NEVER, idata)
+    sides = np.sign(idata.posterior["x"].values)
+    assert len(set(sides[:, 0])) == 2
+    assert (sides == sides[:, :1]).all()
+    assert np.array_equal(idata.posterior["x"][:, :100], first.posterior["x"])
+    assert np.array_equal(idata.warmup_posterior["x"], first.warmup_posterior["x"])
+    assert not np.isin(idata.posterior["x"][:, 101:], first.posterior["x"]).any()
+
+
+CAPPED = """
+import resource, warnings, numpy as np, psutil, pymc as pm, mcmc_tailse as mt
+with pm.Model():
+    x = pm.Normal("x")
+    pm.Deterministic("wide", x + np.arange(40_000))
+    rule = mt.FixedWidth(half_width=1e-9, var_names="x", use_all_variables=False)
+    options = {"nuts_sampler": "nutpie", "tune": 50, "chains": 2, "progressbar": False}
+    mt.sample_pymc(rule, max_draws=10, **options)
+    cap = psutil.Process().memory_info().data + 2 * 10**9
+    resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+    open("ready", "w")
+    idata, report = mt.sample_pymc(rule, **options)
+assert idata.posterior["wide"].shape == (2, report.draws, 40_000) and report.draws > 100
+print(report.reason, report.notes[0])
+"""
+
+
+def test_a_wide_model_under_a_memory_cap_ends_with_its_draws(tmp_path):
+    printed = start_script(tmp_path, CAPPED).communicate(timeout=300)[0]
+    assert "memory is about to run out" in printed
+    assert "Record less" in printed

@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 
 import numpy as np
 import pymc as pm
@@ -194,3 +195,40 @@ def test_a_pymc_without_the_internals_gets_a_clear_error(model, monkeypatch):
     monkeypatch.delattr(pm.sampling.mcmc, "instantiate_steppers")
     with pytest.raises(RuntimeError, match=r"has no pymc\.sampling\.mcmc\.instantiate_steppers"):
         mt.sample_pymc(RULE, model=model)
+
+
+@pytest.mark.parametrize("fault", ["steps", "dims"])
+def test_what_would_stop_the_result_shows_before_sampling(fault, monkeypatch):
+    monkeypatch.setattr(
+        "mcmc_tailse._adapters.pymc.sample.drive", lambda *_: pytest.fail("sampled")
+    )
+    with pm.Model(coords={"row": [1, 2, 3]}):
+        x = pm.Normal("x")
+        if fault == "dims":
+            pm.Normal("y", x, observed=[0.1, 0.2], dims="row")
+        else:
+            pm.Poisson("n", 3)
+        step = pm.HamiltonianMC([x]) if fault == "steps" else pm.Metropolis()
+        with pytest.raises(Exception, match="nothing was sampled"):
+            mt.sample_pymc(NEVER, step=step, **QUIET)
+
+
+def test_the_draws_come_back_if_the_result_fails_all_the_same(model, monkeypatch):
+    monkeypatch.setattr("mcmc_tailse._adapters.pymc.labels.result_groups", lambda *_: 1 / 0)
+    with pytest.warns(mt.DrawsWarning, match="holds only the draws"):
+        idata, report = mt.sample_pymc(NEVER, model=model, max_draws=30, cores=1, **QUIET)
+    assert np.array_equal(
+        idata.posterior["rate"].mean(("chain", "draw")).round(9),
+        report.table["estimate"][:2].round(9),
+    )
+
+
+def test_a_step_that_cannot_be_pickled_runs_on_one_core():
+    class Guarded(pm.Metropolis):
+        def __init__(self, *args, **kwargs):
+            super().__init__(*args, **kwargs)
+            self.lock = threading.Lock()
+
+    with pm.Model():
+        pm.Normal("x")
+        assert mt.sample_pymc(mt.FixedWidth(min_ess=200), step=Guarded(), cores=1, **QUIET)[1].met

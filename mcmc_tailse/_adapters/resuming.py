@@ -12,13 +12,21 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import to_groups
-from mcmc_tailse._adapters.pymc.internals import RENAMED_STATS
 from mcmc_tailse._checkpoint import records
-from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, join
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, join, storable
 from mcmc_tailse._checkpoint.folder import FORMAT, check_format
 from mcmc_tailse._input.containers.labelled import has_groups
 
-STATE_ATTR, HISTORY_GROUP = "tailse_state", "tailse_history"
+Saved = tuple[dict[str, Any], list[Chunk]]  # a run's description, and its chains
+
+STATE_ATTR, HISTORY_GROUP, SAMPLED_GROUP = "tailse_state", "tailse_history", "tailse_sampled"
+# What PyMC calls these statistics in its results.
+RENAMED_STATS = {
+    "model_logp": "lp",
+    "mean_tree_accept": "acceptance_rate",
+    "depth": "tree_depth",
+    "tree_size": "n_steps",
+}
 
 
 def _rows(chunk: Chunk, rows: slice, steps: slice) -> Chunk:
@@ -58,10 +66,13 @@ def state_of(
     tune, rests, besides = run["settings"]["tune"], [], []
     for chain, end in zip(chains, ends, strict=True):
         before, beside, after = _history_rows(chain, tune, length)
-        for key, remembered in end.state["history"].items():  # Most of tuning is forgotten.
+        for key, remembered in end.state.get("history", {}).items():  # Most of tuning is forgotten.
             oldest = end.steps - remembered
             before[key] = before[key][len(before[key]) - (min(chain.steps, tune) - oldest) :]
-        rest = _rows(chain, np.s_[shown:], np.s_[:])._replace(history=after, state=end.state)
+        # A chain that will be tuned again can go on from any point, so its surplus is not needed.
+        exact = "step" in end.state
+        rest = storable(_rows(chain, np.s_[shown : None if exact else shown], np.s_[:]))
+        rest = rest._replace(history=after, state=end.state)
         rests.append({"chunk": rest._asdict(), "before": before, "state_steps": end.steps})
         besides.append(beside)
     digest = _digest([_rows(chain, np.s_[:shown], np.s_[:0]) for chain in chains])
@@ -75,17 +86,17 @@ def state_of(
     return text, {HISTORY_GROUP: xr.Dataset(history, coords)} if history else {}
 
 
-def from_result(idata: Any) -> tuple[dict[str, Any], list[Chunk]]:
+def from_result(idata: Any) -> Saved:
     """Return the run's description, and each chain up to its last state."""
     if not has_groups(idata):
         raise TypeError(
-            f"resume takes the ArviZ object that sample_pymc returned, not {type(idata).__name__}. "
+            f"resume takes the ArviZ object that was returned, not {type(idata).__name__}. "
             "To go on from a checkpoint, pass checkpoint=."
         )
     if STATE_ATTR not in idata.attrs:
         raise ValueError(
-            "This result holds no state to go on from. Only sample_pymc stores one, and only for "
-            "PyMC's own step methods: nutpie and the JAX samplers cannot save their state."
+            "This result holds no state to go on from. It comes from another function, a step "
+            "method from outside PyMC, or a release that could not resume this sampler."
         )
     state = records.decode(base64.b64decode(idata.attrs[STATE_ATTR]))
     check_format(state["format"])
@@ -118,6 +129,8 @@ def _shown(groups: Mapping[str, Any], like: Chunk, rows: int) -> Chunk:
 
     def read(group: str, name: str) -> Any:
         held = [groups[each] for each in (f"warmup_{group}", group) if each in groups]
+        if group == "posterior" and name in groups.get(SAMPLED_GROUP, ()):
+            held = [groups[SAMPLED_GROUP]]
         return np.concatenate([each[name].values[like.chain] for each in held])
 
     stats = {}
