@@ -72,11 +72,12 @@ def kills():
     """Kill another process at random moments, and finish its run in this one."""
     rng = np.random.default_rng(1)
     with tempfile.TemporaryDirectory() as folder:
-        call = f"by_nutpie(mt.FixedWidth(half_width=1e-9), 1, checkpoint={folder!r}, checkpoint_seconds=0.1)"
+        stored = {"checkpoint": folder, "checkpoint_seconds": 0.1, "max_draws": 10**6}
+        call = f"by_nutpie(mt.FixedWidth(half_width=1e-9), 1, **{stored})"
         held = np.empty((4, 0, COUNTS.size))
         for _ in range(5):
             records = len(list(Path(folder).glob("*.zip")))
-            script = [sys.executable, "-c", f"from resuming import *; {call}"]
+            script = [sys.executable, "-W", "ignore", "-c", f"from resuming import *; {call}"]
             with subprocess.Popen(script, cwd=Path(__file__).parent) as process:
                 while len(list(Path(folder).glob("*.zip"))) < records + 2:
                     assert process.poll() is None
@@ -85,9 +86,10 @@ def kills():
                 process.kill()
             before, held = held, mt.read_draws(folder)["rate"].values
             assert np.array_equal(held[:, : before.shape[1]], before)
-        _, report = by_nutpie(mt.FixedWidth(min_ess=12 * held.shape[1]), 1, checkpoint=folder)
+        _, report = by_nutpie(mt.FixedWidth(min_ess=8 * held.shape[1]), 1, **stored)
     print(
-        f"After 5 kills: {held.shape[1]:,} draws, then {report.draws:,}; {hits(report).sum()} of 32 cover"
+        f"After 5 kills: {held.shape[1]:,} draws, then {report.draws:,}; "
+        f"{hits(report).sum()} of 32 cover"
     )
 
 
@@ -99,9 +101,7 @@ def wide():
         pm.Deterministic("line", line)
         began = time.perf_counter()
         _, report = mt.sample_pymc(RULES[0], random_seed=1, **NUTPIE)
-    print(
-        f"100,000 values: {report.reason}, {report.draws} draws, {time.perf_counter() - began:.0f} s"
-    )
+    print(f"Wide: {report.reason}, {report.draws} draws, {time.perf_counter() - began:.0f} s")
 
 
 def main():

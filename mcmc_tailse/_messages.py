@@ -1,15 +1,22 @@
 """The package's warnings, and how its messages list names."""
 
+import re
 import shlex
+import shutil
 import sys
+import textwrap
 import warnings
 from collections.abc import Sequence
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
+from typing import TextIO
 
 _PACKAGE = str(Path(__file__).parent)
 _MOST_NAMES = 8
+_PADDING = re.compile(
+    r"(?<=\d{4}-\d\d-\d\d)T00:00:00(\.0+)?(?![.\d])|(?<=T\d\d:\d\d:\d\d)\.0+(?!\d)"
+)
 
 AT_COMMAND_LINE = ContextVar("at_command_line", default=False)
 
@@ -59,9 +66,35 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def short_dates(text: str) -> str:
+    """Drop the zeros with which NumPy pads a date or a time."""
+    return _PADDING.sub("", text)
+
+
+def readable(text: str) -> str:
+    """Prepare text that may hold users' labels for a person to read."""
+    return printable(short_dates(text))
+
+
+def screen_width(stream: TextIO) -> int | None:
+    """Count a terminal's columns; None for a pipe or a file, whose lines stay whole."""
+    return shutil.get_terminal_size().columns if stream.isatty() else None
+
+
+def wrapped(line: str, width: int | None) -> str:
+    """Break a line between words only."""
+    if width is None:
+        return line
+    indent = "  " * line.startswith(("- ", "tailse: "))
+    return textwrap.fill(
+        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
 def notify(message: object) -> None:
     """Print one line on standard error, so that standard output holds nothing but results."""
-    print(f"tailse: {printable(' '.join(str(message).splitlines()))}", file=sys.stderr, flush=True)
+    line = f"tailse: {readable(' '.join(str(message).splitlines()))}"
+    print(wrapped(line, screen_width(sys.stderr)), file=sys.stderr, flush=True)
 
 
 def is_ours(filename: str) -> bool:

@@ -16,8 +16,9 @@ from mcmc_tailse._input.draws import Draws, unlabelled
 from mcmc_tailse._input.stats import KEPT
 from mcmc_tailse._memory import free_memory
 from mcmc_tailse._messages import warn
-from mcmc_tailse._stopping.checker import GAVE_UP, Checker, warn_if_unmet
+from mcmc_tailse._stopping.checker import Checker, warn_if_unmet
 from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.story import GAVE_UP
 
 # How long a sampler may run before the driver looks at the clock and redraws the bar.
 SLICE_SECONDS = 0.25
@@ -49,6 +50,7 @@ class Run(ABC):
 
     chains: int
     width: int  # the numbers in one draw
+    tune = 0  # the steps that it takes before its first draw
     # Modules that Ctrl-C must not cut into.
     fragile: tuple[str, ...] = ()
     # Whether it starts with draws whose checks should fall where an unbroken run's would.
@@ -156,6 +158,7 @@ def _finish(run: Run, checker: Checker, ending: str, cut_short: bool) -> tuple[A
     except Exception as error:
         _attach(error, idata, None)
         raise
+    report = replace(report, _story=replace(report._story, tuning=run.tune))
     if ending == OUT_OF_MEMORY and not report.met:
         report = replace(report, notes=(_RECORD_LESS, *report.notes))
     idata = with_warm_up_apart(idata, report.burn_in)

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
-from mcmc_tailse._messages import printable
+from mcmc_tailse._messages import readable
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Check
 
@@ -75,6 +75,6 @@ class ProgressBar:
             self._task,
             completed=draws,
             total=total and total + 1e-3,
-            description=printable(text),
+            description=readable(text),
             refresh=True,
         )

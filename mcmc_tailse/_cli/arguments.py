@@ -11,8 +11,8 @@ from mcmc_tailse import __version__
 
 _EXAMPLES = {
     "summary": "tailse summary output_*.csv --burn-in 100 --format csv",
-    "check": "tailse check run.nc --rel-half-width 0.1 --var-names mu tau",
-    "watch": "tailse watch output.csv --rel-half-width 0.1 -- ./model sample num_samples=1000000",
+    "check": "tailse check run.nc --burn-in auto --var-names mu tau",
+    "watch": "tailse watch output.csv -- ./model sample num_samples=1000000",
 }
 _PURPOSES = {
     "summary": "tabulate each parameter's posterior, with its Monte Carlo errors",
@@ -117,7 +117,9 @@ def _add_rule(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save", type=Path, metavar="RUN.nc", help="write the judged draws for ArviZ"
     )
-    add = parser.add_argument_group("the goal (give at least one of the first four)").add_argument
+    add = parser.add_argument_group(
+        "the goal (without any of the first four, one fit for publication)"
+    ).add_argument
     width: dict[str, Any] = {"type": _width, "action": _Collect, "metavar": "[NAME=]W"}
     add("--rel-half-width", **width, help="in posterior sds; repeat it to name several variables")
     add("--half-width", **width, help="the same, in the parameter's own units")
@@ -127,6 +129,9 @@ def _add_rule(parser: argparse.ArgumentParser) -> None:
     add("--simultaneous", action=switch, help="make the confidence hold for all targets at once")
     add("--quantiles", type=float, nargs="+", action="extend", metavar="P", help="further targets")
     add("--mean", action=switch, help="whether means are targets (default: yes)")
+    add("--sd", action=switch, help="whether posterior sds are targets")
+    add("--allow-ties", action=switch, help="accept a discrete quantile to within one value")
+    add("--min-arviz-ess", type=_or_none(float), metavar="N", help="ArviZ's bulk and tail ESS")
     add = parser.add_argument_group("guards ('none' turns one off)").add_argument
     add("--min-draws", type=_or_none(int), metavar="N", help="over all chains (default: 1000)")
     for flag, default in (

@@ -39,7 +39,7 @@ def _reading(options: Options) -> tuple[list[str], Layout, BurnIn]:
 
 def _rule(options: Options) -> Rule:
     if not options.keys() & {"half_width", "rel_half_width", "min_ess", "epsilon"}:
-        raise UsageError("Give a goal, such as --rel-half-width 0.1, --half-width or --min-ess.")
+        return mt.FixedWidth.publication(**options)
     kind = mt.FixedVolume if "epsilon" in options else mt.FixedWidth
     if foreign := sorted(options.keys() - set(_fields(kind))):
         raise UsageError(f"--{foreign[0].replace('_', '-')} cannot go with --epsilon.")

@@ -8,13 +8,22 @@ from typing import Any
 
 import pandas as pd
 
+from mcmc_tailse._diagnostics.digits import summary_column
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats.logs import TEXT_FORMATS
 from mcmc_tailse._input.keys import without_counters
 from mcmc_tailse._input.stats import AT_MAX_DEPTH
-from mcmc_tailse._messages import describe_size, list_names, notify, printable
-from mcmc_tailse._stopping.digits import justified, plain
-from mcmc_tailse._stopping.report import Report, about_constants, headline
+from mcmc_tailse._messages import (
+    describe_size,
+    list_names,
+    notify,
+    printable,
+    readable,
+    screen_width,
+)
+from mcmc_tailse._stopping import printing
+from mcmc_tailse._stopping.printing import about_constants, aligned, sentence
+from mcmc_tailse._stopping.report import Report
 
 _LABEL = "parameter"
 _TEXT = {each.name for each in TEXT_FORMATS}
@@ -31,11 +40,8 @@ def print_summary(table: pd.DataFrame, form: str) -> None:
     elif form == "csv":
         _print_csv(table)
     else:
-        columns = [["", *map(printable, table.index)]]
-        columns += [[name, *_as_text(table, name)] for name in table]
-        widths = [max(map(len, column)) for column in columns]
-        for label, *cells in zip(*columns, strict=True):
-            print(label.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
+        text = pd.DataFrame({name: summary_column(table, name) for name in table})
+        print(aligned(text.set_axis(list(map(readable, table.index))), screen_width(sys.stdout)))
 
 
 def tell_reading(recorded: Draws | None, burn_in: int, state: int | None) -> dict[str, Any] | None:
@@ -74,20 +80,10 @@ def print_report(report: Report, form: str, reading: dict[str, Any] | None) -> N
         print(json.dumps(outcome | {"read": reading, "table": _records(report.table)}, indent=1))
     elif form == "csv":
         _print_csv(report.table)
-        for line in (headline(report), *about_constants(report), *report.notes):
+        for line in (sentence(report.reason), *about_constants(report), *report.notes):
             notify(line)
     else:
-        print(report)
-
-
-def _as_text(table: pd.DataFrame, name: str) -> list[str]:
-    values = table[name].tolist()
-    if name.startswith("ess_") or name == "r_hat":
-        return [f"{value:.{3 if name == 'r_hat' else 0}f}" for value in values]
-    # An interval's ends are shown to the same place as its centre.
-    errors = [f"mcse_{name}", name] + ["mcse_mean", "mcse_median"] * name.endswith(("_lb", "_ub"))
-    error = next((each for each in errors if each.startswith("mcse_") and each in table), None)
-    return list(map(justified, values, table[error].tolist()) if error else map(plain, values))
+        print(printing.as_text(report, screen_width(sys.stdout)))
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

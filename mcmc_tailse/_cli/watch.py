@@ -15,10 +15,11 @@ from mcmc_tailse._cli.program import Program
 from mcmc_tailse._input.burn_in import BurnIn, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, list_names, warn
-from mcmc_tailse._stopping.checker import GAVE_UP, Checker
+from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.guards import PATIENCE
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.story import GAVE_UP
 
 # Chains' files do not appear at the same instant, and the first must not be judged alone.
 _SETTLING_SECONDS = 1.0

@@ -31,7 +31,8 @@ def of_quantile(screened: ScreenedDraws, prob: float) -> LongRun:
     return screened.long_run(_lower_part(screened.values, screened.ordered, cut))
 
 
-def _of_squares(screened: ScreenedDraws) -> LongRun:
+def of_squares(screened: ScreenedDraws) -> LongRun:
+    """The long-run variance of the squared distance from the mean."""
     squares = screened.series.centred**2
     if screened.angles.size:
         squares[screened.angles] = (
@@ -82,7 +83,7 @@ ESS: dict[str, Callable[[ScreenedDraws, Any], Floats]] = {
     "tail": _ess_tail,
     "quantile": lambda screened, prob: of_quantile(screened, prob).ess,
     "mean": lambda screened, _: screened.of_mean.ess,
-    "sd": lambda screened, _: _of_squares(screened).ess,
+    "sd": lambda screened, _: of_squares(screened).ess,
     "median": lambda screened, _: of_quantile(screened, 0.5).ess,
     "mad": _ess_mad,
     "z_scale": _ess_bulk,
@@ -123,9 +124,9 @@ def mcse_of_mean(screened: ScreenedDraws) -> Floats:
     return np.asarray(np.sqrt(screened.of_mean.variance / screened.series.total) * screened.scale)
 
 
-def mcse_of_sd(screened: ScreenedDraws) -> Floats:
+def mcse_of_sd(screened: ScreenedDraws, squares: LongRun | None = None) -> Floats:
     """The MCSE of the mean square, carried to its square root by the delta method."""
-    squares = _of_squares(screened)
+    squares = squares or of_squares(screened)
     variance = screened.series.variance.copy()
     variance[screened.angles] = (screened.sd / screened.scale)[screened.angles] ** 2
     return np.asarray(

@@ -22,6 +22,20 @@ def median(ordered: Floats) -> Floats:
     return (ordered[:, (size - 1) // 2] + ordered[:, size // 2]) / 2
 
 
+def places(ordered: Floats, values: Floats) -> Ints:
+    """Give where each row's run of its value starts and ends, as (2, row)."""
+    low, high = (
+        np.zeros((2, len(values)), dtype=np.int64),
+        np.full((2, len(values)), ordered.shape[1]),
+    )
+    rows, sought = np.arange(len(values)), np.array([values, np.nextafter(values, np.inf)])
+    while (open_ := low < high).any():
+        middle = (low + high) // 2
+        below = ordered[rows, np.minimum(middle, ordered.shape[1] - 1)] < sought
+        low, high = np.where(open_ & below, middle + 1, low), np.where(open_ & ~below, middle, high)
+    return low
+
+
 def normal_scores(ordered: Floats, order: Ints) -> Floats:
     """Replace each draw by the normal quantile of its rank. Ties get their average rank."""
     scores = np.empty(ordered.shape)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_choice
 from mcmc_tailse._diagnostics import ranks, tails
+from mcmc_tailse._diagnostics.digits import summary_column
 from mcmc_tailse._diagnostics.engine import Job, evaluate
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT
 from mcmc_tailse._diagnostics.functions import TAIL_PROBS
@@ -94,7 +95,8 @@ def summary(
     ci_kind : {"eti", "hdi"}
         An equal-tailed interval, which is the default, or a shortest one.
     round_to : int or str, optional
-        Decimal places, or significant digits as in ``"2g"``. By default nothing is rounded.
+        Decimal places, or significant digits as in ``"2g"``. ``"auto"`` keeps the digits that
+        each MCSE justifies. By default nothing is rounded.
     skipna : bool
         Leave NaN draws out of the statistics. Diagnostics need an unbroken chain, and stay NaN.
     var_names, filter_vars, group, coords, sample_dims, chain_axis, draw_axis, estimator, ensemble
@@ -138,7 +140,10 @@ def summary(
         return Job(calculate, [*names, "heavy", "drift_end"], as_estimator(estimator))
 
     names, selection = KINDS[kind], (group or "posterior", var_names, filter_vars, coords)
-    job = job_for(names)
+    # The errors decide the digits, even where they are not shown.
+    by_errors = str(round_to).lower() == "auto"
+    errors = [name for name in _DIAGNOSTICS if name.removeprefix("mcse_") in names] * by_errors
+    job = job_for(computed := list(dict.fromkeys([*names, *errors])))
     angles = circular or circ_var_names
     draws = read(data, sample_dims, *selection, chain_axis, draw_axis, ensemble, angles)
     found, labels = records(job, draws), draws.labels()
@@ -151,7 +156,10 @@ def summary(
     tails.warn_of_tails(found, labels)
 
     shown = {end: f"{ci_kind}{100 * ci_prob:g}_{end}" for end in ("lb", "ub")}
-    columns = {shown.get(name, name): rounded(found[name]) for name in names}
+    numbers = {name: found[name] for name in computed}
+    if by_errors:
+        numbers = {name: np.array(summary_column(numbers, name), dtype=float) for name in names}
+    columns = {shown.get(name, name): rounded(numbers[name]) for name in names}
     if fmt == "xarray":
         return _as_dataset(columns, draws)
     table = pd.DataFrame(columns, index=labels)
@@ -194,7 +202,9 @@ def _rounding(round_to: int | str | None) -> Callable[[Floats], Floats]:
         return lambda values: np.round(values, round_to)
     if isinstance(round_to, str) and round_to.endswith("g") and round_to[:-1].isdecimal():
         return lambda values: np.array([float(f"{value:.{round_to}}") for value in values])
-    raise ValueError(f"round_to={round_to!r} is not valid; give an integer, '2g' or 'none'.")
+    raise ValueError(
+        f"round_to={round_to!r} is not valid; give an integer, '2g', 'auto' or 'none'."
+    )
 
 
 def _as_dataset(columns: dict[str, Floats], draws: Draws) -> Any:

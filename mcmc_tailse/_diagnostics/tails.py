@@ -1,7 +1,7 @@
 """Tails so heavy that a mean has no error bar.
 
 A tail with generalised Pareto shape k has finite moments below order 1/k only. So the variance
-needs k < 0.5, and the mean k < 1.
+needs k < 0.5, and the mean k < 1. An error bar for the sd needs k < 0.25.
 """
 
 import math
@@ -15,13 +15,14 @@ from mcmc_tailse._drift import drift_ends
 from mcmc_tailse._jit import compiled
 from mcmc_tailse._messages import list_names, spell, warn
 from mcmc_tailse._types import Flags, Floats
+from mcmc_tailse._variance.series import CentredSeries
 
-NO_VARIANCE = 0.5
+NO_VARIANCE, NO_KURTOSIS = 0.5, 0.25
 
 # ESS / kurtosis counts the independent draws that make up the variance. Where they are many, it
 # is well measured, even if a small and distant mode makes the tail look heavy.
 _ENOUGH_CARRIERS = 100
-_LIGHT_KURTOSIS = 6
+_LIGHT_KURTOSIS, _SPIKY_KURTOSIS = 6, 50
 # A tail counts if it reaches at least this share as far as the other one.
 _LEAST_REACH = 0.25
 _FEWEST_IN_TAIL = 10
@@ -44,13 +45,15 @@ class Tail(NamedTuple):
     error: Floats  # its standard error, were it at the limit of a finite variance
     cautious: Floats  # the shape, allowing for a sampler that has not yet been far out
     light: Flags  # whether the kurtosis alone clears it
+    spiky: Flags  # whether a handful of draws make up the variance, as with a rare event
+    for_sd: Floats  # as ``cautious``, but minus infinity only where the kurtosis is well measured
 
-    def surely_heavy(self, errors: float) -> Flags:
+    def surely_heavy(self, errors: float, limit: Any = NO_VARIANCE) -> Flags:
         """Flag shapes that are beyond the limit by this many standard errors."""
-        return self.fitted - errors * self.error > NO_VARIANCE
+        return self.fitted - errors * self.error > limit
 
 
-def heavier_tail(screened: ScreenedDraws) -> Tail:
+def heavier_tail(screened: ScreenedDraws, for_sd: bool = False) -> Tail:
     """Fit the most extreme 3 / sqrt(ESS) of the draws on each side, and at most a fifth."""
     total, kurtosis = screened.series.total, screened.series.higher_moments[1]
     ess = np.fmin(screened.of_mean.ess, total)
@@ -58,20 +61,26 @@ def heavier_tail(screened: ScreenedDraws) -> Tail:
     light = ~(kurtosis > _LIGHT_KURTOSIS)
     light[screened.angles] = True
     suspect = ~light & (ess < _ENOUGH_CARRIERS * kurtosis)
+    fitted = suspect.copy()
+    if for_sd and (rows := ~light & ~suspect).any():  # Far fewer draws make up the kurtosis.
+        squares = CentredSeries(screened.series.centred[rows] ** 2)
+        fitted[rows] = ess[rows] < _ENOUGH_CARRIERS * squares.higher_moments[1]
     shape = cautious = np.full(len(ess), -np.inf)
-    if suspect.any():
-        _fit_tails(screened.ordered, (share * total * suspect).astype(np.int64), shape)
+    if fitted.any():
+        _fit_tails(screened.ordered, (share * total * fitted).astype(np.int64), shape)
         cautious = np.clip(_body_shape(screened.ordered), shape, shape + _MOST_LIFT)
-    return Tail(shape, (1 + NO_VARIANCE) / np.sqrt(share * ess), cautious, light)
+    for_mean = np.where(suspect, [shape, cautious], -np.inf)
+    error, spiky = (1 + NO_VARIANCE) / np.sqrt(share * ess), suspect & (kurtosis > _SPIKY_KURTOSIS)
+    return Tail(for_mean[0], error, for_mean[1], light, spiky, cautious)
 
 
-def settled_tail(screened: ScreenedDraws, drifting: Any) -> Tail:
+def settled_tail(screened: ScreenedDraws, drifting: Any, for_sd: bool = False) -> Tail:
     """As `heavier_tail`, but from the later half where burn-in could pass for a tail."""
-    tail = heavier_tail(screened)
+    tail = heavier_tail(screened, for_sd)
     if not (rows := drifting & ~tail.light).any():
         return tail
     later = screened.values[rows, :, screened.series.draws // 2 :].copy()
-    refitted = heavier_tail(ScreenedDraws(later, screened.estimator, screened.ensemble))
+    refitted = heavier_tail(ScreenedDraws(later, screened.estimator, screened.ensemble), for_sd)
     tail = Tail._make(np.array(field) for field in tail)
     for field, values in zip(tail, refitted, strict=True):
         field[rows] = values

@@ -13,6 +13,7 @@ from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.keys import without_counters
 from mcmc_tailse._input.stats import KEPT
 from mcmc_tailse._input.values import load_all, loaded
+from mcmc_tailse._messages import short_dates
 
 VarNames = str | Sequence[Hashable] | None
 Coords = Mapping[Any, Any] | None
@@ -199,9 +200,9 @@ def _take_apart(draws: Draws, variable: Variable, wanted: str) -> dict[str, Vari
 
 
 def _label_like(name: str, labels: Collection[str]) -> str:
-    """Find an element, forgiving the spaces after commas."""
+    """Find an element, forgiving the spaces after commas, and the zeros after a date."""
     for label in [name] if name in labels else labels:
-        if label.replace(", ", ",") == name.replace(", ", ","):
+        if short_dates(label).replace(", ", ",") == short_dates(name).replace(", ", ","):
             return label
     first, *_, last = (*labels, *labels)
     raise KeyError(f"var_names has {name!r}, but the elements run from {first} to {last}.")

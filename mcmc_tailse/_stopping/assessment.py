@@ -1,6 +1,7 @@
 """The outcome of one check, from which a report is made."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,9 +10,13 @@ import numpy as np
 
 from mcmc_tailse._input import stats
 from mcmc_tailse._stopping import remedies
-from mcmc_tailse._stopping.guards import Shortfall
+from mcmc_tailse._stopping.guards import Shortfall, root_causes
 from mcmc_tailse._stopping.measures import Measures
-from mcmc_tailse._stopping.report import NOT_REACHED, REACHED, Check, Report, worst_first
+from mcmc_tailse._stopping.printing import worst_first
+from mcmc_tailse._stopping.report import Check, Report
+from mcmc_tailse._stopping.story import NOT_REACHED, REACHED, Story
+from mcmc_tailse._variance.auto import Auto
+from mcmc_tailse._variance.postcolor import TailPostcolored
 
 
 def table_of(found: Measures) -> dict[str, Any]:
@@ -29,6 +34,7 @@ class Assessment:
     table: dict[str, Any]
     shortfalls: list[Shortfall]
     diagnose: bool
+    goal: Callable[[], str]  # in words
 
     @property
     def met(self) -> bool:
@@ -44,6 +50,11 @@ class Assessment:
     def causes(self) -> str:
         """Why the rule is not met."""
         return "; ".join(shortfall.cause for shortfall in self.shortfalls)
+
+    @property
+    def lead(self) -> str:
+        """The same, without what merely follows."""
+        return "; ".join(shortfall.cause for shortfall in root_causes(self.shortfalls))
 
     @cached_property
     def projected_draws(self) -> int | None:
@@ -73,17 +84,43 @@ class Assessment:
             guard=guards[-1].guard if guards else "",
         )
 
-    def advice(self) -> list[str]:
-        """Explain the failed conditions, the hopeless ones first."""
-        ordered = sorted(self.shortfalls, key=lambda shortfall: not shortfall.hopeless)
+    def advice(self, shortfalls: Sequence[Shortfall] | None = None) -> list[str]:
+        """Explain some failed conditions; by default, the root causes."""
+        shortfalls = root_causes(self.shortfalls) if shortfalls is None else shortfalls
         with np.errstate(all="ignore"):
-            notes = [each.remedy() for each in ordered if each.remedy and self.diagnose]
+            notes = [each.remedy() for each in shortfalls if each.remedy and self.diagnose]
         return list(dict.fromkeys(filter(None, notes)))
+
+    def _story(self) -> Story:
+        found, roots, remedy = self.found, root_causes(self.shortfalls), self.advice()
+        others = self.advice(
+            [each for each in self.shortfalls if all(each is not r for r in roots)]
+        )
+        # Where something is wrong, wide error bars are just one more sign of it.
+        others += remedies.on_widening(found) if remedy else []
+        method = "by tail postcoloring (Liu and Chan 2026)"
+        if not isinstance(found.estimator, Auto | TailPostcolored):
+            method = f"using its estimator {found.estimator!r}"
+        return Story(
+            lead=self.lead,
+            remedies=remedy,
+            consequences=[note for note in others if note not in remedy],
+            elements=[*found.elements, *self.labels[len(found.labels) :]],
+            goal=self.goal(),
+            method=method,
+            exceptions=list(remedies.exceptions(found)),
+            ensemble=found.draws.ensemble,
+        )
 
     def report(self) -> Report:
         """Describe the draws in full."""
-        draws, notes = self.found.draws, self.advice()
-        notes += [*remedies.on_targets(self.found), *remedies.on_sampler(draws)]
+        found, draws, story = self.found, self.found.draws, self._story()
+        notes = [*story.remedies, *story.consequences, *remedies.on_targets(found)]
+        notes += remedies.on_widening(found)
+        if self.diagnose and not story.remedies:
+            notes += remedies.on_bulky_variable(found, ~self._columns["met"][: len(found.labels)])
+        notes += remedies.on_sampler(draws)
+        notes += remedies.on_high_r_hat(found) if self.met and self.diagnose else []
         return Report(
             met=self.met,
             reason=REACHED if self.met else NOT_REACHED + self.causes,
@@ -99,4 +136,5 @@ class Assessment:
             _columns=self._columns,
             _labels=self.labels,
             _checks=[self.as_check()],
+            _story=story,
         )

@@ -13,11 +13,12 @@ from mcmc_tailse._messages import StoppingWarning, warn
 from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.focus import Focus, choose_focus
 from mcmc_tailse._stopping.guards import PATIENCE
+from mcmc_tailse._stopping.printing import headline, main_notes
 from mcmc_tailse._stopping.remedies import on_sampler
-from mcmc_tailse._stopping.report import NOT_REACHED, Check, Report, headline
+from mcmc_tailse._stopping.report import Check, Report
 from mcmc_tailse._stopping.rule import Rule, assess, warn_of_draws
-
-GAVE_UP = "gave up, since more draws cannot help"
+from mcmc_tailse._stopping.story import NOT_REACHED
+from mcmc_tailse._stopping.width import FixedWidth
 
 # The least and the most by which a run grows between checks.
 _GROWTH = (1.05, 2.0)
@@ -34,7 +35,8 @@ class Checker:
     It is shown whole chains, and the lengths that it takes and gives include the burn-in.
     """
 
-    def __init__(self, rule: Rule, give_up: bool = False, burn_in: BurnIn = 0) -> None:
+    def __init__(self, rule: Rule | None, give_up: bool = False, burn_in: BurnIn = 0) -> None:
+        rule = FixedWidth.publication() if rule is None else rule
         if not isinstance(rule, Rule):
             raise TypeError(f"rule={rule!r} is not valid; give a FixedWidth or a FixedVolume.")
         check_burn_in(burn_in)
@@ -157,7 +159,7 @@ class Checker:
         self._warned = True
         notes = [*assessment.advice(), *on_sampler(assessment.found.draws)]
         warn(
-            " ".join([f"{outlook}: {assessment.causes}.", *notes, "Sampling goes on."]),
+            " ".join([f"{outlook}: {assessment.lead}.", *notes, "Sampling goes on."]),
             StoppingWarning,
         )
 
@@ -178,7 +180,8 @@ class Checker:
             assessment = assess(self.rule, draws, self._burn_in)
         report = assessment.report()
         if ending and not report.met:
-            report = replace(report, reason=f"{NOT_REACHED}{ending}; {assessment.causes}")
+            reason, story = f"{NOT_REACHED}{ending}; {assessment.causes}", report._story
+            report = replace(report, reason=reason, _story=replace(story, ending=ending))
         elif cut_short and report.met:
             reason = f"{ending} before the next check, which these draws would have passed"
             report = replace(report, met=False, reason=reason)
@@ -218,4 +221,4 @@ def _outlook(check: Check, budget: float) -> str:
 def warn_if_unmet(report: Report) -> None:
     """Make sure that a result short of its goal does not pass unnoticed."""
     if not report.met:
-        warn(" ".join([headline(report), *report.notes]), StoppingWarning)
+        warn(" ".join([headline(report), *main_notes(report)]), StoppingWarning)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from mcmc_tailse._input.burn_in import BurnIn
 from mcmc_tailse._input.draws import Draws
@@ -15,6 +16,7 @@ _FEWEST_VALUES = 2**19
 _MOST_PARAMETERS, _SHARE = 16, 0.25
 # Once a run has grown this much, all targets are measured again, lest trouble go unseen.
 _GROWTH = 4
+_PASS_WITH_TIME = ("", "R-hat", "short run", "slow variable", "tail events")
 
 
 @dataclass(frozen=True)
@@ -42,11 +44,13 @@ def choose_focus(whole: Assessment) -> Focus | None:
     joint = len(whole.labels) > len(found.labels)  # No few parameters can stand for a region.
     if small or joint or not few or not _only_needs_draws(whole):
         return None
-    growth = np.max([shortfall.growth for shortfall in whole.shortfalls], axis=0)
+    growth = np.fmax.reduce([shortfall.growth for shortfall in whole.shortfalls])
     parameters = np.zeros_like(found.replaced)
-    parameters[found.parameter[np.argsort(-growth, kind="stable")[:few]]] = True
+    parameters[pd.unique(found.parameter[np.argsort(-growth, kind="stable")])[:few]] = True
     return Focus(parameters, found.replaced, found.draws.burn_in + found.draws.length)
 
 
 def _only_needs_draws(assessment: Assessment) -> bool:
-    return not assessment.met and not any(each.guard for each in assessment.shortfalls)
+    return not assessment.met and all(
+        each.guard in _PASS_WITH_TIME for each in assessment.shortfalls
+    )

@@ -1,6 +1,6 @@
 """The conditions under which an interval cannot be trusted. A new one is an entry in ``GUARDS``."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from mcmc_tailse._diagnostics.estimands import mcse_of_mean, mcse_of_sd
 from mcmc_tailse._diagnostics.problems import Problem, describe_problems
-from mcmc_tailse._diagnostics.tails import NO_VARIANCE, heavier_tail
+from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE, heavier_tail
 from mcmc_tailse._input.burn_in import UNSETTLED
 from mcmc_tailse._stopping import remedies
 from mcmc_tailse._stopping.measures import BEYOND_DOUBT, Measures
@@ -74,7 +74,7 @@ def rounded_draws(limits: Limits, found: Measures) -> Shortfall | None:
     failing = np.where(np.isfinite(found.target), error > found.target, found.rounded)
     if not failing.any():
         return None
-    cause = f"too few digits were stored of {found.names(failing)}"
+    cause = f"too few digits were stored of {found.names(failing, whole=True)}"
     return Shortfall(
         "rounding", cause, failing, remedy=lambda: remedies.on_rounding(found, failing)
     )
@@ -131,7 +131,7 @@ def initial_drift(limits: Limits, found: Measures) -> Shortfall | None:
         return _unsettled(failing)
     return Shortfall(
         "drift",
-        f"a drift at the start of {found.names(failing, found.drift_end)}",
+        f"a drift at the start of {found.names(failing, found.drift_end, whole=True)}",
         failing,
         remedy=lambda: remedies.on_drift(found),
         hopeless=growth > _HOPELESS_GROWTH and length >= max(PATIENCE, 4 * end),
@@ -144,7 +144,7 @@ def frozen_chains(limits: Limits, found: Measures) -> Shortfall | None:
     if not failing.any():
         return None
     what, which = remedies.chain_word(found), remedies.name_frozen(found, failing)
-    cause = f"a frozen {what} in {found.names(failing)} ({which})"
+    cause = f"a frozen {what} in {found.names(failing, whole=True)} ({which})"
     return Shortfall(
         f"frozen {what}", cause, failing, remedy=lambda: remedies.on_frozen(found, failing, which)
     )
@@ -156,7 +156,9 @@ def short_run(limits: Limits, found: Measures) -> Shortfall | None:
     growth = (limits.min_correlation_times or 0) * chains / np.minimum(found.ess, found.walker_ess)
     if not (failing := growth > 1).any():
         return None
-    cause = f"too few draws for the autocorrelation time of {found.names(failing, growth)}"
+    cause = (
+        f"too few draws for the autocorrelation time of {found.names(failing, growth, whole=True)}"
+    )
     return Shortfall(
         "short run",
         cause,
@@ -186,7 +188,7 @@ def high_r_hat(limits: Limits, found: Measures) -> Shortfall | None:
     growth = (found.r_hat**2 - 1) / (limits.max_r_hat**2 - 1)
     if not (failing := growth > 1).any():
         return None
-    cause = f"split R-hat above {limits.max_r_hat:g} for {found.names(failing, growth)}"
+    cause = f"split R-hat above {limits.max_r_hat:g} for {found.names(failing, growth, whole=True)}"
     return Shortfall(
         "R-hat", cause, failing, growth, lambda: remedies.on_mixing(found, limits.max_r_hat, growth)
     )
@@ -201,7 +203,8 @@ def separate_modes(limits: Limits, found: Measures) -> Shortfall | None:
         return None
     return Shortfall(
         "separate modes",
-        f"the {remedies.chain_word(found)}s stay in different modes of {found.names(failing)}",
+        f"the {remedies.chain_word(found)}s stay in different modes of "
+        f"{found.names(failing, whole=True)}",
         failing,
         remedy=lambda: remedies.on_modes(found, failing),
         hopeless=found.draws.length >= PATIENCE,
@@ -219,10 +222,21 @@ def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
     hopeless = False
     if rows.size:  # One rare excursion looks the same until the later half is asked.
         late = heavier_tail(found.screened(rows, found.draws.length // 2))
-        hopeless = bool(late.surely_heavy(BEYOND_DOUBT).any())
+        limit = np.where(found.is_sd[rows], NO_KURTOSIS, NO_VARIANCE)
+        hopeless = bool(late.surely_heavy(BEYOND_DOUBT, limit).any())
+    if not (failing & ~found.is_sd).any():
+        cause = f"tails too heavy for {found.names(failing)}, so target quantiles instead"
+        return Shortfall(
+            "heavy tails",
+            cause,
+            failing,
+            remedy=lambda: remedies.on_heavy_sds(found),
+            hopeless=hopeless,
+        )
     return Shortfall(
         "heavy tails",
-        f"tails too heavy for the mean of {found.names(failing)}, so target quantiles instead",
+        f"tails too heavy for the mean of {found.names(failing & ~found.is_sd)}, so target "
+        "quantiles instead",
         failing,
         remedy=lambda: remedies.on_heavy_tails(found, limits.max_tail_shape or np.inf),
         hopeless=hopeless,
@@ -252,3 +266,26 @@ def failed_guards(limits: Limits, found: Measures) -> list[Shortfall]:
             for guard in (undefined_targets, unsettled_run, *guards, separate_modes)
         ]
     return [shortfall for shortfall in found_short if shortfall]
+
+
+# Each of these explains those on the later lines. Any guard that is not listed is a cause too.
+_DEPTHS = (
+    ("doubtful draws",),
+    ("no equilibrium",),
+    None,
+    ("short run", "slow variable"),
+    ("R-hat",),
+    ("", "too few draws", "tail events"),
+)
+
+
+def root_causes(shortfalls: Sequence[Shortfall]) -> list[Shortfall]:
+    """Pick the conditions from which the others follow, the hopeless ones first."""
+
+    def depth(shortfall: Shortfall) -> int:
+        listed = (i for i, guards in enumerate(_DEPTHS) if shortfall.guard in (guards or ()))
+        return next(listed, _DEPTHS.index(None))
+
+    deepest = min(map(depth, shortfalls), default=0)
+    roots = [each for each in shortfalls if depth(each) == deepest or each.hopeless]
+    return sorted(roots, key=lambda each: not each.hopeless)

@@ -1,13 +1,17 @@
-"""Confidence intervals for the means and quantiles of a block of parameters."""
+"""Confidence intervals for the means, sds and quantiles of a block of parameters."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from mcmc_tailse._diagnostics import ranks
 from mcmc_tailse._diagnostics.estimands import (
     mcse_of_mean,
+    mcse_of_sd,
     of_quantile,
+    of_squares,
     quantile_limits,
     quantile_mcse,
 )
@@ -20,9 +24,11 @@ from mcmc_tailse._variance.estimate import LongRun
 # The names that start with "slow" hold what a slow variable would make of the interval. Whether
 # to believe it is decided later, over all targets together.
 PER_TARGET = (
-    *("estimate", "scale", "mcse", "ess", "half_width"),
+    *("estimate", "scale", "mcse", "ess", "half_width", "finest"),
     *("slow_chance", "slow_source", "slow_slope", "slow_factor", "slow_ess", "slow_half_width"),
 )
+
+Estimand = float | Literal["sd"] | None  # a quantile, the sd, or the mean
 
 # The share of the draws from which equal values count as a tie, rather than as rejected moves.
 _LEAST_TIE = 0.01
@@ -44,50 +50,91 @@ class Level:
     slow: SlowVariables | None
 
 
-def interval(screened: ScreenedDraws, prob: float | None, level: Level) -> dict[str, Any]:
-    """Give the ``PER_TARGET`` measures of a quantile, or of the mean for None."""
-    if prob is None:
-        plain, estimate, scale = screened.of_mean, screened.mean, screened.sd
-        mcse = mcse_of_mean(screened)
+def interval(screened: ScreenedDraws, estimand: Estimand, level: Level) -> dict[str, Any]:
+    """Give the ``PER_TARGET`` measures.
+
+    ``finest`` is the half-width of a quantile whose interval reaches only the neighbouring values
+    of a discrete parameter, and is 0 for any other.
+    """
+    if estimand is None:
+        plain, found, half_width = _of_mean(screened, level)
+    elif estimand == "sd":
+        plain, found, half_width = _of_sd(screened, level)
     else:
-        plain, scale = of_quantile(screened, prob), _robust_scale(screened, prob)
-        cut = quantile(screened.ordered, prob)
-        estimate = screened.located(cut)
-
-    def half_width(result: LongRun, factor: Any = 1.0, least_noise: Any = 0.0) -> Floats:
-        from scipy.special import ndtr
-
-        critical = _critical_value(result, level, least_noise)
-        if prob is None:
-            return np.asarray(critical * mcse * np.sqrt(factor))
-        # A multiple of the MCSE would be too short on the long side of a tail, or across a tie.
-        low, high = quantile_limits(screened, prob, result.ess / factor, ndtr(-critical))
-        return np.maximum(cut - low, high - cut) * screened.scale
-
-    ess, width = plain.ess, half_width(plain)
-    if prob is not None:
-        # A tie has two edges, and the chain may cross the lower one far more slowly.
-        tied = (screened.ordered == cut[:, None]).mean(axis=1) > _LEAST_TIE
-        if tied.any():
-            below = screened.long_run((screened.values < cut[:, None, None]).astype(float))
-            slower = tied & (below.ess < ess)
-            ess = np.where(slower, below.ess, ess)
-            width = np.where(slower, np.maximum(half_width(below), width), width)
-        mcse = quantile_mcse(screened, prob, ess)
-
-    found = {"estimate": estimate, "scale": scale, "mcse": mcse, "ess": ess, "half_width": width}
+        plain, found, half_width = _of_quantile(screened, estimand, level)
+    ess, width = found["ess"], found["half_width"]
+    found = {"finest": np.zeros(len(ess))} | found
     if level.slow is None:
         return dict.fromkeys(PER_TARGET, np.ones(len(ess))) | found
     slow = correct(plain, level.slow, screened)
-    widened = half_width(plain, slow.factor, _SLOW_NOISE * slow.log_noise)
+    widened = half_width(slow.factor, _SLOW_NOISE * slow.log_noise)
     return found | {
         "slow_chance": slow.chance,
         "slow_source": slow.source,
         "slow_slope": slow.slope,
-        "slow_factor": np.maximum(slow.factor * ess / plain.ess, 1),
+        "slow_factor": np.fmax(slow.factor * ess / plain.ess, 1),
         "slow_ess": slow.ess,
         "slow_half_width": np.maximum(widened, width),
     }
+
+
+# The series whose mean matters, the measures, and the half-width were its variance widened.
+_Parts = tuple[LongRun, dict[str, Any], Callable[[Any, Any], Floats]]
+
+
+def _of_mean(screened: ScreenedDraws, level: Level) -> _Parts:
+    plain, mcse = screened.of_mean, mcse_of_mean(screened)
+
+    def half_width(factor: Any, least_noise: Any) -> Floats:
+        return np.asarray(_critical_value(plain, level, least_noise) * mcse * np.sqrt(factor))
+
+    found = {"estimate": screened.mean, "scale": screened.sd, "mcse": mcse, "ess": plain.ess}
+    return plain, found | {"half_width": half_width(1.0, 0.0)}, half_width
+
+
+def _of_sd(screened: ScreenedDraws, level: Level) -> _Parts:
+    plain, sd = of_squares(screened), screened.sd
+    # The squares of an evenly split coin are all equal.
+    even = plain.series.constant & ~screened.series.constant
+    mcse = np.where(even, 0, mcse_of_sd(screened, plain))
+    # Measuring from the estimated mean lowers the variance by that mean's squared error.
+    centring = 4 * mcse_of_mean(screened) ** 2 / (2 * sd)
+
+    def half_width(factor: Any, least_noise: Any) -> Floats:
+        critical = np.where(even, 0, _critical_value(plain, level, least_noise))
+        return np.asarray(np.hypot(critical * mcse * np.sqrt(factor), centring))
+
+    ess = np.where(even, screened.of_mean.ess, plain.ess)
+    found = {"estimate": sd, "scale": sd, "mcse": mcse, "ess": ess}
+    return plain, found | {"half_width": half_width(1.0, 0.0)}, half_width
+
+
+def _of_quantile(screened: ScreenedDraws, prob: float, level: Level) -> _Parts:
+    from scipy.special import ndtr
+
+    plain, ordered = of_quantile(screened, prob), screened.ordered
+    cut = quantile(ordered, prob)
+
+    def half_width(factor: Any, least_noise: Any, result: LongRun = plain) -> Floats:
+        # A multiple of the MCSE would be too short on the long side of a tail, or across a tie.
+        tail = ndtr(-_critical_value(result, level, least_noise))
+        low, high = quantile_limits(screened, prob, result.ess / factor, tail)
+        return np.maximum(cut - low, high - cut) * screened.scale
+
+    ess, width = plain.ess, half_width(1.0, 0.0)
+    first, last = ranks.places(ordered, cut)
+    # A tie has two edges, and the chain may cross the lower one far more slowly.
+    if (tied := last - first > _LEAST_TIE * ordered.shape[1]).any():
+        below = screened.long_run((screened.values < cut[:, None, None]).astype(float))
+        slower = tied & (below.ess < ess)
+        ess = np.where(slower, below.ess, ess)
+        width = np.where(slower, np.maximum(half_width(1.0, 0.0, below), width), width)
+    rows = np.arange(len(cut))
+    lower, upper = (ordered[rows, np.clip(i, 0, ordered.shape[1] - 1)] for i in (first - 1, last))
+    step = np.maximum(cut - lower, upper - cut) * screened.scale
+    found = {"estimate": screened.located(cut), "scale": _robust_scale(screened, prob), "ess": ess}
+    found |= {"mcse": quantile_mcse(screened, prob, ess), "half_width": width}
+    return plain, found | {"finest": np.where(width <= step, width, 0)}, half_width
 
 
 def _robust_scale(screened: ScreenedDraws, prob: float) -> Floats:

@@ -13,9 +13,10 @@ from mcmc_tailse._input.read import read_piece
 from mcmc_tailse._input.repeats import COUNTED_TWICE, FEWEST_MOVES, is_resent
 from mcmc_tailse._input.stats import KEPT
 from mcmc_tailse._stopping.buffer import Buffer
-from mcmc_tailse._stopping.checker import GAVE_UP, Checker
+from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.story import GAVE_UP
 
 # A rule that is met is checked again once the run has grown by this factor.
 _GROWTH_WHEN_MET = 1.01

@@ -6,11 +6,11 @@ import numpy as np
 
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.rounding import MORE_DIGITS
-from mcmc_tailse._diagnostics.tails import NO_VARIANCE
+from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.burn_in import UNSETTLED, choose_burn_in
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._messages import list_names, spell
+from mcmc_tailse._messages import AT_COMMAND_LINE, list_names, spell
 from mcmc_tailse._stopping import mixing
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._types import Flags, Floats, Ints
@@ -18,7 +18,9 @@ from mcmc_tailse._types import Flags, Floats, Ints
 _MOST_STUDIED = 16  # parameters
 _MOST_ELEMENTS_NAMED = 3
 _ESS_TO_TELL_DRIFT = 15
-_USUAL_R_HAT = 1.05
+_USUAL_R_HAT, PUBLISHED_R_HAT = 1.05, 1.01
+_HEALTHY_ESS = 100
+_BULKY = 50  # elements
 _NOTABLE_CORRECTION = 2.0
 _NOTABLE_DEPTH_SHARE = 0.05
 
@@ -84,7 +86,8 @@ def name_frozen(found: Measures, failing: Flags) -> str:
 def on_frozen(found: Measures, failing: Flags, which: str) -> str:
     """Explain chains that stand still."""
     return (
-        f"In {which}, {found.names(failing)} stood frozen for the later half of the run. "
+        f"In {which}, {found.names(failing, whole=True)} stood frozen for the later half of the "
+        "run. "
         "Start from a point of higher density, or take smaller steps."
     )
 
@@ -99,7 +102,7 @@ def on_modes(found: Measures, failing: Flags) -> str:
         for group in mixing.groups_of_chains(values)[:4]
     )
     return (
-        f"The {chain_word(found)}s have settled in different modes of {found.labels[row[0]]} "
+        f"The {chain_word(found)}s have settled in different modes of {found.elements[row[0]]} "
         f"({places}), so the draws cannot weigh one mode against another. If the modes only swap "
         "labels, order the components or target what the swap leaves alone. Otherwise use a "
         "sampler that moves between modes, such as tempering or sequential Monte Carlo."
@@ -114,6 +117,11 @@ def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
         return ""  # Another note has the cause.
     rows = worst_rows(np.where(failing, growth, 0))
     worst = found.labels[rows[0]]
+    if limit < found.r_hat[rows[0]] <= _USUAL_R_HAT and found.ess[rows[0]] > _HEALTHY_ESS:
+        return (
+            f"R-hat is {found.r_hat[rows[0]]:.3f} for {found.elements[rows[0]]}, which is near "
+            "enough to 1 that more draws should bring it down."
+        )
     if found.r_hat[rows[0]] > limit and found.draws.chains > 2 and not found.draws.ensemble:
         odd = mixing.odd_chains(found.screened(rows[:1]))
         if 2 * len(odd) <= found.draws.chains:
@@ -135,7 +143,7 @@ def on_drift(found: Measures) -> str:
     if not settled:
         return UNSETTLED.remedy
     worst = found.drift_end.argmax(keepdims=True)
-    name, walkers = found.labels[worst[0]], draws.chains if draws.ensemble else 1
+    name, walkers = found.elements[worst[0]], draws.chains if draws.ensemble else 1
     if found.screened(worst, count).of_mean.ess[0] < _ESS_TO_TELL_DRIFT * walkers:
         return (
             f"The run starts far from where it ends in {name}, but is too short to tell burn-in "
@@ -169,7 +177,8 @@ def on_rounding(found: Measures, rows: Flags) -> str:
 
 def on_heavy_tails(found: Measures, limit: float) -> str:
     """Explain means without an error bar."""
-    rows = worst_rows(np.where(found.heavy & (found.tail_shape > limit), found.tail_shape, 0))
+    means = found.heavy & ~found.is_sd
+    rows = worst_rows(np.where(means & (found.tail_shape > limit), found.tail_shape, 0))
     evidence = "those of the variable's other elements lie about the limit of a finite variance"
     if rows.size:
         evidence = (
@@ -177,10 +186,72 @@ def on_heavy_tails(found: Measures, limit: float) -> str:
             f"needs less than {NO_VARIANCE}"
         )
     return (
-        f"The tails of {found.names(found.heavy)} are too heavy for a mean to have an error bar: "
+        f"The tails of {found.names(means)} are too heavy for a mean to have an error bar: "
         f"{evidence}. Target quantiles instead, with {spell(mean=False)} and "
         f"{spell(quantiles=[0.5])}."
     )
+
+
+def on_heavy_sds(found: Measures) -> str:
+    """Explain sds without an error bar."""
+    return (
+        f"The tails are too heavy for {found.names(found.heavy)} to have an error bar, which needs "
+        f"a Pareto shape below {NO_KURTOSIS}. Describe the spread by quantiles instead, with "
+        f"{spell(sd=False)}."
+    )
+
+
+def on_high_r_hat(found: Measures) -> list[str]:
+    """Explain why a rule is met where other tools would warn."""
+    if found.draws.ensemble or not (high := found.r_hat > PUBLISHED_R_HAT).any():
+        return []
+    how = "give no goal" if AT_COMMAND_LINE.get() else "use FixedWidth.publication()"
+    return [
+        f"R-hat reaches {found.r_hat[high].max():.3f}, above the {PUBLISHED_R_HAT} at which PyMC "
+        "and Stan warn. That is common in a run this short, and the error bars allow for it. "
+        f"To sample until it is below {PUBLISHED_R_HAT} too, {how}."
+    ]
+
+
+def on_bulky_variable(found: Measures, failing: Flags) -> list[str]:
+    """Point out a large variable without which the run would be much shorter."""
+    variable, span = max(found.draws.spans(), key=lambda pair: pair[0].size)
+    own = (span.start <= found.parameter) & (found.parameter < span.stop)
+    if own.all() or variable.size < max(_BULKY, np.unique(found.parameter).size / 2):
+        return []
+    with np.errstate(all="ignore"):
+        need = (found.half_width / found.target) ** 2
+    if failing[~own].any() or not (
+        failing.any() or need[own].max(initial=0) > max(2 * need[~own].max(), 0.8)
+    ):
+        return []
+    return [
+        f"Only {variable.label}, with its {variable.size:,} elements, needs so many draws. If it "
+        "is "
+        f"derived from the others and you will not report it, give the rule "
+        f"{spell(var_names=f'~{variable.label}')}."
+    ]
+
+
+def exceptions(found: Measures) -> Iterator[str]:
+    """Say, as a paper would, which targets were changed."""
+    if found.replaced.any():
+        yield (
+            f"The median replaced the mean for {_by_variable(found.draws, found.replaced)}, "
+            "because of heavy tails."
+        )
+    if found.without_sd.any():
+        yield (
+            "The standard deviation was not judged for "
+            f"{_by_variable(found.draws, found.without_sd)}, because of heavy tails."
+        )
+    if found.between_values.any():
+        yield (
+            f"The discrete quantiles {found.names(found.between_values)} were found to within one "
+            "value."
+        )
+    if found.constants:
+        yield f"Constant elements ({len(found.constants):,}) were left out."
 
 
 def on_targets(found: Measures) -> Iterator[str]:
@@ -190,6 +261,16 @@ def on_targets(found: Measures) -> Iterator[str]:
             f"The tails of {_by_variable(found.draws, found.replaced)} are too heavy for a mean to "
             "have an error bar, so the median was judged instead. Report that, and not the mean."
         )
+    if (only_sd := found.without_sd & ~found.replaced).any():
+        yield (
+            f"The tails of {_by_variable(found.draws, only_sd)} are too heavy for an sd to have an "
+            "error bar, so it was not judged. Describe their spread by an interval."
+        )
+    if found.between_values.any():
+        yield (
+            f"{found.names(found.between_values)} may be either of two neighbouring values, which "
+            "is as precise as a discrete quantile can be asked to be."
+        )
     if found.rounded.any():
         yield on_rounding(found, found.rounded)
     if found.capped:
@@ -197,6 +278,10 @@ def on_targets(found: Measures) -> Iterator[str]:
             f"The draws of {list_names(found.capped)} alternate so strongly that their ESS was "
             "capped, so these error bars are wider than they need be."
         )
+
+
+def on_widening(found: Measures) -> Iterator[str]:
+    """Say where a slow variable has changed an error bar much."""
     if (notable := found.slow_factor > _NOTABLE_CORRECTION).any():
         yield (
             f"The error bars of {found.names(notable)} were widened, by up to "

@@ -1,21 +1,16 @@
 """What a rule found."""
 
-import html
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
-from mcmc_tailse._messages import describe_size, list_names, printable
-from mcmc_tailse._stopping.digits import justified, plain
+from mcmc_tailse._stopping import methods, printing
+from mcmc_tailse._stopping.story import Story
 
-REACHED = "precision reached"
-NOT_REACHED = "precision not reached: "
 COLUMNS = ["estimate", "sd", "mcse", "ess", "r_hat", "half_width", "target", "met"]
-_MOST_ROWS_SHOWN = 20
 
 
 class Check(NamedTuple):
@@ -28,13 +23,6 @@ class Check(NamedTuple):
     projected_draws: float
     met: bool
     guard: str = ""  # the guard that will block for longest, if any does
-
-
-def worst_first(columns: dict[str, Any]) -> Any:
-    """Order a table's rows: failing before met, undefined first, then by half-width over target."""
-    with np.errstate(all="ignore"):
-        excess = np.nan_to_num(columns["half_width"] / columns["target"], nan=np.inf)
-    return np.lexsort((columns["ess"], -excess, columns["met"]))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,6 +75,7 @@ class Report:
     _columns: dict[str, Any] = field(default_factory=dict)
     _labels: Sequence[str] = ()
     _checks: Sequence[Check] = ()
+    _story: Story = field(default_factory=Story)
 
     def __bool__(self) -> bool:
         return self.met
@@ -99,49 +88,18 @@ class Report:
     def history(self) -> pd.DataFrame:
         return pd.DataFrame(list(self._checks), columns=Check._fields)
 
-    def _lines(self) -> list[str]:
-        size = describe_size(self.chains, self.draws, self.burn_in, self.burn_in_state)
-        lines = [headline(self), f"{size}."]
-        if not self.met and (self.projected_draws or 0) > self.draws:
-            lines[1] += f" About {self.projected_draws:,} in each should meet the rule."
-        lines += about_constants(self)
-        if len(self.table) > _MOST_ROWS_SHOWN:
-            lines.append(f"The worst {_MOST_ROWS_SHOWN} of {len(self.table):,} targets:")
-        return lines
+    def methods(self) -> str:
+        """Describe the run and its precision in a paragraph for a paper.
 
-    def _shown(self) -> pd.DataFrame:
-        """The rows to print, as text. Those that fail come first."""
-        if len(self.table) > _MOST_ROWS_SHOWN:
-            return as_text(self.table.iloc[worst_first(self._columns)[:_MOST_ROWS_SHOWN]])
-        return as_text(self.table.sort_values("met", kind="stable"))
+        Returns
+        -------
+        str
+            It makes no claim of convergence, and says so if the rule was not met.
+        """
+        return methods.paragraph(self)
 
     def __repr__(self) -> str:
-        table = [self._shown().to_string()] if len(self.table) else []
-        notes = [f"- {note}" for note in self.notes]
-        return "\n".join([*map(printable, self._lines()), *table, *map(printable, notes)])
+        return printing.as_text(self)
 
     def _repr_html_(self) -> str:
-        text = "<br>".join(html.escape(line) for line in self._lines())
-        table = self._shown().to_html() if len(self.table) else ""
-        notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        return f"<p>{text}</p>{table}" + (f"<ul>{notes}</ul>" if notes else "")
-
-
-def headline(report: Report) -> str:
-    """The reason, as a sentence."""
-    return f"{report.reason[0].upper()}{report.reason[1:]}."
-
-
-def about_constants(report: Report) -> list[str]:
-    """A sentence on the elements that were left out, if any were."""
-    return [f"Left out as constant: {list_names(report.constants)}."] if report.constants else []
-
-
-def as_text(table: pd.DataFrame) -> pd.DataFrame:
-    """Format a report's table, with the digits that each row's MCSE justifies."""
-    text = table.drop(columns="met").map(plain)
-    text["estimate"] = list(map(justified, table["estimate"], table["mcse"]))
-    text["mcse"] = list(map(justified, table["mcse"], table["mcse"]))
-    text["ess"] = table["ess"].map("{:.0f}".format)
-    text["r_hat"] = table["r_hat"].map("{:.3f}".format)
-    return text.assign(met=table["met"].to_numpy()).rename(index=printable)
+        return printing.as_html(self)

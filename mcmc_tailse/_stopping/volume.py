@@ -106,7 +106,15 @@ class FixedVolume(Rule):
         row = {"ess": ess, "half_width": size, "target": self.epsilon}
         table = table_of(found)
         table = {name: np.append(column, row.get(name, np.nan)) for name, column in table.items()}
-        return Assessment(found, [*found.labels, _LABEL], table, shortfalls, self.diagnose)
+        return Assessment(
+            found, [*found.labels, _LABEL], table, shortfalls, self.diagnose, self._goal
+        )
+
+    def _goal(self) -> str:
+        return (
+            f"a {100 * self.confidence:g}% joint confidence region for the posterior means of "
+            f"relative size {self.epsilon:g} (Vats, Flegal and Jones 2019)"
+        )
 
     def _guard_slowest(self, screened: ScreenedDraws, joint: Joint) -> list[Shortfall]:
         """The volume dilutes one bad direction, and no single parameter need show it."""

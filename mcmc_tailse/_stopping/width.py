@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -9,12 +10,20 @@ import pandas as pd
 import xarray as xr
 
 from mcmc_tailse._arguments import check_between
+from mcmc_tailse._diagnostics.engine import Job
+from mcmc_tailse._diagnostics.estimands import ESS, of_quantile
+from mcmc_tailse._diagnostics.results import records
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._stopping.assessment import Assessment, table_of
 from mcmc_tailse._stopping.guards import GUARDS, Shortfall, failed_guards
+from mcmc_tailse._stopping.intervals import Estimand
 from mcmc_tailse._stopping.measures import Measures, Request
+from mcmc_tailse._stopping.methods import listed
+from mcmc_tailse._stopping.remedies import PUBLISHED_R_HAT
 from mcmc_tailse._stopping.rule import Rule
 from mcmc_tailse._types import Floats
+from mcmc_tailse._variance.geyer import Geyer
 
 Widths = float | Mapping[Any, Any] | None
 
@@ -36,14 +45,21 @@ class FixedWidth(Rule):
         equals the sd for a normal posterior and stays finite for a heavy-tailed one.
     min_ess : float, optional
         The least effective sample size of each target.
+    min_arviz_ess : float, optional
+        The least bulk and tail ESS as ArviZ counts them. It grows in proportion beyond four chains.
     confidence : float
         For each target on its own, unless ``simultaneous``.
     simultaneous : bool
         Make ``confidence`` hold for all the targets' intervals at once.
     mean : bool
         Whether means are targets.
+    sd : bool
+        Whether posterior standard deviations are targets. Their rows are named like ``mu sd``.
     quantiles : sequence of float
         Quantiles that are targets, such as ``(0.05, 0.95)``.
+    allow_ties : bool
+        Accept a discrete parameter's quantile once it is known to within one value. It may lie so
+        near a step that no run could tell on which side.
     var_names, filter_vars, coords
         The parameters to judge, as for `mcse`. If none are named, elements that never vary
         are left out, and those with heavy tails are judged by their median. The report says so.
@@ -66,7 +82,8 @@ class FixedWidth(Rule):
     min_tail_events : float or None
         Guard: the least effective number of draws beyond a quantile.
     max_tail_shape : float or None
-        Guard: the largest Pareto shape of a tail for which a mean's interval is trusted.
+        Guard: the largest Pareto shape of a tail for which a mean's interval is trusted. For an
+        sd it is half of this.
     student : bool
         Guard: widen each interval by a Student quantile for the noise in its variance.
     use_all_variables : bool
@@ -92,6 +109,9 @@ class FixedWidth(Rule):
     min_tail_events: float | None = 20
     student: bool = True
     simultaneous: bool = False
+    sd: bool = False
+    allow_ties: bool = False
+    min_arviz_ess: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -101,13 +121,37 @@ class FixedWidth(Rule):
             _check_widths(argument, widths)
         if self.min_ess is not None:
             check_between("min_ess", self.min_ess)
+        if self.min_arviz_ess:
+            check_between("min_arviz_ess", self.min_arviz_ess)
         if self.min_tail_events:
             check_between("min_tail_events", self.min_tail_events)
         object.__setattr__(self, "quantiles", tuple(np.ravel(self.quantiles).tolist()))
         for prob in self.quantiles:
             check_between("quantiles", prob, 0, 1)
-        if not self.mean and not self.quantiles:
+        if not (self.mean or self.sd or self.quantiles):
             raise ValueError("mean=False leaves no target; give quantiles.")
+
+    @classmethod
+    def publication(cls, prob: float = 0.95, **changes: Any) -> Self:
+        """Build the rule for the numbers that a paper reports. Every driver uses it by default.
+
+        Each parameter's mean, sd, and both ends of its central interval must have an ESS of 400,
+        and be known to ± 0.2 posterior sds. For a mean, that ESS gives about ± 0.1. R-hat must be
+        at most 1.01, and ArviZ's bulk and tail ESS at least 400.
+
+        Parameters
+        ----------
+        prob : float
+            The probability in the posterior interval.
+        **changes
+            Any other argument of `FixedWidth`, such as ``var_names``.
+        """
+        check_between("prob", prob, 0, 1)
+        ends = [round((1 + side * prob) / 2, 12) for side in (-1, 1)]
+        recipe: dict[str, Any] = {"sd": True, "quantiles": ends, "allow_ties": True}
+        recipe |= {"rel_half_width": 0.2, "min_ess": 400, "min_arviz_ess": 400}
+        recipe |= {"max_r_hat": PUBLISHED_R_HAT, "min_tail_events": 10}
+        return cls(**recipe | changes)
 
     @classmethod
     def paper(cls, half_width: Widths, **changes: Any) -> Self:
@@ -159,10 +203,12 @@ class FixedWidth(Rule):
         goals = self._goals(targets)
         by_name = [isinstance(widths, Mapping) for widths in (self.half_width, self.rel_half_width)]
         listed = np.asarray(np.isfinite(goals[by_name]).any(axis=0))
+        sds: list[Estimand] = ["sd"] if self.sd else []
         return replace(
             super()._request(targets),
             widths=goals,
-            probs=[None] * bool(self.mean) + list(self.quantiles),
+            probs=[*[None] * bool(self.mean), *sds, *self.quantiles],
+            allow_ties=self.allow_ties,
             simultaneous=self.simultaneous,
             student=self.student,
             wanted=listed if self._only_listed else True,
@@ -182,7 +228,50 @@ class FixedWidth(Rule):
             if (failing := growth > 1).any():
                 cause = f"{cause} for {found.names(failing, growth)}"
                 shortfalls.append(Shortfall(guard, cause, failing, growth))
-        return Assessment(found, found.labels, table_of(found), shortfalls, self.diagnose)
+        if self.min_arviz_ess and not shortfalls:  # It costs as much again, and seldom decides.
+            shortfalls += _low_arviz_ess(found, self.min_arviz_ess)
+        goal = partial(self._goal, found)
+        return Assessment(found, found.labels, table_of(found), shortfalls, self.diagnose, goal)
+
+    def _goal(self, found: Measures) -> str:
+        kinds = ["mean"] * bool(self.mean) + ["standard deviation"] * bool(self.sd)
+        kinds += [f"{100 * prob:g}% quantile" for prob in self.quantiles]
+        count = np.unique(found.parameter).size
+        whose = f"each of {count:,} parameters" if count > 1 else found.elements[0]
+        units = {"half_width": "", "rel_half_width": " posterior standard deviations"}
+        widths = [
+            "the half-width that we set for it"
+            if isinstance(width, Mapping)
+            else f"±{width:g}{units[name]}"
+            for name, width in self._widths.items()
+        ]
+        level = f"{100 * self.confidence:g}% {'simultaneous ' * self.simultaneous}confidence"
+        needs = [f"to within {listed(widths)} at {level}"] if widths else []
+        needs += (
+            [f"with an effective sample size of at least {self.min_ess:g}"] if self.min_ess else []
+        )
+        limit = f", and to have R-hat at most {self.max_r_hat:g}" if self.max_r_hat else ""
+        return f"to estimate the posterior {listed(kinds)} of {whose} {', '.join(needs)}{limit}"
+
+
+def _low_arviz_ess(found: Measures, least: float) -> list[Shortfall]:
+    """PyMC asks 100 of each chain."""
+    draws = found.draws
+    least *= 1 if draws.ensemble else max(draws.chains / 4, 1)
+    chosen = np.isin(np.arange(found.replaced.size), found.parameter)
+    job = Job(_least_arviz_ess, ["ess"], Geyer())
+    ess = records(job, replace(draws.only(chosen), ensemble=False))["ess"]
+    growth = least / ess[np.cumsum(chosen)[found.parameter] - 1]
+    if not (failing := growth > 1).any():
+        return []
+    names = found.names(failing, growth, whole=True)
+    return [Shortfall("", f"ArviZ's bulk or tail ESS below {least:g} for {names}", failing, growth)]
+
+
+def _least_arviz_ess(screened: ScreenedDraws) -> Floats:
+    """ArviZ 0.x takes its tails at 5%, and ArviZ 1 at 11%."""
+    tails = [of_quantile(screened, prob).ess for prob in (0.05, 0.11, 0.89, 0.95)]
+    return np.asarray(np.fmin.reduce([ESS["bulk"](screened, None), *tails]))
 
 
 def _check_widths(argument: str, widths: Any) -> None:

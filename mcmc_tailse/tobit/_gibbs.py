@@ -157,7 +157,7 @@ class TobitQuantileGibbs:
 
     def sample_until(
         self,
-        rule: "Rule",
+        rule: "Rule | None" = None,
         *,
         chains: int = 4,
         burn_in: "BurnIn" = 1000,
@@ -172,7 +172,8 @@ class TobitQuantileGibbs:
 
         Parameters
         ----------
-        rule : FixedWidth or FixedVolume
+        rule : FixedWidth or FixedVolume, optional
+            By default, `FixedWidth.publication`.
         chains : int
         burn_in : int, float or "auto"
             Sweeps to discard from each chain, as for `read_draws`. They go in ``warmup_posterior``.

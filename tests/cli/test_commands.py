@@ -57,7 +57,6 @@ def test_check_gives_the_rules_report_and_its_verdict(capsys, flags, rule):
         ("summary .", "is a folder"),
         ("summary c0.csv --burn-in 5000", "leaves no draws"),
         ("summary c0.csv --var-names z", "'z'"),
-        ("check c0.csv", "Give a goal"),
         ("check c0.csv --rel-half-width wide", "not a number"),
         ("check c0.csv --rel-half-width -1", "not valid"),
         ("check c0.csv --epsilon 0.1 --min-ess 5", "cannot go with"),
@@ -114,3 +113,25 @@ def test_csv_mentions_what_was_left_out_as_constant(capsys):
     pd.read_csv("c0.csv").assign(stuck=1.5).to_csv("c0.csv", index=False)
     main(["check", "c0.csv", "--min-ess", "100", "--format", "csv"])
     assert "Left out as constant: stuck." in capsys.readouterr().err
+
+
+def test_without_a_goal_the_rule_is_the_one_for_publication(tmp_path, capsys):
+    np.save(tmp_path / "run.npy", x := np.random.default_rng(1).normal(size=(4, 1500)))
+    assert main(["check", str(tmp_path / "run.npy")]) == 0
+    assert capsys.readouterr().out == f"{mt.FixedWidth.publication().check(x)}\n"
+
+
+@pytest.mark.parametrize("command", ["summary", "check"])
+def test_a_narrow_terminal_splits_no_number(tmp_path, capsys, monkeypatch, command):
+    np.savez(
+        tmp_path / "run.npz",
+        **{"a_long_name" * 2: np.random.default_rng(1).normal(size=(4, 90, 3))},
+    )
+    main([command, str(tmp_path / "run.npz")])
+    whole = capsys.readouterr().out
+    monkeypatch.setenv("COLUMNS", "60")
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    main([command, str(tmp_path / "run.npz")])
+    narrow = capsys.readouterr().out
+    assert max(map(len, narrow.splitlines())) <= 60 < max(map(len, whole.splitlines()))
+    assert set(narrow.split()) == set(whole.split())

@@ -80,3 +80,11 @@ def test_skipna_mends_the_statistics_only():
         row = mt.summary(x, skipna=True).iloc[0]
     assert row["mean"] == pytest.approx(np.nanmean(x))
     assert np.isnan(row["mcse_mean"])
+
+
+@pytest.mark.parametrize("kind", ["all", "stats"])
+def test_auto_rounding_keeps_the_digits_that_the_error_justifies(kind):
+    x = 1234.56789 + np.random.default_rng(1).normal(size=(4, 1000))
+    full, rounded = mt.summary(x).iloc[0], mt.summary(x, kind=kind, round_to="auto").iloc[0]
+    assert 0.01 < full["mcse_mean"] < 0.1
+    assert (rounded["mean"], rounded["eti89_lb"]) == tuple(full[["mean", "eti89_lb"]].round(3))

@@ -1,5 +1,9 @@
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 
 import mcmc_tailse as mt
 from tests.helpers import arma
@@ -25,12 +29,50 @@ def test_it_speaks_of_precision():
     assert "should meet the rule" in unmet
 
 
-def test_a_long_table_shows_its_worst_rows():
+def test_a_long_table_has_a_line_for_each_variable():
     x = arma(2, (4, 500, 300)) * np.where(np.arange(300) == 217, 9, 1)
-    report = mt.FixedWidth(half_width=0.1).check(x)
-    lines = str(report).splitlines()
-    assert (len(report.table), len(lines)) == (300, 24)
-    assert lines[4].startswith("x[217]")
+    report = mt.FixedWidth(half_width=0.1).check({"mu": X, "x": x})
+    *_, first, second, note = str(report).splitlines()
+    assert len(report.table) == 301
+    assert (first.split()[::7], second.split()[::7]) == (["x[217]", "299/300"], ["mu", "1/1"])
+    assert "var_names='~x'" in note
+
+
+def test_a_failure_leads_with_its_cause_and_remedy():
+    modes = arma(4, (4, 6000, 3)) + np.array([-9, -9, 9, 9])[:, None, None]
+    report = mt.FixedWidth.publication().check({"mu": modes})
+    cause, remedy, *_ = str(report).splitlines()
+    assert (
+        cause == "Precision not reached: the chains stay in different modes of mu[0], mu[1], mu[2]."
+    )
+    assert "order the components" in remedy
+    assert "too few draws" in report.reason
+    assert "too few draws" not in str(report)
+
+
+def test_dates_are_printed_short_and_can_be_typed_so():
+    days = pd.date_range("2020-07-16", periods=2)
+    run = xr.Dataset({"f": (("chain", "draw", "day"), arma(1, (4, 500, 2)))}, {"day": days})
+    assert "\nf[2020-07-17] " in str(mt.FixedWidth(min_ess=1, var_names="f[2020-07-17]").check(run))
+
+
+def test_the_methods_paragraph_is_true():
+    met, unmet = (mt.FixedWidth(half_width=w).check({"mu": X}, burn_in=100) for w in (1, 0.01))
+    row = met.table.iloc[0]
+    for words in (
+        "4 chains of 400 draws each, after a burn-in of 100",
+        "mean of mu to within ±1 at 95%",
+        "This goal was met.",
+        f"size was {int(row['ess']):,}.",
+        "Liu and Chan 2026",
+        mt.__version__,
+    ):
+        assert words in met.methods()
+    stated = float(re.search(r"2021\) was (\d\.\d+)", met.methods())[1])
+    assert 0 <= stated - row["r_hat"] < 0.001
+    assert "This goal was not met: half-width above" in unmet.methods()
+    assert "converge" not in met.methods()
+    assert "joint confidence region" in mt.FixedVolume().check(arma(1, (4, 500, 2))).methods()
 
 
 def test_a_report_is_true_only_if_the_rule_is_met():

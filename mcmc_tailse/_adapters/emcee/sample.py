@@ -19,7 +19,7 @@ from mcmc_tailse._stopping.rule import Rule
 def sample_emcee(
     sampler: Any,
     start: Any,
-    rule: Rule,
+    rule: Rule | None = None,
     *,
     discard: BurnIn = "auto",
     thin_by: int = 1,
@@ -43,7 +43,8 @@ def sample_emcee(
     start : array_like or emcee.State or None
         Shape (walker, parameter). It is used only if the backend is empty. None goes on from
         the last step, also after ``reset()``.
-    rule : FixedWidth or FixedVolume
+    rule : FixedWidth or FixedVolume, optional
+        By default, `FixedWidth.publication`.
     discard : int, float or "auto"
         Stored steps to treat as burn-in, counted from the backend's first; a share if under 1.
         By default they are chosen afresh at each check.

@@ -15,7 +15,7 @@ from mcmc_tailse._stopping.rule import Rule
 def sample_numpyro(
     mcmc: Any,
     rng_key: Any,
-    rule: Rule,
+    rule: Rule | None = None,
     *,
     args: Sequence[Any] = (),
     kwargs: Mapping[str, Any] | None = None,
@@ -44,7 +44,8 @@ def sample_numpyro(
         Its kernel, warm-up, chains, chain method and thinning are used, but not ``num_samples``.
         If it has a ``post_warmup_state``, sampling starts there with no new warm-up.
     rng_key : jax.Array
-    rule : FixedWidth or FixedVolume
+    rule : FixedWidth or FixedVolume, optional
+        By default, `FixedWidth.publication`.
     args, kwargs : tuple and dict
         The model's arguments.
     init_params, extra_fields

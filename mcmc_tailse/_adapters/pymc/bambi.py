@@ -24,7 +24,7 @@ _REFUSED = {
 
 def sample_bambi(
     model: Any,
-    rule: Rule,
+    rule: Rule | None = None,
     *,
     inference_method: str = "pymc",
     omit_offsets: bool = True,
@@ -46,7 +46,8 @@ def sample_bambi(
     Parameters
     ----------
     model : bambi.Model
-    rule : FixedWidth or FixedVolume
+    rule : FixedWidth or FixedVolume, optional
+        By default, `FixedWidth.publication`.
     inference_method : {"pymc", "nutpie", "numpyro", "blackjax"}
     omit_offsets : bool
         As for ``model.fit``.

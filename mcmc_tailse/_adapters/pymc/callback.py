@@ -12,9 +12,10 @@ from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.labels import JUDGED_STATS, labelled_draws, warn_if_from_bambi
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._stopping.checker import GAVE_UP, Checker, next_check, warn_if_unmet
+from mcmc_tailse._stopping.checker import Checker, next_check, warn_if_unmet
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule, assess
+from mcmc_tailse._stopping.story import GAVE_UP
 
 # On one core the first chain fixes the length of all. The others may mix worse and its own
 # variance estimate may be low, so it plans with a margin, and not before it has some ESS.

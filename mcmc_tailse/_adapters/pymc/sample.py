@@ -21,7 +21,7 @@ from mcmc_tailse._stopping.rule import Rule
 
 
 def sample_pymc(
-    rule: Rule,
+    rule: Rule | None = None,
     *,
     model: Any = None,
     chains: int = CHAINS,
@@ -52,7 +52,8 @@ def sample_pymc(
 
     Parameters
     ----------
-    rule : FixedWidth or FixedVolume
+    rule : FixedWidth or FixedVolume, optional
+        By default, `FixedWidth.publication`.
     model : pymc.Model, optional
         By default, the model of the enclosing ``with`` block.
     chains : int
@@ -104,7 +105,7 @@ def sample_pymc(
     --------
     >>> with pm.Model():  # doctest: +SKIP
     ...     pm.Poisson("y", pm.Gamma("rate", 2, 1), observed=[3, 7])
-    ...     idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.1))
+    ...     idata, report = mt.sample_pymc()
     ...     idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.05), resume=idata)
     """
     checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)

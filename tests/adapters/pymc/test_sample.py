@@ -232,3 +232,11 @@ def test_a_step_that_cannot_be_pickled_runs_on_one_core():
     with pm.Model():
         pm.Normal("x")
         assert mt.sample_pymc(mt.FixedWidth(min_ess=200), step=Guarded(), cores=1, **QUIET)[1].met
+
+
+def test_no_rule_means_one_that_draws_no_warning_from_pymc(model, caplog):
+    _, report = mt.sample_pymc(model=model, cores=2, tune=300, random_seed=1, progressbar=False)
+    assert report.met
+    assert list(report.table.index[-4:]) == ["total", "total sd", "total 2.5%", "total 97.5%"]
+    assert not [text for text in caplog.messages if "rhat" in text or "effective" in text]
+    assert "after 300 tuning steps" in report.methods()

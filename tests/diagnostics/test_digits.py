@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mcmc_tailse._stopping.digits import justified
+from mcmc_tailse._diagnostics.digits import justified
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,24 @@
+"""What a report needs to know, beyond its public fields, in order to be read by a person."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+REACHED = "precision reached"
+NOT_REACHED = "precision not reached: "
+GAVE_UP = "gave up, since more draws cannot help"
+
+
+@dataclass(frozen=True)
+class Story:
+    """The report's ``reason`` and ``notes`` are complete. This says which parts matter."""
+
+    lead: str = ""  # the root causes; empty if the reason is to be given whole
+    ending: str = ""  # why a driver stopped short
+    remedies: Sequence[str] = ()  # the notes on those causes
+    consequences: Sequence[str] = ()  # the notes on what merely follows from them
+    elements: Sequence[str] = ()  # for each row, the label of its parameter
+    goal: str = ""
+    method: str = ""  # how the errors were estimated
+    exceptions: Sequence[str] = ()  # sentences on the targets that were replaced or dropped
+    ensemble: bool = False
+    tuning: int = 0  # steps in each chain, before the draws
