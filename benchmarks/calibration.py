@@ -33,6 +33,13 @@ STUDIES = {
     "horseshoe": (horseshoe_run, range(10)),
 }
 NAMES = [chain.name for chain in CHAINS]
+EACH_CHAIN = """# Each synthetic chain
+
+`calibration.py` writes this table, and [Accuracy](../../docs/accuracy.md) explains its measures. A
+dagger marks a confirmation chain. The bias and the coverage are at 4 chains of 1,000 draws. Stopped
+runs end by `rel_half_width=0.1`, or at ArviZ's bulk ESS of 400, and their draws are over the
+oracle's. Monte Carlo errors are about 0.015 for a ratio, 0.8 for a bias and 0.7 for a coverage.
+"""
 
 
 def one_case(study, seed, replications, index):
@@ -52,16 +59,12 @@ def by_chain(accuracy, stopping):
     def stopped(rule, chains, column):
         return stopping.query("rule == @rule and chains == @chains").set_index("chain")[column]
 
-    def pair(first, second, digits):
-        return first.map(f"{{:.{digits}f}}".format) + " / " + second.map(f"{{:.{digits}f}}".format)
-
-    layouts = ("1x4000", "4x1000")
-    table = {"Error ratio": pair(*(fixed(layout, "auto", "ratio") for layout in layouts), 2)}
-    for name, column, digits in (("Bias %", "bias", 0), ("Coverage %", "coverage", 1)):
-        table[name] = pair(*(fixed("4x1000", who, column) for who in ("auto", "arviz")), digits)
-    for name, column, digits in (("Stopped %", "coverage", 1), ("Draws", "draws_over_oracle", 2)):
-        rules = ("rel 0.1", "ArviZ ESS 400")
-        table[name] = pair(*(stopped(rule, 4, column) for rule in rules), digits)
+    table = {f"Error ratio, {k}": fixed(k, "auto", "ratio").round(2) for k in ("1x4000", "4x1000")}
+    for who, estimator, rule in (("ours", "auto", "rel 0.1"), ("ArviZ", "arviz", "ArviZ ESS 400")):
+        table[f"Bias %, {who}"] = fixed("4x1000", estimator, "bias").round()
+        table[f"Coverage %, {who}"] = fixed("4x1000", estimator, "coverage").round(1)
+        table[f"Stopped %, {who}"] = stopped(rule, 4, "coverage").round(1)
+        table[f"Draws, {who}"] = stopped(rule, 4, "draws_over_oracle").round(2)
     held_out = {name: f"{name} †" for name in NAMES[len(DEVELOPMENT) :]}
     return pd.DataFrame(table).loc[NAMES].rename(held_out).rename_axis("Chain")
 
@@ -145,7 +148,10 @@ def main():
     print(markdown(fired.drop(columns="chain").groupby("layout").agg(["mean", "max"]).round(2)))
     for table in others:
         print(markdown(table.set_index(table.columns[0])), end="\n\n")
-    for table in (by_chain(accuracy, stopping), by_estimator(accuracy), by_rule(stopping)):
+    (RESULTS / "each_chain.md").write_text(
+        f"{EACH_CHAIN}\n{markdown(by_chain(accuracy, stopping))}\n"
+    )
+    for table in (by_estimator(accuracy), by_rule(stopping)):
         print(markdown(table), end="\n\n")
     print_targets(accuracy)
     draw(accuracy, stopping, RESULTS.parents[1] / "docs" / "accuracy.png")

@@ -1,7 +1,8 @@
 """Show where the tuned constants come from: vary each in turn, and measure what it is there for.
 
-Only development chains and synthetic series are used, never the confirmation chains. Each table
-is printed, and written to benchmarks/results/.
+Only development chains and other synthetic series are used here. _SLOW_NOISE was first set on the
+confirmation chain "98% noise, 2% AR 0.99", so that chain confirms nothing about it. Each table is
+printed, and written to benchmarks/results/.
 """
 
 import argparse
@@ -78,8 +79,8 @@ def stopping(seed, count):
 
 
 def slow(seed, count):
-    """Stopped coverage of the faintest chain, with its slow part recorded."""
-    row = awkward.slow_parts(("98% noise, 2% AR 0.99", "the slow part", 4), seed, count)[0]
+    """Stopped coverage of the development chain with a slow part, which is recorded."""
+    row = awkward.slow_parts(("90% AR 0.3, 10% AR 0.98", "the slow part", 4), seed, count)[0]
     return {name: row[name] for name in ("coverage", "draws_ratio")}
 
 

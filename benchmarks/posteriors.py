@@ -66,6 +66,33 @@ def many_groups(pm):
     pm.Binomial("y", trials, logit_p=mu + tau * pm.Normal("z", shape=1000), observed=successes)
 
 
+def radon(pm):
+    """Simulated data in the shape of the radon study: 919 homes in 85 counties."""
+    rng = np.random.default_rng(1)
+    county = rng.choice(85, 919, p=rng.dirichlet(np.full(85, 1.5)))
+    floor = rng.random(919) < 0.17
+    y = 1.5 + 0.33 * rng.normal(size=85)[county] - 0.7 * floor + 0.75 * rng.normal(size=919)
+    mean = pm.Normal("a", pm.Normal("mu", 0, 5), pm.HalfNormal("tau", 1), shape=85)[county]
+    pm.Normal("y", mean + pm.Normal("slope", 0, 5) * floor, pm.HalfNormal("sigma", 2), observed=y)
+
+
+def growth(pm):
+    """Simulated weights of 30 animals at 5 ages, with a line for each."""
+    rng, ages = np.random.default_rng(1), np.arange(-14, 15, 7)
+    y = (
+        rng.normal(242, 14, (30, 1))
+        + rng.normal(6.2, 0.5, (30, 1)) * ages
+        + rng.normal(0, 6, (30, 5))
+    )
+    a, b = (
+        pm.Normal(
+            k, pm.Normal(f"mu_{k}", m, 10 * s), pm.HalfNormal(f"sd_{k}", 2 * s), shape=(30, 1)
+        )
+        for k, m, s in (("a", 240, 10), ("b", 6, 1))
+    )
+    pm.Normal("y", a + b * ages, pm.HalfNormal("sigma", 20), observed=y)
+
+
 def no_means(pm):
     pm.Cauchy("Cauchy", 0, 1)
     pm.HalfCauchy("half-Cauchy", 1)
@@ -128,6 +155,11 @@ def long_run(name):
     """Return a Dataset of the posterior's variables and its log density ``lp``, kept on disk."""
     draws = (POSTERIORS | AWKWARD)[name][2]
     return _cached_run(name, CACHE / f"{name}.nc", draws=draws, seed=1, target_accept=0.9)
+
+
+def longer_run(name):
+    """Return a second long run, for a rule that takes thousands of draws at a time."""
+    return _cached_run(name, CACHE / f"{name}, longer.nc", draws=400_000, seed=2, target_accept=0.9)
 
 
 def tuned_run(name, seed):

@@ -4,6 +4,7 @@ Run: python benchmarks/resuming.py [--only nutpie numpyro kills wide]
 """
 
 import argparse
+import contextlib
 import logging
 import subprocess
 import sys
@@ -84,7 +85,9 @@ def kills():
                     time.sleep(0.01)
                 time.sleep(rng.uniform(0, 1))
                 process.kill()
-            before, held = held, mt.read_draws(folder)["rate"].values
+            before = held
+            with contextlib.suppress(ValueError):  # It was killed during its first tuning.
+                held = mt.read_draws(folder)["rate"].values
             assert np.array_equal(held[:, : before.shape[1]], before)
         _, report = by_nutpie(mt.FixedWidth(min_ess=8 * held.shape[1]), 1, **stored)
     print(

@@ -120,6 +120,19 @@ def compare():
     print(markdown(pd.DataFrame(peers).rename_axis("Peer")), end="\n\n")
 
 
+def goals():
+    """Each pair is timed in turns."""
+    wide, long = trace(1000, spread(2000)), trace(250_000, [0.95] * 4)
+    rule = mt.FixedWidth(rel_half_width=0.1, quantiles=[0.025, 0.975])
+    for name, one, other, data in [
+        ("A check with two quantiles over summary", rule.check, mt.summary, wide),
+        ("mcse over np.var", mt.mcse, PEERS["np.var"], wide),
+        ("ArviZ's mcse over ours, on long chains", az.mcse, mt.mcse, long),
+    ]:
+        (first, _), (second, _) = measure_in_turns([(one, data), (other, data)], 2)
+        print(f"{name}: {first / second:.2f} ({first:.3g} s, {second:.3g} s)")
+
+
 def scaling():
     rows = {}
     for shapes in [[(1000, 2000), (1000, 20_000)], [(25_000, 40), (250_000, 40)]]:
@@ -163,6 +176,7 @@ def gibbs():
 
 PARTS = {
     "compare": compare,
+    "goals": goals,
     "scaling": scaling,
     "start": first_impression,
     "gibbs": gibbs,

@@ -2,6 +2,8 @@
 
 import importlib
 import math
+import re
+import shlex
 from collections.abc import Collection
 from numbers import Integral, Real
 from types import ModuleType
@@ -39,6 +41,21 @@ def import_extra(module: str, extra: str) -> ModuleType:
             raise
         raise ModuleNotFoundError(
             f"This feature needs {module}, which comes with the {extra!r} extra of mcmc-tailse. "
-            f'In its source folder, run: pip install ".[{extra}]"',
+            "To add it, run: pip install "
+            f"{shlex.join(_requirements(extra) or [module.partition('.')[0]])}",
             name=error.name,
         ) from error
+
+
+def _requirements(extra: str) -> list[str]:
+    """List what an extra installs. Naming the packages works however this one was installed."""
+    from importlib import metadata
+
+    try:
+        lines = metadata.requires("mcmc-tailse") or []
+    except metadata.PackageNotFoundError:
+        return []
+    parts = (line.partition(";") for line in lines)
+    return [
+        name.strip() for name, _, marker in parts if re.fullmatch(rf" *extra == .{extra}.", marker)
+    ]

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._jit import compiled
+from mcmc_tailse._jit import compiled, inner
 from mcmc_tailse._types import Floats, Ints
 
 FEWEST_DRAWS = 32
@@ -64,7 +64,7 @@ def _find_ends(
                 ends[row] = max(ends[row], alone)
 
 
-@compiled
+@inner
 def _score(x: Floats, pilot: Floats, scores: Floats, pooled: Floats) -> bool:
     """Fill in each draw's distance from the later centre, with its sign and without."""
     chains, length = x.shape
@@ -111,7 +111,7 @@ def _score(x: Floats, pilot: Floats, scores: Floats, pooled: Floats) -> bool:
     return True
 
 
-@compiled
+@inner
 def _end(series: Floats, needed: float, beyond: float, spare: Floats) -> int:
     """Give the latest draw at which one of these series, (chain, draw), has stopped drifting."""
     chains, length = series.shape
@@ -159,7 +159,7 @@ def _end(series: Floats, needed: float, beyond: float, spare: Floats) -> int:
     return int(end)
 
 
-@compiled
+@inner
 def _arrival(series: Floats, start: int, width: int, mean: float, band: float) -> int:
     """Find where a moving average first comes within ``band`` of the mean, or passes it."""
     total = 0.0

@@ -19,4 +19,6 @@ def test_a_missing_extra_says_what_to_install(missing, call, extra):
         f"import mcmc_tailse as mt; rule = mt.FixedWidth(min_ess=1); {call}"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
-    assert f'pip install ".[{extra}]"' in done.stderr.splitlines()[-1]
+    # The command must work without a source folder.
+    assert f"the {extra!r} extra" in (message := done.stderr.splitlines()[-1])
+    assert f"'{missing}" in message.partition("run: pip install ")[2]

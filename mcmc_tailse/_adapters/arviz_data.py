@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mcmc_tailse import __version__
 from mcmc_tailse._input.draws import BURN_IN_ATTR, ENSEMBLE_ATTR
 from mcmc_tailse._stopping.report import Report
 
@@ -47,6 +48,7 @@ def made_by(library: ModuleType) -> dict[str, str]:
 def record_outcome(idata: Any, report: Report, rule: object) -> None:
     """Put the outcome in the attrs, in types that NetCDF can store."""
     outcome = {
+        "tailse_version": __version__,
         "tailse_met": int(report.met),
         "tailse_reason": report.reason,
         "tailse_draws": report.draws,

@@ -13,6 +13,7 @@ from mcmc_tailse._diagnostics.problems import MIN_DRAWS, Problem
 from mcmc_tailse._diagnostics.rounding import NARROW, rounding
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._jit import collector_paused
 from mcmc_tailse._types import Flags, Floats
 from mcmc_tailse._variance.estimate import Estimator
 
@@ -52,6 +53,7 @@ class Job:
         return np.dtype([*fields, *flags])
 
 
+@collector_paused()
 def evaluate(
     job: Job, variables: Sequence[Variable], ensemble: bool, threads: int | None = None
 ) -> np.ndarray:

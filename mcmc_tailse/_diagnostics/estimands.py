@@ -22,7 +22,7 @@ _ONE_SD_TAIL = 0.1586553
 def _lower_part(values: Floats, ordered: Floats, cut: Floats) -> Floats:
     """Indicate ``values <= cut``; or ``values < cut`` where ties reach from it to the top."""
     cut = np.where(cut >= ordered[:, -1], np.nextafter(cut, -np.inf), cut)
-    return (values <= cut[:, None, None]).astype(float)
+    return np.less_equal(values, cut[:, None, None], out=np.empty(values.shape))
 
 
 def of_quantile(screened: ScreenedDraws, prob: float) -> LongRun:

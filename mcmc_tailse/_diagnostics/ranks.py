@@ -24,16 +24,9 @@ def median(ordered: Floats) -> Floats:
 
 def places(ordered: Floats, values: Floats) -> Ints:
     """Give where each row's run of its value starts and ends, as (2, row)."""
-    low, high = (
-        np.zeros((2, len(values)), dtype=np.int64),
-        np.full((2, len(values)), ordered.shape[1]),
-    )
-    rows, sought = np.arange(len(values)), np.array([values, np.nextafter(values, np.inf)])
-    while (open_ := low < high).any():
-        middle = (low + high) // 2
-        below = ordered[rows, np.minimum(middle, ordered.shape[1] - 1)] < sought
-        low, high = np.where(open_ & below, middle + 1, low), np.where(open_ & ~below, middle, high)
-    return low
+    found = np.empty((2, len(values)), dtype=np.int64)
+    _count_below(ordered, values, found)
+    return found
 
 
 def normal_scores(ordered: Floats, order: Ints) -> Floats:
@@ -57,6 +50,16 @@ def _score_table(size: int) -> Floats:
 
     lower = ndtri((np.arange(2, size + 2) / 2 - 3 / 8) / (size + 1 / 4))
     return np.concatenate([lower, -lower[-2::-1]])
+
+
+@compiled
+def _count_below(ordered: Floats, values: Floats, found: Ints) -> None:
+    for row in range(len(values)):
+        x, value, below, equal = ordered[row], values[row], 0, 0
+        for i in range(x.size):
+            below += x[i] < value
+            equal += x[i] == value
+        found[0, row], found[1, row] = below, below + equal
 
 
 @compiled

@@ -12,7 +12,7 @@ import numpy as np
 from mcmc_tailse._diagnostics.ranks import quantile
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._drift import drift_ends
-from mcmc_tailse._jit import compiled
+from mcmc_tailse._jit import compiled, inner
 from mcmc_tailse._messages import list_names, spell, warn
 from mcmc_tailse._types import Flags, Floats
 from mcmc_tailse._variance.series import CentredSeries
@@ -158,7 +158,7 @@ def _fit_tails(ordered: Floats, lengths: np.ndarray, shape: Floats) -> None:
             shape[row] = max(shape[row], _pareto_shape(excess))
 
 
-@compiled
+@inner
 def _pareto_shape(excess: Floats) -> float:
     """The estimate of Zhang and Stephens (2009), from rising excesses over a threshold."""
     first = 0
@@ -182,7 +182,7 @@ def _pareto_shape(excess: Floats) -> float:
     return _mean_log(x, ratio / weights)
 
 
-@compiled
+@inner
 def _mean_log(x: Floats, ratio: float) -> float:
     total = 0.0
     for value in x:

@@ -123,7 +123,7 @@ class Checker:
     def check(self, draws: Draws, whole: bool = False) -> bool:
         """Assess the run so far, record the check, and say whether the run should end."""
         focus = None if whole else self._focus
-        latest = focus.still_short(self.rule, draws, self._burn_in) if focus else None
+        latest = focus.still_short(self.rule, draws) if focus else None
         if latest is None:
             latest = assess(self.rule, draws, self._burn_in)
             self._focus = choose_focus(latest)

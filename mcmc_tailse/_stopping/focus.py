@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mcmc_tailse._input.burn_in import BurnIn
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.rule import Rule, assess
@@ -26,12 +25,15 @@ class Focus:
     parameters: Flags
     heavy: Flags  # as it was then, since a variable's other elements help to decide it
     length: int  # of the chains then
+    burn_in: int  # as it was then
 
-    def still_short(self, rule: Rule, draws: Draws, burn_in: BurnIn) -> Assessment | None:
+    def still_short(self, rule: Rule, draws: Draws) -> Assessment | None:
         """Assess these alone. None means that only a whole check can tell what to do."""
-        if draws.burn_in + draws.length >= _GROWTH * self.length:
+        if draws.length >= _GROWTH * self.length:
             return None
-        assessment = assess(rule, draws, burn_in, only=self.parameters, heavy=self.heavy)
+        assessment = assess(
+            rule, draws, self.burn_in, only=self.parameters, heavy=self.heavy, seeks_drift=False
+        )
         return assessment if _only_needs_draws(assessment) else None
 
 
@@ -47,7 +49,8 @@ def choose_focus(whole: Assessment) -> Focus | None:
     growth = np.fmax.reduce([shortfall.growth for shortfall in whole.shortfalls])
     parameters = np.zeros_like(found.replaced)
     parameters[pd.unique(found.parameter[np.argsort(-growth, kind="stable")])[:few]] = True
-    return Focus(parameters, found.replaced, found.draws.burn_in + found.draws.length)
+    cut = found.draws.burn_in
+    return Focus(parameters, found.replaced, cut + found.draws.length, cut)
 
 
 def _only_needs_draws(assessment: Assessment) -> bool:

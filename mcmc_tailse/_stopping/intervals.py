@@ -66,8 +66,9 @@ def interval(screened: ScreenedDraws, estimand: Estimand, level: Level) -> dict[
     found = {"finest": np.zeros(len(ess))} | found
     if level.slow is None:
         return dict.fromkeys(PER_TARGET, np.ones(len(ess))) | found
-    slow = correct(plain, level.slow, screened)
-    widened = half_width(slow.factor, _SLOW_NOISE * slow.log_noise)
+    slow = correct(plain, level.slow, screened, indicator=estimand not in (None, "sd"))
+    corrected = (slow.factor > 1).any()
+    widened = half_width(slow.factor, _SLOW_NOISE * slow.log_noise) if corrected else width
     return found | {
         "slow_chance": slow.chance,
         "slow_source": slow.source,

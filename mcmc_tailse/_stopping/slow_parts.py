@@ -6,6 +6,7 @@ part is plain shows much sooner. ``docs/method.md`` states the method.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,6 @@ _MOST_VARIABLES = 64
 _MOST_VALUES = 2**24
 _SAME_VARIABLE = 0.98  # a correlation
 _LAGS_PER_TIME = 1 / 12
-_TILE = 1024  # draws that stay in the first-level cache
 
 
 @dataclass(frozen=True)
@@ -45,6 +45,12 @@ class SlowVariables:
     persistence: Floats  # the covariance of those two
     time: Floats  # the long-run variance of the scores
     log_noise: Floats
+
+    @cached_property
+    def by_draw(self) -> tuple[Floats, Floats]:
+        """The scores, their squares and the neighbours as (draw, 3 x variable), and their sums."""
+        table = np.ascontiguousarray(np.vstack([self.scores, self.scores**2, self.neighbours]).T)
+        return table, table.sum(axis=0)
 
 
 class Correction(NamedTuple):
@@ -98,16 +104,17 @@ def _neighbours(series: Floats, lag: int) -> Floats:
     return mean - mean.mean()
 
 
-def correct(target: LongRun, slow: SlowVariables, screened: ScreenedDraws) -> Correction:
+def correct(
+    target: LongRun, slow: SlowVariables, screened: ScreenedDraws, indicator: bool
+) -> Correction:
     """Split each series into a multiple of a slow variable and a rest; add their variances."""
     from scipy.special import ndtr
 
     series, total = target.series, target.series.total
     time = target.variance / series.variance
-    y = series.standardised().reshape(series.parameters, -1)
+    centred, sd = series.centred.reshape(series.parameters, -1), np.sqrt(series.variance)[:, None]
     slower = (slow.time > _SLOWER * np.maximum(time, 1)[:, None]) & (slow.persistence > _PERSISTENT)
-    sums = np.zeros((3, *slower.shape))
-    _sum_products(y, slow.scores, slow.neighbours, slower, sums)
+    sums = _products(centred, slow, slower, indicator) / np.array([sd, sd**2, sd])
     # Regressing on the scores themselves would take a shared fast part for a slow one.
     slopes = sums[2] / (total * slow.persistence)
     # The square of each relation's z-score, were the rest of the series independent draws.
@@ -115,12 +122,18 @@ def correct(target: LongRun, slow: SlowVariables, screened: ScreenedDraws) -> Co
     parts = slopes**2 * slow.time
     # A slow part inflates ``time``, so this first test is a loose one.
     plausible = slower & (evidence > _PLAUSIBLE * time[:, None])
-    source, rows = np.where(plausible, evidence * parts, 0).argmax(axis=1), np.arange(len(y))
+    source, rows = np.where(plausible, evidence * parts, 0).argmax(axis=1), np.arange(len(time))
     part, slope, related = parts[rows, source], slopes[rows, source], plausible[rows, source]
 
-    factor, chance = np.ones((2, len(y)))
+    factor, chance = np.ones((2, len(time)))
+    # The rest has at least this variance, so a relation that fails even then needs no closer look.
+    least = np.fmax((np.sqrt(time) - np.sqrt(part)) ** 2, 1)
+    related &= (
+        2 * ndtr(-np.sqrt(evidence[rows, source] / least)) * slower.sum(axis=1)
+        <= _FALSE_DISCOVERIES
+    )
     if related.any():
-        rest = y[related] - slope[related, None] * slow.scores[source[related]]
+        rest = centred[related] / sd[related] - slope[related, None] * slow.scores[source[related]]
         shape = (-1, series.chains, total // series.chains)
         variance = long_run(
             CentredSeries(rest.reshape(shape)), screened.estimator, screened.ensemble
@@ -135,6 +148,24 @@ def correct(target: LongRun, slow: SlowVariables, screened: ScreenedDraws) -> Co
     return Correction(chance, source, np.where(related, slope, 0), factor, noise, ess)
 
 
+def _products(y: Floats, slow: SlowVariables, pairs: Flags, indicator: bool) -> Floats:
+    """Sum y * score, its square, and y * neighbour, as (3, series, variable), for flagged pairs."""
+    rows, sums = np.flatnonzero(pairs.any(axis=1)), np.zeros((3, *pairs.shape))
+    if not indicator or slow.scores.size > _MOST_VALUES // 4:
+        _sum_products(
+            y, slow.scores, slow.neighbours, np.resize(rows, (-(-rows.size // 4), 4)), pairs, sums
+        )
+    elif rows.size:
+        # An indicator has two values, so only the draws with the rarer one need be visited.
+        table, totals = slow.by_draw
+        rare, levels = np.zeros((len(y), totals.size)), np.zeros((2, len(y), 1))
+        _sum_rare_rows(y, rows, table, rare, levels)
+        weights = np.repeat(levels ** [1, 2, 1], pairs.shape[1], axis=2)
+        both = weights[0] * rare + weights[1] * (totals - rare)
+        sums = both.reshape(len(y), 3, -1).swapaxes(0, 1)
+    return np.asarray(sums * pairs)
+
+
 def discoveries(chances: Floats, count: int) -> Flags:
     """Apply Benjamini and Hochberg's test, so that ``count`` targets bring no more false alarms."""
     ordered = np.sort(chances)
@@ -143,28 +174,45 @@ def discoveries(chances: Floats, count: int) -> Flags:
 
 
 @compiled
+def _sum_rare_rows(y: Floats, rows: Ints, table: Floats, rare: Floats, levels: Floats) -> None:
+    """Add up the table's rows at each series' rarer value. ``levels`` gets that, and the other."""
+    for row in rows:
+        x, total, low, high = y[row], rare[row], 0.0, 0.0
+        for i in range(x.size):
+            low, high = min(low, x[i]), max(high, x[i])
+        # The series is centred, so the rarer value is the further from zero.
+        level, other = (high, low) if high > -low else (low, high)
+        levels[0, row, 0], levels[1, row, 0] = level, other
+        for i in range(x.size):
+            if x[i] == level:
+                added = table[i]
+                for j in range(total.size):
+                    total[j] += added[j]
+
+
+@compiled
 def _sum_products(
-    y: Floats, scores: Floats, neighbours: Floats, pairs: Flags, sums: Floats
+    y: Floats, scores: Floats, neighbours: Floats, fours: Ints, pairs: Flags, sums: Floats
 ) -> None:
-    """For the flagged pairs, sum y * score, its square, and y * neighbour.
+    """Take the series in ``fours``, which share each load. The last four may repeat some.
 
     Matrix products would do, but BLAS would start threads of its own within each of ours.
     """
-    for start in range(0, y.shape[1], _TILE):
+    for four in fours:
+        a, b, c, d = y[four[0]], y[four[1]], y[four[2]], y[four[3]]
         for j in range(len(scores)):
-            score, neighbour = (
-                scores[j, start : start + _TILE],
-                neighbours[j, start : start + _TILE],
-            )
-            for row in range(len(y)):
-                if not pairs[row, j]:
-                    continue
-                x, products, squares, lagged = y[row, start : start + _TILE], 0.0, 0.0, 0.0
-                for i in range(x.size):
-                    product = x[i] * score[i]
-                    products += product
-                    squares += product * product
-                    lagged += x[i] * neighbour[i]
-                sums[0, row, j] += products
-                sums[1, row, j] += squares
-                sums[2, row, j] += lagged
+            if not (
+                pairs[four[0], j] or pairs[four[1], j] or pairs[four[2], j] or pairs[four[3], j]
+            ):
+                continue
+            score, neighbour = scores[j], neighbours[j]
+            a0 = a1 = a2 = b0 = b1 = b2 = c0 = c1 = c2 = d0 = d1 = d2 = 0.0
+            for i in range(score.size):
+                z, w = score[i], neighbour[i]
+                p, q, r, s = a[i] * z, b[i] * z, c[i] * z, d[i] * z
+                a0, a1, a2 = a0 + p, a1 + p * p, a2 + a[i] * w
+                b0, b1, b2 = b0 + q, b1 + q * q, b2 + b[i] * w
+                c0, c1, c2 = c0 + r, c1 + r * r, c2 + c[i] * w
+                d0, d1, d2 = d0 + s, d1 + s * s, d2 + d[i] * w
+            for k, found in enumerate(((a0, a1, a2), (b0, b1, b2), (c0, c1, c2), (d0, d1, d2))):
+                sums[0, four[k], j], sums[1, four[k], j], sums[2, four[k], j] = found

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mcmc_tailse._jit import compiled
+from mcmc_tailse._jit import compiled, inner
 from mcmc_tailse._types import Floats, Ints
 from mcmc_tailse._variance.correlogram import FittedModel, arma_name
 from mcmc_tailse._variance.estimate import Estimate, Estimator
@@ -30,6 +30,7 @@ from mcmc_tailse._variance.yule_walker import yule_walker
 _THETAS = np.tanh(0.3 * np.r_[-6:0, 1:15])
 _MOST_LAGS = 31
 _MOST_LAGS_BESIDE_THETA = 2
+_PER_THETA = _MOST_LAGS_BESIDE_THETA + 2  # models
 
 
 class Costs(NamedTuple):
@@ -70,7 +71,10 @@ class Auto(Estimator):
         best = np.zeros((series.parameters, _AR + order))
         fits, errors = yule_walker(rho[:, : order + 1])
         sums = series.discounted_sums(_THETAS)
-        _blend(rho, sums, fits, errors, series.total, _COSTS, bandwidth, unadjusted, eta, best)
+        room = _room(order, rho.shape[1])
+        _blend(
+            rho, sums, fits, errors, series.total, _COSTS, bandwidth, room, unadjusted, eta, best
+        )
 
         # Centring on the sample mean lowers every autocovariance a little.
         value = unadjusted * eta * (1 + series.reach / series.total)
@@ -80,6 +84,12 @@ class Auto(Estimator):
             bandwidth.astype(float),
             lambda: [_describe(*row) for row in zip(best, rho, strict=True)],
         )
+
+
+def _room(order: int, lags: int) -> tuple[Floats, Floats, Floats]:
+    """Give the table of candidates, and scratch space. Numba is slow to compile allocations."""
+    models = order + 1 + max(3 * order // 4 - 1, 0) + _PER_THETA * _THETAS.size
+    return np.zeros((models, _AR + order)), np.empty(lags), np.empty((2, _PER_THETA))
 
 
 def auto_bandwidth(series: CentredSeries) -> Ints:
@@ -108,23 +118,20 @@ def _blend(
     total: int,
     costs: Costs,
     bandwidth: Ints,
+    room: tuple[Floats, Floats, Floats],
     unadjusted: Floats,
     eta: Floats,
     best: Floats,
 ) -> None:
     """Fill in the Bartlett estimate, the weighted mean of the factors, and the best model."""
-    order = errors.shape[1] - 1
-    first_ma = order + 1
-    first_arma = first_ma + max(3 * order // 4 - 1, 0)
-    per_theta = _MOST_LAGS_BESIDE_THETA + 2
-    table = np.zeros((first_arma + per_theta * _THETAS.size, _AR + order))
-    modelled, scratch = np.empty(rho.shape[1]), np.empty((2, per_theta))
+    table, modelled, scratch = room
+    first_ma, first_arma = errors.shape[1], len(table) - _PER_THETA * _THETAS.size
 
     for row in range(rho.shape[0]):
         _autoregressions(fits[row], errors[row], total, costs, table[:first_ma])
         _moving_averages(rho[row], errors[row], total, costs, table[first_ma:first_arma])
         for j in range(_THETAS.size):
-            models = table[first_arma + per_theta * j : first_arma + per_theta * (j + 1)]
+            models = table[first_arma + _PER_THETA * j : first_arma + _PER_THETA * (j + 1)]
             theta, ahead = _THETAS[j], sums[row, j]
             _arma(rho[row], ahead, theta, fits[row], errors[row], total, costs, scratch, models)
 
@@ -149,7 +156,7 @@ def _blend(
         best[row, _SCORE] = 1 / weights
 
 
-@compiled
+@inner
 def _autoregressions(
     fits: Floats, errors: Floats, total: int, costs: Costs, models: Floats
 ) -> None:
@@ -162,7 +169,7 @@ def _autoregressions(
         models[p, _TIME], models[p, _LAGS] = errors[p] / rest**2, p
 
 
-@compiled
+@inner
 def _moving_averages(rho: Floats, errors: Floats, total: int, costs: Costs, models: Floats) -> None:
     """MA(2) and up: the sample autocorrelations, cut off.
 
@@ -183,7 +190,7 @@ def _moving_averages(rho: Floats, errors: Floats, total: int, costs: Costs, mode
         models[q - 2, _TIME], models[q - 2, _LAGS] = time, q
 
 
-@compiled
+@inner
 def _arma(
     rho: Floats,
     ahead: float,
@@ -257,7 +264,7 @@ def _model_autocorrelations(model: Floats, rho: Floats, out: Floats) -> None:
         out[k] = value
 
 
-@compiled
+@inner
 def _bartlett(rho: Floats) -> float:
     total = 0.0
     for k in range(1, rho.size):

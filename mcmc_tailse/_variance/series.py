@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mcmc_tailse._jit import compiled
+from mcmc_tailse._jit import compiled, inner
 from mcmc_tailse._types import Flags, Floats, Ints
 
 # Direct sums cost one pass per lag; past this many lags an FFT of them all is cheaper.
@@ -173,7 +173,7 @@ def _add_lags(centred: Floats, norm: Floats, known: Ints, wanted: Ints, rho: Flo
         rho[row, 0] = 1.0
 
 
-@compiled
+@inner
 def _window(series: Floats, first: int, size: int, scratch: Floats) -> Floats:
     """Give ``size`` draws from ``first`` on, with zeros for those beyond either end."""
     inside = series[max(first, 0) : first + size]
@@ -186,7 +186,7 @@ def _window(series: Floats, first: int, size: int, scratch: Floats) -> Floats:
     return scratch
 
 
-@compiled
+@inner
 def _add_twelve_lags(earlier: Floats, later: Floats, size: int, weight: float, out: Floats) -> None:
     """Pair the draws 0, 1 and 2 steps back with those 0, 3, 6 and 9 on, which takes seven loads."""
     # Written as earlier[i + 1] and so on, the loop is ten times slower under Numba 0.65.

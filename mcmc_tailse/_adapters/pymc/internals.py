@@ -8,9 +8,16 @@ from types import FrameType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
+from mcmc_tailse._adapters.arviz_data import from_groups, to_groups
 from mcmc_tailse._adapters.pymc.settings import TUNE, Settings
 from mcmc_tailse._arguments import import_extra
+from mcmc_tailse._diagnostics.engine import Job
+from mcmc_tailse._diagnostics.estimands import ESS, RHAT
+from mcmc_tailse._diagnostics.results import records
+from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._variance.geyer import Geyer
 
 _UNREPORTED_STATS = ("warning", "tune", "in_warmup")
 
@@ -61,6 +68,17 @@ def assign_steps(model: Any, step: Any) -> tuple[list[Any], dict[Any, Any], bool
     pm = load_pymc()
     given, wanted = pm.sampling.mcmc.assign_step_methods(model, step)
     return given, wanted, not given and [issubclass(kind, pm.NUTS) for kind in wanted] == [True]
+
+
+def suits_nuts(model: Any) -> bool:
+    """Whether NUTS can sample it all. Asking PyMC takes a gradient, so only doubtful cases do."""
+    from pytensor.graph.traversal import ancestors
+
+    operations = (v.owner.op for v in ancestors(model.basic_RVs + model.potentials) if v.owner)
+    ordinary = all(
+        type(op).__module__.startswith(("pytensor.tensor", "pymc.")) for op in operations
+    )
+    return not model.discrete_value_vars and (ordinary or assign_steps(model, None)[2])
 
 
 def version() -> str:
@@ -185,7 +203,29 @@ def warning_logger() -> Callable[[Any], None]:
 def log_run_warnings(idata: Any, model: Any) -> None:
     """Give the warnings with which ``pm.sample`` ends."""
     checks = load_pymc().stats.convergence
-    checks.log_warnings(checks.run_convergence_checks(idata, model))
+    checks.log_warnings(checks.run_convergence_checks(_worst_elements(idata, model), model))
+
+
+def _worst_elements(idata: Any, model: Any) -> Any:
+    """Keep only what decides PyMC's checks: the highest R-hat and the lowest ESS."""
+    groups = {k: v for k, v in to_groups(idata).items() if k in ("posterior", "sample_stats")}
+    posterior = groups["posterior"]
+    free = [
+        Variable(v.name, posterior[v.name].values) for v in model.free_RVs if v.name in posterior
+    ]
+    if not free:
+        return idata
+    job = Job(
+        lambda s: {"r_hat": RHAT["rank"](s), "ess": ESS["bulk"](s, None)}, ["r_hat", "ess"], Geyer()
+    )
+    found = records(job, draws := Draws(tuple(free)))
+    worst = draws.pick(
+        [np.nan_to_num(x, nan=-np.inf).argmax() for x in (found["r_hat"], -found["ess"])]
+    )
+    groups["posterior"] = xr.Dataset(
+        {free[0].name: (("chain", "draw", "worst"), worst.transpose(1, 2, 0))}
+    )
+    return from_groups(groups)
 
 
 PointFunction = Callable[[Mapping[str, Any]], dict[str, Any]]

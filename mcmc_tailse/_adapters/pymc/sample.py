@@ -15,6 +15,7 @@ from mcmc_tailse._adapters.pymc.settings import CHAINS, TUNE, Settings, sort_arg
 from mcmc_tailse._adapters.resuming import Saved
 from mcmc_tailse._adapters.stored import Folder, storage
 from mcmc_tailse._input.selection import select_names
+from mcmc_tailse._jit import collector_paused
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
@@ -151,6 +152,7 @@ def carry_out(
     return idata, report
 
 
+@collector_paused()
 def _start(plan: Plan, saved: Saved | None) -> ModelRun:
     """The samplers' modules import PyMC's own dependencies, so they wait until now."""
     sampler = plan.settings.nuts_sampler
@@ -184,7 +186,7 @@ def _check_external(model: Any, settings: Settings) -> None:
         "initvals for each chain": sampler == "nutpie" and not isinstance(initvals, dict | None),
         "tune=0": sampler != "numpyro" and settings.tune == 0,
         "discard_tuned_samples=False": sampler != "nutpie" and not settings.discard_tuned_samples,
-        "discrete or non-differentiable variables": not internals.assign_steps(model, None)[2],
+        "discrete or non-differentiable variables": not internals.suits_nuts(model),
     }
     for fault, present in faults.items():
         if present:
