@@ -7,14 +7,14 @@ from scipy import stats
 
 import mcmc_tailse as mt
 from chains import measure
-from common import PLAIN, stop
+from common import stop
 from posteriors import build, horseshoe, long_run
 
 Z = stats.norm.ppf(0.975)
 LAYOUTS = [(4, 250), (4, 1000), (40, 100)]
+BUDGET = 20_000  # A chain of the centred schools can stall for ten times as long.
 RULES = {
     "default": {},
-    "unguarded": PLAIN,
     "simultaneous": {"simultaneous": True},
 }
 
@@ -52,6 +52,7 @@ def fixed_posterior(name, seed, replications):
 
 def by_our_rule(run, start, **options):
     names = [name for name in run if name != "lp"]
+    run = {name: values[:, : start + BUDGET] for name, values in run.items()}
     report = stop(mt.FixedWidth(rel_half_width=0.1, var_names=names, **options), run, start)
     return report.table["estimate"], report.table["half_width"], report.draws, report.hopeless
 
@@ -61,7 +62,7 @@ def by_arviz(flat, start, ess):
     length = 100
     with warnings.catch_warnings(action="ignore", category=mt.DrawsWarning):
         while not mt.ess(x := flat[:, start : start + length], estimator="geyer").min() >= ess:
-            if start + length >= flat.shape[1]:
+            if start + length >= flat.shape[1] or length >= BUDGET:
                 break
             length += length // 10
     return x.mean(axis=(0, 1)), Z * mt.mcse(x, estimator="geyer"), x.shape[1], False
@@ -78,16 +79,19 @@ def stopped_posterior(name, seed, replications):
     def row(rule, outcomes):
         estimates, widths, draws, gave_up = map(np.array, zip(*outcomes, strict=True))
         hits = np.abs(estimates - truth) <= widths
+        # Replications that overlap err together, so the error is taken between their groups.
+        groups = np.cumsum(np.r_[0, starts[1:] >= np.maximum.accumulate(starts + draws)[:-1]])
+        sums = np.bincount(groups, hits.mean(axis=1) - hits.mean())
         return {
             "posterior": name,
             "rule": rule,
             "parameters": truth.size,
             "replications": count,
             "coverage": 100 * hits.mean(),
-            "coverage_error": 100 * stats.sem(hits.mean(axis=1)),
+            "coverage_error": 100 * np.linalg.norm(sums) / count,
             "lowest_coverage": 100 * hits.mean(axis=0).min(),
             "joint_coverage": 100 * hits.all(axis=1).mean(),
-            "draws": draws.mean(),
+            "draws": np.median(draws),
             "gave_up": 100 * gave_up.mean(),
         }
 
@@ -96,6 +100,7 @@ def stopped_posterior(name, seed, replications):
         for rule, options in RULES.items()
     ]
     rows.append(row("ArviZ ESS 400", [by_arviz(flat, start, 400) for start in starts]))
+    # The median run sets the cost, since a few stalls would decide the mean.
     ess = 400 * rows[0]["draws"] / rows[-1]["draws"]
     return [*rows, row("ArviZ, equal cost", [by_arviz(flat, start, ess) for start in starts])]
 

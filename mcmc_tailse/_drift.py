@@ -44,8 +44,9 @@ def drift_ends(values: Floats, parameters: int = 1) -> Ints:
         )
         # Among hundreds of parameters, some chain starts on a rare excursion of one of them.
         beyond *= np.clip((parameters / 10) ** 0.25, 1, 3)
-        scores, pooled = np.empty((2, chains, length)), np.empty((2, 1, length))
-        room = scores, pooled, np.empty((2, chains * (length // 2)))
+        # Scores need few digits, and half the memory is much quicker on long runs.
+        shapes = (2, chains, length), (2, 1, length), (2, chains * (length // 2))
+        room = tuple(np.empty(shape, np.float32) for shape in shapes)
         _find_ends(values, np.ascontiguousarray(pilot), needed, beyond, room, ends)
     return ends
 
@@ -99,7 +100,7 @@ def _score(x: Floats, pilot: Floats, scores: Floats, pooled: Floats) -> bool:
     for chain in range(chains):
         draws, level, spread = x[chain], scores[0, chain], scores[1, chain]
         for t in range(length):
-            spread[t] = abs(draws[t] - centre) * unit
+            spread[t] = min(abs(draws[t] - centre) * unit, 1e30)
         for t in range(length if far else 0):
             spread[t] = math.log1p(bend * spread[t]) / bend
         for t in range(length):
@@ -151,7 +152,7 @@ def _end(series: Floats, needed: float, beyond: float, spare: Floats) -> int:
         for chain in range(chains):
             source, target = later[chain * count :], spare[1 - turn][chain * (count // 2) :]
             for i in range(count // 2):
-                target[i] = (source[2 * i] + source[2 * i + 1]) / 2
+                target[i] = (source[2 * i] + source[2 * i + 1]) * np.float32(0.5)
         count, width, turn, finer_sd = count // 2, 2 * width, 1 - turn, sd
     end = 0.0
     for chain in range(chains):
