@@ -20,8 +20,8 @@ _PILOT_DRAWS = 256
 _EVIDENCE = 14.0
 _BEYOND_ALL_CHAINS, _BEYOND_ONE_CHAIN = 1.5, 3.0
 _FEWEST_STRETCHES = 4
-_NORMAL_REACH = 4.0  # in sds. Tails that go further are drawn in to about here.
-_FURTHEST = 30.0
+_NORMAL_REACH = 4.0  # in sds. A long tail is drawn in to about here.
+_FURTHEST = np.float32(30)
 _FAINT_BAND = 2.0  # in sds of a moving average
 
 
@@ -77,38 +77,38 @@ def _score(x: Floats, pilot: Floats, scores: Floats, pooled: Floats) -> bool:
         scale = (pilot[pilot.size - 1] - pilot[0]) / 2
     if not 0 < scale < math.inf:
         return False
-    far, missing, unit = 0, 0, 1 / scale
+    unit, far, missing = 1 / scale, 0, 0
+    # This is well beyond the largest of so many normal draws.
+    long_tail = np.float32(max(1.25 * _NORMAL_REACH, 1.8 * math.sqrt(math.log(x.size / 2))))
     for chain in range(chains):
-        late = x[chain][length // 2 :]
+        draws, level, late = x[chain], scores[0, chain], scores[0, chain][length // 2 :]
+        for t in range(length):
+            level[t] = (draws[t] - centre) * unit
+            missing += draws[t] != draws[t]
         for t in range(late.size):
-            far += not abs(late[t] - centre) <= 1.25 * _NORMAL_REACH * scale
-        for t in range(length // 2):
-            missing += math.isnan(x[chain, t])
-    if missing:  # That is a fault to report, and no burn-in to hide.
-        return False
+            far += abs(late[t]) > long_tail
     reach = 0.0
     for chain in range(chains if far else 0):
-        for value in x[chain, length // 2 :]:
-            if not math.isfinite(value):
-                return False
-            reach = max(reach, abs(value - centre) * unit / _NORMAL_REACH)
+        for value in scores[0, chain][length // 2 :]:
+            reach = max(reach, abs(value) / _NORMAL_REACH)
+    if missing or reach == math.inf:  # That is a fault to report, and no burn-in to hide.
+        return False
     # With this, log1p(bend * distance) / bend takes the furthest later draw to the normal reach.
     bend = math.log(reach * (1 + math.log(reach))) / _NORMAL_REACH if far else 0.0
     all_levels, all_spreads = pooled[0, 0], pooled[1, 0]
     for t in range(length):
         all_levels[t] = all_spreads[t] = 0.0
     for chain in range(chains):
-        draws, level, spread = x[chain], scores[0, chain], scores[1, chain]
-        for t in range(length):
-            spread[t] = min(abs(draws[t] - centre) * unit, 1e30)
+        level, spread = scores[0, chain], scores[1, chain]
         for t in range(length if far else 0):
-            spread[t] = math.log1p(bend * spread[t]) / bend
+            level[t] = math.copysign(math.log1p(bend * abs(level[t])) / bend, level[t])
         for t in range(length):
-            distance = spread[t] if spread[t] < _FURTHEST else _FURTHEST
-            spread[t], level[t] = distance, distance if draws[t] > centre else -distance
+            low = level[t] if level[t] < _FURTHEST else _FURTHEST
+            level[t] = low if low > -_FURTHEST else -_FURTHEST
         for t in range(length):
+            spread[t] = abs(level[t])
             all_levels[t] += level[t]
-            all_spreads[t] += spread[t]
+            all_spreads[t] += abs(level[t])
     return True
 
 
