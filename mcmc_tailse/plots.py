@@ -56,7 +56,7 @@ def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
         style = {"color": "C1", "mfc": "none", "ms": 9, "clip_on": False}
         ax.plot(history["draws"][blocked], heights, marker, label=f"blocked: {guard}", **style)
     if has_goal:
-        ax.axhline(1, color="C3", lw=1, label="target")
+        ax.axhline(1, color="C3", lw=1, label="goal")
     ending = "stopped" if report.met else "so far"
     ax.axvline(report.draws, color="0.3", lw=1, ls=":", label=f"{ending}: {report.draws:,}")
     if not report.met and (end := report.projected_draws or 0) > report.draws:
@@ -66,7 +66,7 @@ def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
         if end > _FAR * report.draws:
             ax.set_xscale("log")
     ax.set(
-        xlabel="Draws per chain", ylabel="Half-width" + " / target" * bool(has_goal), ylim=(0, None)
+        xlabel="Draws per chain", ylabel="Half-width" + " / goal" * bool(has_goal), ylim=(0, None)
     )
     return _finish(ax, f"Worst target: {history['worst'].iloc[-1]}")
 

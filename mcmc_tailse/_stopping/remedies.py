@@ -154,7 +154,9 @@ def on_drift(found: Measures) -> str:
     return (
         f"The run begins with a drift in {name}. Discard the "
         f"first {count:,} draws of each {chain_word(found)}{instead}, or set the burn-in to "
-        '"auto". A sampler that tunes needs to tune for longer.'
+        '"auto".'
+    ) + " Or tune the sampler for longer." * (
+        stats.count_flagged(draws, stats.DIVERGING) is not None
     )
 
 

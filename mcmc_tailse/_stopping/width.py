@@ -39,7 +39,7 @@ class FixedWidth(Rule):
     ----------
     half_width : float or dict, optional
         In the parameter's units. A dict maps a variable, or an element such as
-        ``"beta[age]"``, to a number or an array; what it leaves out has no such target.
+        ``"beta[age]"``, to a number or an array; what it leaves out has no such goal.
     rel_half_width : float or dict, optional
         The same, in posterior standard deviations. For a quantile the unit is a robust scale, which
         equals the sd for a normal posterior and stays finite for a heavy-tailed one.
