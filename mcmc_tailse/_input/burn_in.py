@@ -23,8 +23,8 @@ UNSETTLED = Doubt(
     "longer, or start the chains nearer the bulk of the posterior.",
     curable=True,
 )
-# The logs of BEAST, RevBayes and MrBayes hold the log density as an ordinary column.
-_LOG_DENSITIES = (*LOG_DENSITY, "posterior", "Posterior", "joint", "LnL", "lnLike")
+# The logs of CosmoSIS, BEAST, RevBayes and MrBayes hold the log density as an ordinary column.
+_LOG_DENSITIES = (*LOG_DENSITY, "post", "posterior", "Posterior", "joint", "LnL", "lnLike")
 _MARGIN = 1.25  # over the draw at which the last series has arrived
 _VALUES_PER_BLOCK = 2**18
 

@@ -10,7 +10,7 @@ from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.keys import plain
 from mcmc_tailse._messages import spell
 
-LOG_DENSITY = ("lp", "logp", "lp__", "minuslogpost", "post")
+LOG_DENSITY = ("lp", "logp", "lp__", "minuslogpost")
 DIVERGING = ("diverging", "divergent__", "numerical_error")
 AT_MAX_DEPTH = ("reached_max_treedepth", "maxdepth_reached")
 USED = (*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH)

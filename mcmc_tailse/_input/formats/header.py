@@ -92,7 +92,8 @@ def _bare_numbers(lines: Sequence[str], probed: list[int]) -> Header | None:
         width, first = len(rows[0]), probed[0]
         if rows[0] == [str(i) for i in range(width)]:
             return None  # pandas numbers columns that have no names.
-        if not all(len(row) == width and all(map(is_number, row)) for row in rows):
+        later = (cell for row in rows[1:] for cell in row if cell.lower() not in WORDS)
+        if any(len(row) > width for row in rows) or not all(map(is_number, [*rows[0], *later])):
             continue
         for line in _names_in_comments(lines[:first], delimiter):
             if found := _try(line, [lines[i] for i in probed], delimiter, first):

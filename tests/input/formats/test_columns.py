@@ -112,3 +112,9 @@ def test_columns_of_one_name_are_told_apart(write):
     path.write_bytes(bz2.compress(path.read_bytes().replace(b"a,b", b"a,a"), 1))
     with pytest.warns(mt.DrawsWarning, match="share a name"):
         assert_allclose(mt.read_draws(path)["a (2)"][0], B)
+
+
+def test_a_table_without_a_header_may_have_gaps_near_its_top(tmp_path):
+    (tmp_path / "run.csv").write_text("1.5,2.5\nNA,3.5\n0.5,\n4.5,5.5\n")
+    posterior = mt.read_draws(tmp_path / "run.csv")
+    assert_allclose(posterior["column 2"][0], [2.5, 3.5, np.nan, 5.5])
