@@ -22,7 +22,7 @@ _LEAST_Z = 6.0
 _USUAL_CHAINS = (2, 3, 4, 5, 6, 8, 10, 12, 16)
 _STRETCHES = 16  # in each supposed chain
 _FEWEST_IN_STRETCH = 6
-_JUMP_CHANCE, _SHIFT_CHANCE = 2e-5, 2e-6
+_JUMP_CHANCE, _SHIFT_CHANCE = 1e-4, 1e-5
 _LEAST_SHIFT = 0.25
 # The variance between places, over what chance gives. Slow draws leave it one degree of freedom.
 _LEAST_F = 30.0
@@ -104,7 +104,7 @@ def _on_flattening(draws: Draws) -> Doubt | None:
             f"each draw resembles the one {count} places back, as when {count} walkers are "
             "interleaved by get_chain(flat=True). The ESS is then far too high."
         )
-    elif draws.chains == 1 and (count := _merged(series)):
+    elif draws.chains == 1 and not draws.growing and (count := _merged(series)):
         cause, stated = f"the draws may be {count} chains end to end", {}
         seen = (
             f"it breaks at equal intervals, as if {count} chains were joined end to end. That "

@@ -87,6 +87,7 @@ class Draws:
     container: Literal["array", "dataarray", "dataset"] = "dataset"
     maybe_swapped: bool = False  # whether only their order told the chain axis from the draw axis
     maybe_merged: bool = False  # whether only the lack of a chain axis made them one chain
+    growing: bool = False  # whether they came in blocks, so that their length means nothing
     chain_labels: tuple[Any, ...] = ()  # what the user calls the chains, if not 0, 1, ...
     ensemble: bool = False  # whether the chains are the dependent walkers of an ensemble
     stats: tuple[Variable, ...] = ()  # the sampler's own records, which are never targets

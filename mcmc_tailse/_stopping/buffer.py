@@ -31,6 +31,7 @@ class Buffer:
         stats = [v for v in store.stats if any(v.name == new.name for new in block.stats)]
         self._store = replace(
             store,
+            growing=self.length > 0,
             variables=self._extended(store.variables, block.variables, capacity),
             stats=self._extended(stats, block.stats, capacity),
         ).with_doubts(*block.doubts)

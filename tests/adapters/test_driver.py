@@ -42,7 +42,7 @@ BROKEN = {"derived": {"root": lambda x: np.where(x[..., 0] > 0, x[..., 0], np.na
 
 
 def test_a_nan_target_ends_the_run_with_its_draws_and_one_warning():
-    with pytest.warns(mt.StoppingWarning, match="gave up.*root: NaN") as caught:
+    with pytest.warns(mt.StoppingWarning, match="root: NaN.*gave up") as caught:
         idata, report = run_emcee(RULE, **BROKEN)
     assert (len(caught), caught[0].filename) == (1, __file__)
     assert (report.hopeless, report.draws, idata.posterior.sizes["draw"]) == (True, 125, 125)

@@ -131,11 +131,11 @@ class Evaluator:
                 raise refusal("another model or other data: the log density of its draws changed")
 
     def _rounding(self, draw: Arrays, total: float) -> float:
-        """Near a limit, a draw's last bit can move its log density."""
+        """Near a limit, a draw's last bits can move its log density."""
         gaps = []
-        for side in (-np.inf, np.inf):
+        for side in (-8, 8):
             nudged = {
-                k: np.nextafter(x, side, dtype=x.dtype) if x.dtype.kind == "f" else x
+                k: x * (1 + side * np.finfo(x.dtype).eps) if x.dtype.kind == "f" else x
                 for k, x in draw.items()
             }
             gaps.append(abs(_total(self._terms({}, nudged)) - total))
