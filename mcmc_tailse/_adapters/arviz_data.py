@@ -1,5 +1,6 @@
 """Build and annotate ArviZ objects, on both of its major versions."""
 
+import warnings
 from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
@@ -14,7 +15,9 @@ from mcmc_tailse._stopping.report import Report
 
 def from_groups(groups: Mapping[str, Any]) -> Any:
     """Wrap Datasets in an InferenceData (ArviZ 0.x) or a DataTree (ArviZ 1)."""
-    import arviz as az
+    # ArviZ 0.23 announces its successor when it is imported, which is no news about this run.
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        import arviz as az
 
     if az.__version__.startswith("0."):
         return az.InferenceData(**groups)

@@ -22,7 +22,6 @@ _SHARE_FOR_SLOW_VARIABLES = 0.4
 _MOST_REFITTED = 8  # parameters
 # A drift may shift a mean or an sd by this many of its MCSEs, which costs 0.7 points of coverage.
 _HARMLESS_SHIFT = 0.25
-_HOPELESS_GROWTH = 1000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -129,12 +128,12 @@ def initial_drift(limits: Limits, found: Measures) -> Shortfall | None:
         return None
     if 2 * end > length:
         return _unsettled(failing)
+    # It is never hopeless, since a chain that stalls at its start looks the same for a while.
     return Shortfall(
         "drift",
         f"a drift at the start of {found.names(failing, found.drift_end, whole=True)}",
         failing,
         remedy=lambda: remedies.on_drift(found),
-        hopeless=growth > _HOPELESS_GROWTH and length >= max(PATIENCE, 4 * end),
     )
 
 
