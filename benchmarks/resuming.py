@@ -110,7 +110,7 @@ def wide():
 def main():
     studies = {
         "nutpie": lambda: resumed(by_nutpie, 20),
-        "numpyro": lambda: resumed(by_numpyro, 15),
+        "numpyro": lambda: resumed(by_numpyro, 12),
         "kills": kills,
         "wide": wide,
     }

@@ -11,6 +11,7 @@ import numpy as np
 from numpyro.util import is_prng_key, nested_attrgetter
 
 from mcmc_tailse._adapters.jax.blocks import Sampler
+from mcmc_tailse._adapters.jax.reuse import forget_functions
 
 # The fields of a kernel's state that are recorded if it has them, with ArviZ's names.
 STATS = {
@@ -46,6 +47,7 @@ def from_mcmc(
     leading = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(init_params)}
     if chains > 1 and leading - {(chains,)}:
         raise ValueError(f"init_params needs a row for each of the {chains} chains.")
+    forget_functions(mcmc)
     # A kernel builds its functions when it starts, so even a warm one must do that.
     if batched or chains == 1:
         state = start(keys, init_params)

@@ -28,7 +28,14 @@ class GoingOn:
             if _same(rng_key, self.state.rng_key) and _same(call, self.call):
                 return
             self.mcmc.post_warmup_state = self.before
+            forget_functions(self.mcmc)
         vars(self.mcmc).pop("run", None)
+
+
+def forget_functions(mcmc: Any) -> None:
+    """A kernel vectorises its function each time that it starts, which works only once."""
+    if mcmc.chain_method == "vectorized" and getattr(mcmc.sampler, "_sample_fn", None):
+        mcmc.sampler._sample_fn = mcmc.sampler._init_fn = None
 
 
 def warm_state(mcmc: Any, rng_key: Any, call: Any) -> Any:

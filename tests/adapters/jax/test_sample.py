@@ -130,8 +130,12 @@ def shifted(y, scale=10.0):
 NOISE = np.random.default_rng(1).normal(size=200)
 
 
-def test_the_object_can_be_used_again_on_other_data():
-    mcmc, loose = sampler(infer.NUTS(shifted), num_samples=300), mt.FixedWidth(rel_half_width=0.2)
+@pytest.mark.parametrize("method", ["sequential", "vectorized"])
+def test_the_object_can_be_used_again_on_other_data(method):
+    mcmc, loose = (
+        sampler(infer.NUTS(shifted), 2, method, num_samples=300),
+        mt.FixedWidth(rel_half_width=0.2),
+    )
     for y, ours in (
         (NOISE * 1e-3, True),
         (NOISE + 3, False),
@@ -153,7 +157,10 @@ def test_the_object_can_be_used_again_on_other_data():
 
 def test_a_run_goes_on_and_another_model_does_not(tmp_path):
     def run(draws, *args, **options):
-        mcmc, options = sampler(infer.NUTS(shifted)), options | {"progressbar": False}
+        mcmc, options = (
+            sampler(infer.NUTS(shifted), 2, "vectorized"),
+            options | {"progressbar": False},
+        )
         return mt.sample_numpyro(
             mcmc, jax.random.key(1), NEVER, args=args, max_draws=draws, **options
         )
