@@ -40,7 +40,8 @@ def healthy():
         for seed in range(1, 101):
             run = tuned_run(name, seed)
             yield "NUTS, 4 chains", run
-            yield "NUTS, 1 bare chain", {k: x.values[seed % 4] for k, x in run.items()}
+            columns = np.column_stack([x.values[seed % 4] for x in run.values()])
+            yield "NUTS, 1 bare chain", pd.DataFrame(columns)
     X, y = load_mroz()
     for seed in range(200):
         seeds = range(4 * seed, 4 * seed + 4)

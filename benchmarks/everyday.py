@@ -30,7 +30,7 @@ def seconds(call, define, seed):
     return time.perf_counter() - began
 
 
-def main(rounds=7):
+def main(rounds=4):
     logging.getLogger("pymc").setLevel(logging.CRITICAL)
     warnings.simplefilter("ignore")
     print(machine("pymc", "nutpie"))
