@@ -138,7 +138,9 @@ def _end(series: Floats, needed: float, beyond: float, spare: Floats) -> int:
             gap = sums[chain] / width
             # This is about minus the log of a Student tail.
             evidence = stretches / 2 * math.log1p((gap / sd) ** 2 / (stretches + 1))
-            if evidence > max(needed, strongest[chain]):
+            if evidence > max(needed, strongest[chain]) and _from_start(
+                series[chain], width, mean, gap
+            ):
                 for i in range(0 if furthest else stretches):
                     furthest = max(furthest, abs(later[i] - mean))
                 if abs(gap) > beyond * furthest:
@@ -158,6 +160,15 @@ def _end(series: Floats, needed: float, beyond: float, spare: Floats) -> int:
     for chain in range(chains):
         end = max(end, ends[chain])
     return int(end)
+
+
+@inner
+def _from_start(series: Floats, width: int, mean: float, gap: float) -> bool:
+    """Whether a stretch is off from its very start, and not only by an excursion later on."""
+    count, total = max(width // 8, 1), 0.0
+    for t in range(count):
+        total += series[t] - mean
+    return total / count / gap > 0.5
 
 
 @inner

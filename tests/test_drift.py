@@ -45,3 +45,7 @@ def test_stationary_series_seldom_drift(chains, phi, shape):
 def test_units_do_not_matter(case, power, shift):
     x = DRIFTS[case][0][None]
     assert drift_ends((x + shift) * 2.0**power) == drift_ends(x)
+
+
+def test_an_excursion_after_the_start_is_no_drift():
+    assert drift_ends((X + 8 * ((T > 150) & (T < 250)) * FIRST_CHAIN)[None]) == 0
