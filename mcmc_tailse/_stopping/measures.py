@@ -211,7 +211,7 @@ def _measure_parameters(request: Request, level: Level, draws: Draws, chosen: Fl
 def _measure_block(
     request: Request, level: Level, parameters: int, screened: ScreenedDraws
 ) -> dict[str, Any]:
-    found = {
+    found: dict[str, Any] = {
         "r_hat": mixing.r_hat(screened),
         "sd": screened.sd,
         "frozen": mixing.frozen_chains(screened.values).any(axis=1),

@@ -142,7 +142,7 @@ def on_drift(found: Measures) -> str:
     count, settled = choose_burn_in(draws, draws)
     if not settled:
         return UNSETTLED.remedy
-    worst = found.drift_end.argmax(keepdims=True)
+    worst = worst_rows(found.drift_end)[:1]
     name, walkers = found.elements[worst[0]], draws.chains if draws.ensemble else 1
     if found.screened(worst, count).of_mean.ess[0] < _ESS_TO_TELL_DRIFT * walkers:
         return (
