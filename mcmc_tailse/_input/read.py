@@ -15,13 +15,21 @@ from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats import is_files, open_files
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
-from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames, select
+from mcmc_tailse._input.selection import (
+    Circular,
+    Coords,
+    Selection,
+    VarNames,
+    require_labels,
+    select,
+)
 from mcmc_tailse._input.values import load_all
 
 
 def prepare(recorded: Draws, selection: Selection, burn_in: BurnIn = 0) -> Draws:
     """Select, discard and examine what `open_run` gave. The result may share its memory."""
     check_burn_in(burn_in)
+    require_labels(recorded, selection)
     draws = select(recorded, selection)
     require_draws(draws)
     draws = examine(discard(draws, burn_in, recorded))

@@ -41,12 +41,15 @@ class Selection:
         return not all(str(pattern).startswith("~") for pattern in self.patterns)
 
 
+def require_labels(draws: Draws, selection: Selection) -> None:
+    """Refuse to select by name from a bare array. A rule does not ask: it calls the array ``x``."""
+    for name in ("var_names", "coords") if draws.container == "array" else ():
+        if (value := getattr(selection, name)) is not None:
+            raise ValueError(f"{name}={value!r} needs labelled data, not a bare array.")
+
+
 def select(draws: Draws, selection: Selection) -> Draws:
     """Load the selected variables and elements, and the statistics that are of use."""
-    if draws.container == "array":
-        for name in ("var_names", "coords"):
-            if (value := getattr(selection, name)) is not None:
-                raise ValueError(f"{name}={value!r} needs labelled data, not a bare array.")
     if selection.coords:
         draws = _by_label(draws, selection.coords)
     variables = _by_name(with_angles(draws, selection.circular), selection)
@@ -125,11 +128,18 @@ def _by_label(draws: Draws, coords: Mapping[Any, Any]) -> Draws:
     dataset = xr.Dataset(arrays, labels | dict(draws.coords))
     if unknown := [k for k in coords if k not in dataset.dims and k not in dataset.xindexes]:
         raise KeyError(f"coords has {unknown}, but the dimensions are {list(dataset.dims)}.")
-    kept = {k: [v] if k in axes and np.isscalar(v) else v for k, v in coords.items()}
+    kept: dict[Any, Any] = {
+        k: [v] if k in axes and np.isscalar(v) else v for k, v in coords.items()
+    }
+    unlabelled = {k: np.arange(dataset.sizes[k]) for k in kept if k not in dataset.coords}
     try:
         dataset = dataset.sel(kept)
     except (KeyError, IndexError) as error:
         raise KeyError(f"coords={coords!r} has a label that the data lack: {error}") from error
+    # An element without a label goes by its place in the whole variable, not in the selection.
+    dataset = dataset.assign_coords(
+        {k: places[kept[k]] for k, places in unlabelled.items() if k in dataset.dims}
+    )
     picked = [dataset.variables[place].transpose(*axes, ...) for place in held]
     found = [replace(held[i], values=x, dims=x.dims[2:]) for i, x in enumerate(picked)]
     return replace(

@@ -12,7 +12,14 @@ from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.keys import without_counters
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
 from mcmc_tailse._input.read import open_run, require_draws
-from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames, select, with_angles
+from mcmc_tailse._input.selection import (
+    Circular,
+    Coords,
+    Selection,
+    VarNames,
+    select,
+    with_angles,
+)
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.guards import Limits

@@ -70,6 +70,11 @@ def test_data_frames():
         mt.mcse(pd.concat([shuffled, shuffled]))
 
 
+def test_sample_dims_apply_to_a_list_of_chains_as_a_whole():
+    errors = mt.mcse([{"x": chain} for chain in X], sample_dims="draw")
+    assert_allclose(errors["x"], [mt.mcse(chain[None]) for chain in X])
+
+
 def test_sample_dims():
     assert_allclose(mt.mcse(ARRAY, sample_dims="draw").sel(chain=1), mt.mcse(X[1:2]))
     renamed = ARRAY.rename(chain="walker", draw="step")

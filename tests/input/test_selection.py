@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 import xarray as xr
 
@@ -46,3 +47,13 @@ def test_a_monitor_keeps_nothing_of_a_refused_first_block():
         monitor.update({"nu": X[..., 0]})
     monitor.update({"mu": X[..., 0]})
     assert monitor.report.draws == 300
+
+
+@pytest.mark.parametrize(
+    ("chosen", "places"), [([2, 0], [2, 0]), (slice(1, 3), [1, 2]), ([-1], [3])]
+)
+def test_elements_without_labels_keep_their_places_when_selected(chosen, places):
+    draws = np.random.default_rng(1).normal(size=(2, 100, 4))
+    table = mt.summary({"x": draws}, coords={"x_dim_0": chosen})
+    assert list(table.index) == [f"x[{place}]" for place in places]
+    np.testing.assert_allclose(table["mean"], draws.mean(axis=(0, 1))[places])

@@ -32,6 +32,17 @@ def test_blocks_of_any_size_are_copied_and_the_report_describes_them_all(cuts):
     assert monitor.report.history["draws"].iloc[-1] == monitor.report.draws == 3000
 
 
+@pytest.mark.parametrize(
+    ("selection", "targets"),
+    [({"var_names": "x"}, ["x[0]", "x[1]"]), ({"coords": {"x_dim_0": [1]}}, ["x[1]"])],
+)
+def test_a_rule_selects_from_bare_arrays_by_the_names_in_its_report(selection, targets):
+    rule = mt.FixedWidth(rel_half_width=0.1, **selection)
+    for report in (run(rule, X, 100), rule.check(X)):
+        assert report.met
+        assert list(report.table.index) == targets
+
+
 def labelled(x, labels=("a", "b")):
     return xr.Dataset({"x": (("chain", "draw", "k"), x)}, {"k": list(labels)})
 

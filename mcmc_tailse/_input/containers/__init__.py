@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from mcmc_tailse._input import keys
+from mcmc_tailse._input.chains import join_chains
 from mcmc_tailse._input.containers import labelled
 from mcmc_tailse._input.containers.arrays import from_arrays
 from mcmc_tailse._input.containers.samplers import fields_of, flatten, from_sampler
@@ -38,7 +39,7 @@ def open_container(data: Any, layout: Layout) -> list[Draws]:
         raise ValueError(
             f"sample_dims={layout.sample_dims!r} needs labelled data, not a bare array."
         )
-    return [labelled.from_dataset(load_all(part).to_dataset(), layout) for part in parts]
+    return [labelled.from_dataset(load_all(join_chains(parts, cut=False)).to_dataset(), layout)]
 
 
 def _open_unlabelled(data: Any, layout: Layout) -> list[Draws]:
