@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import mcmc_tailse as mt
@@ -46,23 +47,26 @@ def _rule(options: Options) -> Rule:
     return kind(**options)
 
 
-def _conclusion(options: Options, files: list[str]) -> Callable[[Draws | None, Report, Rule], None]:
-    """Check where the results are to go, and give the function that sends them."""
-    form, path = options.pop("format"), options.pop("save", None)
+def _destination(options: Options, files: list[str]) -> Path | None:
+    """Check where the draws are to be saved, before any work is done."""
+    path: Path | None = options.pop("save", None)
     if path is not None:
         saving.check_destination(path, files)
+    return path
 
-    def conclude(recorded: Draws | None, report: Report, rule: Rule) -> None:
-        reading = output.tell_reading(recorded, report.burn_in, report.burn_in_state)
-        try:
-            if path is not None and recorded is not None and report.draws:
-                saving.save(path, recorded, report, rule)
-            elif path is not None:
-                notify(f"{path} was not written, since there are no draws.")
-        finally:
-            output.print_report(report, form, reading)
 
-    return conclude
+def _conclude(
+    recorded: Draws | None, report: Report, rule: Rule, form: str, path: Path | None
+) -> None:
+    """Save the draws if asked to, and print the report even if that fails."""
+    reading = output.tell_reading(recorded, report.burn_in, report.burn_in_state)
+    try:
+        if path is not None and recorded is not None and report.draws:
+            saving.save(path, recorded, report, rule)
+        elif path is not None:
+            notify(f"{path} was not written, since there are no draws.")
+    finally:
+        output.print_report(report, form, reading)
 
 
 def summary(options: Options) -> int:
@@ -81,9 +85,10 @@ def summary(options: Options) -> int:
 def check(options: Options) -> int:
     """Print a rule's report."""
     files, layout, burn_in = _reading(options)
-    conclude, rule = _conclusion(options, files), _rule(options)
+    form, path = options.pop("format"), _destination(options, files)
+    rule = _rule(options)
     report = check_run(rule, recorded := open_run(files, layout), burn_in)
-    conclude(recorded, report, rule)
+    _conclude(recorded, report, rule, form, path)
     return MET if report.met else NOT_MET
 
 
@@ -94,10 +99,11 @@ def watch(options: Options) -> int:
 
     options.setdefault("burn_in", "auto")
     (files, layout, burn_in), program = _reading(options), options.pop("program")
-    conclude, watching, rule = _conclusion(options, files), _take(options, WATCHING), _rule(options)
+    form, path = options.pop("format"), _destination(options, files)
+    watching, rule = _take(options, WATCHING), _rule(options)
     watcher = Watch(Files(files, layout), rule, burn_in, **watching)
     report, status = watcher.run(program)
-    conclude(watcher.draws, report, rule)
+    _conclude(watcher.draws, report, rule, form, path)
     return status
 
 

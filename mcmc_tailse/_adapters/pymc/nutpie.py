@@ -57,7 +57,6 @@ class NutpieRun(RetunedRun):
         self._running: list[_Stretch] = []
         self._paused = False
         self._sampled, self._rest = 0.0, _FIRST_REST_SECONDS  # seconds
-        self._goal = 0
         self.begin(self._compiled.shapes)
         self._goal = super().length
 
