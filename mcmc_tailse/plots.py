@@ -65,6 +65,7 @@ def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
         ax.plot(ahead, shrinking, "--", color="C0", label=f"projected: {end:,}")
         if end > _FAR * report.draws:
             ax.set_xscale("log")
+    ax.update_datalim([(report.draws, 0)])  # The margin on top is a share of the whole height.
     ax.set(
         xlabel="Draws per chain", ylabel="Half-width" + " / goal" * bool(has_goal), ylim=(0, None)
     )
