@@ -69,5 +69,14 @@ def link_public_names(app, doctree):
             )
 
 
+def link_across_modules(app, env, node, text):
+    """Let a docstring in `plots` or `tobit` name `mcse`, which lies outside its own module."""
+    target = f"mcmc_tailse.{node['reftarget']}"
+    return env.domains["py"].resolve_xref(
+        env, node["refdoc"], app.builder, "obj", target, node, text
+    )
+
+
 def setup(app):
+    app.connect("missing-reference", link_across_modules)
     app.connect("doctree-read", link_public_names)

@@ -47,7 +47,7 @@ class FixedVolume(Rule):
         For the whole region.
     var_names, filter_vars, coords, circular, estimator, check_every
         As for `FixedWidth`.
-    refuse_doubtful, max_tail_shape, use_all_variables, diagnose
+    refuse_doubtful, refuse_drift, max_tail_shape, use_all_variables, diagnose
         As for `FixedWidth`.
     min_draws, min_correlation_times, max_r_hat, refuse_frozen
         Guards on each parameter and on their slowest linear combination, as for `FixedWidth`.
