@@ -43,6 +43,11 @@ def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
         The worst target may change between checks, so half-widths are shown over their goals.
         Checks that a guard blocked are marked with its name.
     """
+    if not isinstance(report, mt.Report):
+        raise TypeError(
+            f"plot_history needs a report, not a {type(report).__name__}. A sampler's result is a "
+            "pair: idata, report = ..."
+        )
     history = report.history
     if history.empty:
         raise ValueError(f"The report has no checks to plot: {report.reason}.")

@@ -74,6 +74,11 @@ def test_what_cannot_be_plotted():
         plots.plot_history(mt.Monitor(mt.FixedWidth(min_ess=1)).report)
 
 
+def test_history_names_the_mistake_of_passing_the_draws():
+    with pytest.raises(TypeError, match="needs a report, not a dict"):
+        plots.plot_history({"x": np.zeros((4, 100))})
+
+
 def test_history_marks_the_checks_that_a_guard_blocked():
     report = mt.FixedWidth(half_width=99, min_correlation_times=None, refuse_drift=False).check(
         X + np.arange(1000) / 50

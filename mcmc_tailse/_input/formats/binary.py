@@ -146,7 +146,7 @@ def _holds(*names: str) -> Callable[[File], bool]:
 
 
 BINARY_FORMATS = (
-    Format("HDF5", _starts(b"\x89HDF"), _hdf5),
+    Format("NetCDF or HDF5", _starts(b"\x89HDF"), _hdf5),
     Format("NetCDF 3", _starts(b"CDF\x01", b"CDF\x02"), _netcdf_3),
     Format("Parquet", _starts(b"PAR1"), _parquet),
     Format("NumPy array", _starts(b"\x93NUMPY"), _npy),
