@@ -88,7 +88,7 @@ def stopped_posterior(name, seed, replications):
             "parameters": truth.size,
             "replications": count,
             "coverage": 100 * hits.mean(),
-            "coverage_error": 100 * np.linalg.norm(sums) / count,
+            "coverage_error": 100 * np.linalg.norm(sums) / count if groups.any() else np.nan,
             "lowest_coverage": 100 * hits.mean(axis=0).min(),
             "joint_coverage": 100 * hits.all(axis=1).mean(),
             "draws": np.median(draws),
