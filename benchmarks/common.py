@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from rich.progress import track
 from scipy import signal
+from threadpoolctl import threadpool_limits
 
 import mcmc_tailse as mt
 
@@ -28,7 +29,8 @@ def ar1(rng, phi, *shape):
 def in_parallel(function, tasks, workers, description):
     """Map over processes, each limited to one thread, with a progress bar."""
     os.environ["MCMC_TAILSE_THREADS"] = "1"
-    with ProcessPoolExecutor(workers) as pool:
+    # Workers whose BLAS threads compete for the cores are ten times slower on matrices.
+    with ProcessPoolExecutor(workers, initializer=threadpool_limits, initargs=(1,)) as pool:
         return list(track(pool.map(function, tasks), description, total=len(tasks)))
 
 
