@@ -13,6 +13,7 @@ import xarray as xr
 from mcmc_tailse._types import Flags, Floats
 
 ENSEMBLE_ATTR, DOUBTS_ATTR, BURN_IN_ATTR = "tailse_ensemble", "tailse_doubts", "tailse_burn_in"
+Container = Literal["array", "dataarray", "dataset"]
 
 
 class Doubt(NamedTuple):
@@ -84,7 +85,7 @@ class Draws:
 
     variables: tuple[Variable, ...]
     coords: Mapping[Any, Any] = field(default_factory=dict)
-    container: Literal["array", "dataarray", "dataset"] = "dataset"
+    container: Container = "dataset"
     maybe_swapped: bool = False  # whether only their order told the chain axis from the draw axis
     maybe_merged: bool = False  # whether only the lack of a chain axis made them one chain
     growing: bool = False  # whether they came in blocks, so that their length means nothing

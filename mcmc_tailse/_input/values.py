@@ -11,16 +11,21 @@ import xarray as xr
 from mcmc_tailse._input.draws import Draws, Variable
 
 
+def _is_loaded(variable: Variable) -> bool:
+    return type(variable.values) is np.ndarray and variable.values.dtype.kind in "biuf"
+
+
 def loaded(variable: Variable) -> Variable:
     """Make real numbers of a variable's values."""
-    values = variable.values
-    if type(values) is np.ndarray and values.dtype.kind in "biuf":
+    if _is_loaded(variable):
         return variable
-    return replace(variable, values=numeric(variable.key, values))
+    return replace(variable, values=numeric(variable.key, variable.values))
 
 
 def load_all(draws: Draws) -> Draws:
     """Load every variable and statistic that holds numbers. The other variables become faults."""
+    if all(map(_is_loaded, draws.variables + draws.stats)):
+        return draws  # A monitor comes here for every block, and copying ``Draws`` is slow.
     faults = dict(draws.faults)
     variables: list[Variable] = []
     stats: list[Variable] = []

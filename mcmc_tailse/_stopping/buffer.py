@@ -28,13 +28,14 @@ class Buffer:
         end = self.length + block.length
         capacity = store.length if end <= store.length else max(end, 2 * store.length)
         # A statistic that some block lacks is of no use.
-        stats = [v for v in store.stats if any(v.name == new.name for new in block.stats)]
-        self._store = replace(
-            store,
-            growing=self.length > 0,
-            variables=self._extended(store.variables, block.variables, capacity),
-            stats=self._extended(stats, block.stats, capacity),
-        ).with_doubts(*block.doubts)
+        shared = [v for v in store.stats if any(v.name == new.name for new in block.stats)]
+        variables = self._extended(store.variables, block.variables, capacity)
+        stats = self._extended(shared, block.stats, capacity)
+        growing = self.length > 0
+        # Most blocks only fill the arrays that are there, and copying ``Draws`` is slow.
+        if growing != store.growing or not _same(variables + stats, store.variables + store.stats):
+            store = replace(store, growing=growing, variables=variables, stats=stats)
+        self._store = store.with_doubts(*block.doubts)
         self.length = end
 
     def _extended(
@@ -42,13 +43,17 @@ class Buffer:
     ) -> tuple[Variable, ...]:
         arrivals, extended = {variable.name: variable.values for variable in arriving}, []
         for variable in held:
-            values, new = variable.values, arrivals[variable.name]
+            values, new, roomy = variable.values, arrivals[variable.name], variable
             if capacity > values.shape[1] or not np.can_cast(new.dtype, values.dtype):
-                values = _regrown(values[:, : self.length], new, capacity)
+                roomy = replace(variable, values=_regrown(values[:, : self.length], new, capacity))
             if new.shape[1]:
-                values[:, self.length : self.length + new.shape[1]] = new
-            extended.append(replace(variable, values=values))
+                roomy.values[:, self.length : self.length + new.shape[1]] = new
+            extended.append(roomy)
         return tuple(extended)
+
+
+def _same(ours: Sequence[Variable], theirs: Sequence[Variable]) -> bool:
+    return list(map(id, ours)) == list(map(id, theirs))
 
 
 def _regrown(held: Any, arriving: Any, capacity: int) -> Any:

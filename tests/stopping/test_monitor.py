@@ -74,6 +74,17 @@ def test_whole_numbers_first_do_not_truncate_later_draws():
     assert monitor.to_dataset().x.values.tolist() == [[1, 2, 3, 4, 0.5]]
 
 
+@pytest.mark.parametrize("last", [{"a": [0.5], "lp__": [-1]}, {"a": [7]}])
+def test_a_block_that_fits_the_spare_room_can_still_widen_a_type_or_drop_a_statistic(last):
+    monitor = mt.Monitor(NEVER)
+    for value in (3, 1, 4):  # The room doubles, so one place is left.
+        monitor.update({"a": [value], "lp__": [-value]})
+    monitor.update(last)
+    held = monitor.to_dataset()
+    assert_array_equal(held["a"], [[3, 1, 4, *last["a"]]])
+    assert ("lp__" in held.coords) == ("lp__" in last)
+
+
 def test_a_misspelt_name_raises_on_the_first_block():
     monitor = mt.Monitor(mt.FixedWidth(half_width={"y": 1}))
     assert monitor.report.reason.endswith("no draws")

@@ -46,7 +46,7 @@ def _open_unlabelled(data: Any, layout: Layout) -> list[Draws]:
     if isinstance(data, pd.DataFrame):
         return from_pandas(data, layout)
     if isinstance(data, pd.Series):
-        return _as_array(from_pandas(data.to_frame("x"), layout))
+        return _from_series(data, layout)
     if (fields := fields_of(data)) is not None:
         numbered = all(_NUMBERED_CHAIN.fullmatch(str(name)) for name in fields)
         if fields and numbered and all(map(_has_names, fields.values())):
@@ -59,11 +59,12 @@ def _open_unlabelled(data: Any, layout: Layout) -> list[Draws]:
             return [draws]
         if (frame := _as_frame(data)) is not None:
             return from_narwhals(frame, layout)
-    return _as_array(from_arrays({"x": data}, layout))
+    return from_arrays({"x": data}, layout, "array")
 
 
-def _as_array(parts: list[Draws]) -> list[Draws]:
-    """Results go back as a bare array, unless a Series' index has named several parameters."""
+def _from_series(series: pd.Series, layout: Layout) -> list[Draws]:
+    """Results go back as a bare array, unless the index has named several parameters."""
+    parts = from_pandas(series.to_frame("x"), layout)
     bare = all(variable.name == "x" for variable in parts[0].variables)
     return [replace(part, container="array") for part in parts] if bare else parts
 
@@ -102,7 +103,7 @@ def _from_sequence(items: Sequence[Any], layout: Layout) -> list[Draws]:
             return _from_chains(items, layout)
     if _has_names(first) or isinstance(first, pd.Series | xr.DataArray):
         items = [_in_order_of(first, item, place) for place, item in enumerate(items)]
-    return _as_array(from_arrays({"x": items}, layout))
+    return from_arrays({"x": items}, layout, "array")
 
 
 def _in_order_of(first: Any, item: Any, place: int) -> Any:

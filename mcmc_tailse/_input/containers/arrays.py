@@ -7,12 +7,14 @@ import numpy as np
 
 from mcmc_tailse._input import keys
 from mcmc_tailse._input.containers.tables import from_columns
-from mcmc_tailse._input.draws import Draws, Variable, unlabelled
+from mcmc_tailse._input.draws import Container, Draws, Variable, unlabelled
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.values import as_array
 
 
-def from_arrays(given: Mapping[Hashable, Any], layout: Layout) -> list[Draws]:
+def from_arrays(
+    given: Mapping[Hashable, Any], layout: Layout, container: Container = "dataset"
+) -> list[Draws]:
     """Read named arrays. Beside a 1-D one, those of equal length are one chain or one table."""
     chain_axis, draw_axis = layout.chain_axis, layout.draw_axis
     arrays, variables = {}, []
@@ -41,7 +43,14 @@ def from_arrays(given: Mapping[Hashable, Any], layout: Layout) -> list[Draws]:
     flat_matrix = layout.chain_axis is None and any(len(shape) > 1 for shape in shapes)
     unstated = not layout.states_axes
     merged = flat_matrix or unstated
-    return [Draws(tuple(variables), maybe_swapped=unstated, maybe_merged=merged, faults=faults)]
+    draws = Draws(
+        tuple(variables),
+        container=container,
+        maybe_swapped=unstated,
+        maybe_merged=merged,
+        faults=faults,
+    )
+    return [draws]
 
 
 def _with_axes(name: Hashable, values: Any, chain_axis: int | None, draw_axis: int) -> Variable:
