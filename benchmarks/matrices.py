@@ -119,10 +119,11 @@ def study(seed, replications, index):
         stopped[i], lengths[i] = region_covers(draws, "auto"), draws.shape[1]
     surplus = lengths * ess_per_draw / mt.min_ess(len(covariance), epsilon=EPSILON)
     return {
-        "ESS ratio": " / ".join(f"{ratio:.2f}" for ratio in ratios.mean(axis=1)),
-        "Coverage %": " / ".join(f"{coverage(hits)[0]:.1f}" for hits in covered),
+        **{f"ESS ratio, {name}": f"{ratios[j].mean():.2f}" for j, name in enumerate(ESTIMATORS)},
+        **{f"{name}, %": f"{coverage(covered[j])[0]:.1f}" for j, name in enumerate(ESTIMATORS)},
         "Stopped %": "{:.1f} ± {:.1f}".format(*coverage(stopped)),
-        "True ESS at the stop": f"{surplus.mean():.2f} ({surplus.min():.2f})",
+        "True ESS at the stop": f"{surplus.mean():.2f}",
+        "Lowest": f"{surplus.min():.2f}",
     }
 
 
