@@ -106,7 +106,7 @@ def stopped_posterior(name, seed, replications):
 
 
 def horseshoe_run(index, seed, replications):
-    """Let the default rule end a real run of a horseshoe regression."""
+    """Let a rule on the means end a real run of a horseshoe regression."""
     rule, options = (
         mt.FixedWidth(rel_half_width=0.1),
         {"nuts_sampler": "nutpie", "progressbar": False},
