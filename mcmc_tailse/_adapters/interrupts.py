@@ -6,6 +6,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+# Interrupted while it loads or compiles, Numba stays broken, and so does all that needs it.
+_ALWAYS_FRAGILE = ("numba.",)
+
 
 @contextmanager
 def watch_interrupts(fragile: tuple[str, ...]) -> Iterator[Callable[[], None]]:
@@ -21,7 +24,7 @@ def watch_interrupts(fragile: tuple[str, ...]) -> Iterator[Callable[[], None]]:
         nonlocal pressed
         first, pressed = not pressed, True
         while first and frame is not None:
-            if frame.f_globals.get("__name__", "").startswith(fragile):
+            if frame.f_globals.get("__name__", "").startswith(fragile + _ALWAYS_FRAGILE):
                 return
             frame = frame.f_back
         raise KeyboardInterrupt

@@ -1,6 +1,8 @@
 import signal
 
 import pytest
+from numba import njit
+from numba.extending import overload
 
 from mcmc_tailse._adapters.interrupts import watch_interrupts
 
@@ -14,3 +16,21 @@ def test_ctrl_c_waits_inside_a_fragile_module_unless_pressed_twice():
         with pytest.raises(KeyboardInterrupt):
             signal.raise_signal(signal.SIGINT)
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+def test_ctrl_c_waits_until_numba_has_compiled():
+    def doubled(x):
+        raise NotImplementedError
+
+    @overload(doubled)
+    def press_while_compiling(x):
+        signal.raise_signal(signal.SIGINT)
+        return lambda x: 2 * x
+
+    with watch_interrupts(()) as raise_if_pressed:
+        try:
+            assert njit(lambda x: doubled(x))(3) == 6
+        except KeyboardInterrupt:
+            pytest.fail("Ctrl-C broke into the compiler.")
+        with pytest.raises(KeyboardInterrupt):
+            raise_if_pressed()
