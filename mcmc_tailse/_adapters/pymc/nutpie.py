@@ -68,8 +68,9 @@ class NutpieRun(RetunedRun):
         width = sum(map(math.prod, self._compiled.shapes.values()))
         held = super().length
         wanted = max(_VALUES_IN_STRETCH // width, _DRAWS_IN_STRETCH, held)
-        # Beside the copies of any run, there are nutpie's own and its snapshot.
-        room = free_memory() / (8 * self.chains * width * (COPIES + 3)) - self.tune
+        # The result will need copies of the draws held. New ones have nutpie's own copies too.
+        spare = free_memory() / (8 * self.chains * width) - COPIES * held
+        room = spare / (COPIES + 3) - self.tune
         draws = int(max(min(wanted, self.plan.max_draws - held, max(room, _FEWEST_DRAWS)), 1))
         points, seed = self.last_points(), self.next_seed()
         # nutpie does not say which chain a start is for, so chains that go on get a sampler each.
