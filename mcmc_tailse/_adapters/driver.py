@@ -5,44 +5,29 @@ import time
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from mcmc_tailse._adapters.arviz_data import from_groups, record_outcome, with_warm_up_apart
 from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
 from mcmc_tailse._adapters.progress import ProgressBar
-from mcmc_tailse._arguments import check_between, check_count
 from mcmc_tailse._input.draws import Draws, unlabelled
 from mcmc_tailse._input.stats import KEPT
 from mcmc_tailse._memory import free_memory
 from mcmc_tailse._messages import warn
 from mcmc_tailse._stopping.checker import Checker, warn_if_unmet
+from mcmc_tailse._stopping.ending import INTERRUPTED, Budget, End, Ending, why_end
 from mcmc_tailse._stopping.report import Report
-from mcmc_tailse._stopping.story import GAVE_UP
 
 # How long a sampler may run before the driver looks at the clock and redraws the bar.
 SLICE_SECONDS = 0.25
 # Checking the draws and building the result take up to this many copies of them, and a little more.
 COPIES, _SPARE_BYTES = 3.5, 2**27
 _NOTABLE_BYTES = 2**24
-OUT_OF_MEMORY = "memory is about to run out"
 _RECORD_LESS = (
     "More draws would not have fitted in memory. Record less: leave out large derived variables, "
     "as with var_names in sample_pymc, or thin the chains."
 )
-
-
-@dataclass(frozen=True)
-class Budget:
-    """The most that a run may take: draws in each chain, and seconds with tuning included."""
-
-    max_draws: int
-    max_seconds: float | None
-
-    def __post_init__(self) -> None:
-        check_count("max_draws", self.max_draws)
-        if self.max_seconds is not None:
-            check_between("max_seconds", self.max_seconds)
 
 
 class Run(ABC):
@@ -94,12 +79,12 @@ def drive(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> tupl
             with hold_interrupt():
                 run.close(checker.done)
     except KeyboardInterrupt:
-        idata, report = _finish(run, checker, "interrupted", cut_short=True)
+        idata, report = _finish(run, checker, INTERRUPTED)
     except Exception as error:
         _attach_draws(error, run, checker)
         raise
     else:
-        idata, report = _finish(run, checker, ending, cut_short=False)
+        idata, report = _finish(run, checker, ending)
     try:
         warn_if_unmet(report)
     except Warning as error:  # The user has turned warnings into errors.
@@ -114,8 +99,9 @@ def _sample(
     budget: Budget,
     bar: ProgressBar,
     raise_if_pressed: Callable[[], None],
-) -> str:
-    deadline = time.monotonic() + (budget.max_seconds or float("inf"))
+) -> Ending:
+    began = time.monotonic()
+    deadline = began + (budget.max_seconds or float("inf"))
     if run.resumed and (held := run.draws()):
         checker.catch_up(held)
     most = checker.skipped + budget.max_draws
@@ -129,17 +115,15 @@ def _sample(
         reach = _length_by(deadline, first, run.length) if first else math.inf
         checker.poll(run.chains, run.length, run.draws, min(most, reach))
         bar.follow(checker, run.length, run.status())
-        if checker.met:
-            return ""
-        if checker.gave_up:
-            return GAVE_UP
-        if run.length >= most:
-            return f"the budget of max_draws={budget.max_draws} is spent"
-        size = 8 * run.chains * run.length * run.width
-        if size > _NOTABLE_BYTES and free_memory() < COPIES * size + _SPARE_BYTES:
-            return OUT_OF_MEMORY
-        if time.monotonic() >= deadline:
-            return f"the budget of max_seconds={budget.max_seconds:g} is spent"
+        draws, seconds = run.length - checker.skipped, time.monotonic() - began
+        if ending := why_end(checker.met, checker.gave_up, budget, draws, seconds, _is_full(run)):
+            return ending
+
+
+def _is_full(run: Run) -> bool:
+    """Whether more draws would leave no memory in which to check them and build the result."""
+    size = 8 * run.chains * run.length * run.width
+    return size > _NOTABLE_BYTES and free_memory() < COPIES * size + _SPARE_BYTES
 
 
 def _length_by(deadline: float, first: tuple[float, int], length: int) -> float:
@@ -151,15 +135,15 @@ def _length_by(deadline: float, first: tuple[float, int], length: int) -> float:
 
 
 @hold_interrupt()
-def _finish(run: Run, checker: Checker, ending: str, cut_short: bool) -> tuple[Any, Report]:
+def _finish(run: Run, checker: Checker, ending: Ending) -> tuple[Any, Report]:
     idata = _result(run)
     try:
-        report = checker.report(run.draws(), ending, cut_short)
+        report = checker.report(run.draws(), ending)
     except Exception as error:
         _attach(error, idata, None)
         raise
     report = replace(report, _story=replace(report._story, tuning=run.tune))
-    if ending == OUT_OF_MEMORY and not report.met:
+    if ending.kind is End.OUT_OF_MEMORY and not report.met:
         report = replace(report, notes=(_RECORD_LESS, *report.notes))
     idata = with_warm_up_apart(idata, report.burn_in)
     record_outcome(idata, report, checker.rule)
@@ -183,8 +167,9 @@ def _result(run: Run) -> Any:
 
 
 def _attach_draws(error: Exception, run: Run, checker: Checker) -> None:
+    ending = Ending(End.FAILED, f"{type(error).__name__} was raised")
     try:
-        _attach(error, *_finish(run, checker, f"{type(error).__name__} was raised", cut_short=True))
+        _attach(error, *_finish(run, checker, ending))
     except Exception as second:  # Often the same fault again; the first is the one to show.
         _attach(error, getattr(second, "idata", None), None)
 

@@ -1,7 +1,6 @@
 """Follow text files as they grow, reading each byte once."""
 
 import os
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO
@@ -13,7 +12,7 @@ from mcmc_tailse._input.formats.logs import is_from_sampler
 from mcmc_tailse._input.formats.text import TextTable
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import read_piece
-from mcmc_tailse._messages import DrawsWarning, warn
+from mcmc_tailse._messages import warn
 
 _MARK_BYTES = 512
 _DISTINCTIVE_BYTES = 12
@@ -170,6 +169,4 @@ class Files:
         """Return the draws that all chains have."""
         if self.awaited:
             return None
-        with warnings.catch_warnings():  # Running chains are never level.
-            warnings.filterwarnings("ignore", "The chains have", DrawsWarning)
-            return read_piece([each.file for each in self._active], self._layout)
+        return read_piece([each.file for each in self._active], self._layout, running=True)

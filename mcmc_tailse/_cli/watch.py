@@ -2,30 +2,31 @@
 
 import math
 import signal
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.progress import ProgressBar
-from mcmc_tailse._arguments import check_between, check_count
-from mcmc_tailse._cli.exits import INTERRUPTED, MET, NOT_MET, PROGRAM_FAILED
+from mcmc_tailse._cli import exits
 from mcmc_tailse._cli.following import Files
 from mcmc_tailse._cli.program import Program
 from mcmc_tailse._input.burn_in import BurnIn, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, list_names, warn
 from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.ending import INTERRUPTED, Budget, End, Ending, why_end
 from mcmc_tailse._stopping.guards import PATIENCE
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
-from mcmc_tailse._stopping.story import GAVE_UP
 
 # Chains' files do not appear at the same instant, and the first must not be judged alone.
 _SETTLING_SECONDS = 1.0
 # Rows are turned into draws when they have grown by this factor, or have stopped growing.
 _GROWTH, _IDLE_SECONDS = 1.05, 2.0
 _STALLED_ROWS, _STALLED_SECONDS = 500, 10.0
+_EXIT_CODES = {End.INTERRUPTED: exits.INTERRUPTED, End.FAILED: exits.PROGRAM_FAILED}
 _FATAL_SIGNALS = ("SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU")
 
 
@@ -42,11 +43,9 @@ class Watch:
         give_up: bool = True,
         progressbar: bool = True,
     ) -> None:
-        check_count("max_draws", 1 if max_draws is None else max_draws)
-        check_between("max_seconds", 1 if max_seconds is None else max_seconds)
+        self._budget = Budget(sys.maxsize if max_draws is None else max_draws, max_seconds)
         self._files, self._rule, self._chains = files, rule, files.chains
-        self._max_draws, self._max_seconds = max_draws or math.inf, max_seconds or math.inf
-        self._burn_in, self._longest = burn_in, self._max_draws + fixed_count(burn_in)
+        self._burn_in, self._longest = burn_in, (max_draws or math.inf) + fixed_count(burn_in)
         self._give_up, self._progressbar = give_up, progressbar
         self._begin()
 
@@ -65,18 +64,17 @@ class Watch:
                 if words:
                     self._files.disown_present()
                     program = Program(words)
-                ending, status = self._follow(program)
+                ending = self._follow(program)
             except KeyboardInterrupt:
-                ending, status = "interrupted", INTERRUPTED
+                ending = INTERRUPTED
             finally:
                 if program:
                     program.end()
-        cut_short = status in (INTERRUPTED, PROGRAM_FAILED)
-        report = self._checker.report(self.draws, ending, cut_short)
-        return report, MET if report.met else status
+        report = self._checker.report(self.draws, ending)
+        return report, exits.MET if report.met else _EXIT_CODES.get(ending.kind, exits.NOT_MET)
 
-    def _follow(self, program: Program | None) -> tuple[str, int]:
-        deadline = time.monotonic() + self._max_seconds
+    def _follow(self, program: Program | None) -> Ending:
+        began = time.monotonic()
         with ProgressBar(self._progressbar) as bar:
             while True:
                 # Asked before the files are read, so that a program's last rows are not missed.
@@ -88,23 +86,28 @@ class Watch:
                 self._look()
                 length = self.draws.length if self.draws else 0
                 bar.follow(self._checker, length, self._waiting())
-                if self._checker.done and not (program and program.status()):
-                    return ("", MET) if self._checker.met else (GAVE_UP, NOT_MET)
-                if length >= self._longest:
-                    return f"the budget of --max-draws {self._max_draws} is spent", NOT_MET
-                if time.monotonic() >= deadline:
-                    self._refresh()
-                    budget = f"the budget of --max-seconds {self._max_seconds:g} is spent"
-                    return "; ".join(filter(None, [budget, self._waiting()])), NOT_MET
+                if program and program.status():
+                    continue  # It failed during the check, and that is what must be told.
+                if ending := self._ending(length, time.monotonic() - began):
+                    return ending
                 time.sleep(SLICE_SECONDS)
 
-    def _program_ended(self, name: str, status: int) -> tuple[str, int]:
+    def _ending(self, length: int, seconds: float) -> Ending | None:
+        checker = self._checker
+        draws = length - checker.skipped
+        ending = why_end(checker.met, checker.gave_up, self._budget, draws, seconds)
+        if ending and ending.kind is End.OUT_OF_TIME:
+            self._refresh()
+            return ending.adding(self._waiting())
+        return ending
+
+    def _program_ended(self, name: str, status: int) -> Ending:
         self._files.finish()
         self._refresh()
         if status:
             how = f"exit status {status}" if status > 0 else f"signal {-status}"
-            return f"{name} failed with {how}", PROGRAM_FAILED
-        return "; ".join(filter(None, [f"{name} has finished", self._waiting()])), NOT_MET
+            return Ending(End.FAILED, f"{name} failed with {how}")
+        return Ending(End.FINISHED, f"{name} has finished").adding(self._waiting())
 
     def _stalled(self) -> str:
         """Name a file that holds the rest back, since only the draws that all chains have count."""

@@ -88,7 +88,7 @@ def _unflatten(part: Draws, count: int, walkers: bool) -> Draws:
     return replace(part, stats=stats, chain_labels=(), axes=Draws.axes).changed(split)
 
 
-def join_chains(parts: Sequence[Draws], cut: bool) -> Draws:
+def join_chains(parts: Sequence[Draws], cut: bool, quiet: bool = False) -> Draws:
     """Put the parts' chains side by side. Unequal lengths are an error, unless ``cut``."""
     if len(parts) == 1:
         return parts[0]
@@ -105,7 +105,8 @@ def join_chains(parts: Sequence[Draws], cut: bool) -> Draws:
             raise ValueError(
                 f"The chains are ragged: their lengths are {listed}. Cut them to one length."
             )
-        warn(f"The chains have {listed} draws; each was cut to its first {min(lengths)}.")
+        if not quiet:
+            warn(f"The chains have {listed} draws; each was cut to its first {min(lengths)}.")
 
     def joined(groups: list[tuple[Variable, ...]]) -> tuple[Variable, ...]:
         named = [{v.name: v.values[:, : min(lengths)] for v in group} for group in groups]

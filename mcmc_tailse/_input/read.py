@@ -37,22 +37,25 @@ def prepare(recorded: Draws, selection: Selection, burn_in: BurnIn = 0) -> Draws
     return draws
 
 
-def open_run(data: Any, layout: Layout) -> Draws:
-    """Give all that a run recorded, as equal chains. A rule selects from this for itself."""
+def open_run(data: Any, layout: Layout, running: bool = False) -> Draws:
+    """Give all that a run recorded, as equal chains. A rule selects from this for itself.
+
+    Chains that are still ``running`` are never level, so cutting them needs no warning.
+    """
     from_files = is_files(data)
     if layout.names is not None and not from_files:
         raise ValueError("names is for the columns of a text file, and the data is no file.")
     parts = open_files(data, layout) if from_files else open_container(data, layout)
     weighted = layout.weights is not None or parts[0].weights is not None
     parts = [chain for part in parts for chain in repeat_rows(part, layout.weights)]
-    draws = join_chains(as_stated(parts, layout), cut=from_files or weighted)
+    draws = join_chains(as_stated(parts, layout), cut=from_files or weighted, quiet=running)
     draws = stats.with_own_columns_apart(draws, weighted)
     return draws if layout.ensemble is None else replace(draws, ensemble=layout.ensemble)
 
 
-def read_piece(data: Any, layout: Layout) -> Draws:
+def read_piece(data: Any, layout: Layout, running: bool = False) -> Draws:
     """Read all of a piece of a run: it may be short, or hold no draws."""
-    draws = load_all(open_run(data, layout))
+    draws = load_all(open_run(data, layout, running))
     if draws.faults or len({variable.values.shape[:2] for variable in draws.variables}) != 1:
         select(draws, Selection())  # This says what is wrong.
     fitting = (v for v in draws.stats if v.values.shape[:2] == (draws.chains, draws.length))

@@ -10,10 +10,10 @@ import numpy as np
 
 from mcmc_tailse._input import stats
 from mcmc_tailse._stopping import remedies
-from mcmc_tailse._stopping.guards import Shortfall, root_causes
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._stopping.printing import worst_first
 from mcmc_tailse._stopping.report import Check, Report
+from mcmc_tailse._stopping.shortfall import Kind, Shortfall, root_causes
 from mcmc_tailse._stopping.story import NOT_REACHED, REACHED, Story
 from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.postcolor import TailPostcolored
@@ -69,11 +69,16 @@ class Assessment:
             failing |= shortfall.failing
         return self.table | {"met": ~failing}
 
-    def as_check(self) -> Check:
-        """Give the row of the run's history, with the guard that will block for longest."""
-        row = worst_first(self._columns)[0]
-        guards = [shortfall for shortfall in self.shortfalls if shortfall.guard]
+    @cached_property
+    def blocked_by(self) -> Kind:
+        """The guard that will block for longest; ``GOAL`` if none blocks."""
+        guards = [shortfall for shortfall in self.shortfalls if shortfall.kind is not Kind.GOAL]
         guards.sort(key=lambda each: (each.hopeless, np.nan_to_num(each.most_growth, nan=np.inf)))
+        return guards[-1].kind if guards else Kind.GOAL
+
+    def as_check(self) -> Check:
+        """Give the row of the run's history."""
+        row = worst_first(self._columns)[0]
         return Check(
             draws=self.found.draws.length,
             worst=self.labels[row],
@@ -81,7 +86,7 @@ class Assessment:
             target=float(self.table["target"][row]),
             projected_draws=float(self.projected_draws or np.nan),
             met=self.met,
-            guard=guards[-1].guard if guards else "",
+            guard=self.blocked_by.value,
         )
 
     def advice(self, shortfalls: Sequence[Shortfall] | None = None) -> list[str]:

@@ -11,12 +11,14 @@ from mcmc_tailse._input.burn_in import BurnIn, check_burn_in, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, warn
 from mcmc_tailse._stopping.assessment import Assessment
+from mcmc_tailse._stopping.ending import End, Ending
 from mcmc_tailse._stopping.focus import Focus, choose_focus
 from mcmc_tailse._stopping.guards import PATIENCE
 from mcmc_tailse._stopping.printing import headline, main_notes
 from mcmc_tailse._stopping.remedies import on_sampler
 from mcmc_tailse._stopping.report import Check, Report
 from mcmc_tailse._stopping.rule import Rule, assess, warn_of_draws
+from mcmc_tailse._stopping.shortfall import Kind
 from mcmc_tailse._stopping.story import NOT_REACHED
 from mcmc_tailse._stopping.width import FixedWidth
 
@@ -60,7 +62,7 @@ class Checker:
 
     @property
     def done(self) -> bool:
-        """Whether the run should end."""
+        """Whether the latest check ends the run."""
         return self.met or self.gave_up
 
     @property
@@ -151,9 +153,7 @@ class Checker:
             return
         if check.draws >= budget:
             return  # The warning about the result is about to follow.
-        outlook = (
-            "More draws cannot meet the rule" if assessment.hopeless else _outlook(check, budget)
-        )
+        outlook = _outlook(assessment, budget)
         if not outlook:
             return
         self._warned = True
@@ -163,14 +163,12 @@ class Checker:
             StoppingWarning,
         )
 
-    def report(self, draws: Draws | None, ending: str = "", cut_short: bool = False) -> Report:
-        """Describe exactly these draws, without moving the schedule.
-
-        ``ending`` says why the run ended if it did not meet the rule. A run that was
-        ``cut_short`` never counts as having met it.
-        """
+    def report(self, draws: Draws | None, ending: Ending | None = None) -> Report:
+        """Describe exactly these draws and how their run ended, without moving the schedule."""
+        ending = None if ending and ending.kind is End.MET else ending
         if draws is None or draws.length <= self.skipped:
-            reason = NOT_REACHED + "; ".join(filter(None, [ending, "there are no draws"]))
+            clauses = [ending.clause] if ending else []
+            reason = NOT_REACHED + "; ".join([*clauses, "there are no draws"])
             divergences = stats.count_flagged(draws, stats.DIVERGING) if draws else None
             chains, length = (draws.chains, draws.length) if draws else (0, 0)
             return Report(False, reason, 0, chains, divergences=divergences, burn_in=length)
@@ -180,10 +178,10 @@ class Checker:
             assessment = assess(self.rule, draws, self._burn_in)
         report = assessment.report()
         if ending and not report.met:
-            reason, story = f"{NOT_REACHED}{ending}; {assessment.causes}", report._story
+            reason, story = f"{NOT_REACHED}{ending.clause}; {assessment.causes}", report._story
             report = replace(report, reason=reason, _story=replace(story, ending=ending))
-        elif cut_short and report.met:
-            reason = f"{ending} before the next check, which these draws would have passed"
+        elif ending and ending.cut_short:
+            reason = f"{ending.clause} before the next check, which these draws would have passed"
             report = replace(report, met=False, reason=reason)
         earlier = self.checks[: bisect.bisect_left(self._lengths, draws.length)]
         return replace(report, _checks=[*earlier, assessment.as_check()._replace(met=report.met)])
@@ -203,11 +201,13 @@ def next_check(rule: Rule, length: int, projected: float | None) -> int:
     return math.ceil(length * min(max(growth, _GROWTH[0]), _GROWTH[1]))
 
 
-def _outlook(check: Check, budget: float) -> str:
-    """Say what is worrying about a run that more draws may yet bring to its end, if anything."""
-    draws, projected = check.draws, check.projected_draws
+def _outlook(assessment: Assessment, budget: float) -> str:
+    """Say what is worrying about a run that goes on, if anything."""
+    if assessment.hopeless:
+        return "More draws cannot meet the rule"
+    draws, projected = assessment.found.draws.length, assessment.projected_draws or math.nan
     allowed = f"and the budget allows about {budget:,.0f}"
-    if check.guard in ("", "too few draws"):
+    if assessment.blocked_by in (Kind.GOAL, Kind.TOO_FEW_DRAWS):
         if projected > _MARGIN * budget:
             return f"The rule should need about {projected:,.0f} draws in each chain, {allowed}"
     elif draws >= PATIENCE:

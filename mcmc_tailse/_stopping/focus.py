@@ -8,6 +8,7 @@ import pandas as pd
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.rule import Rule, assess
+from mcmc_tailse._stopping.shortfall import Kind
 from mcmc_tailse._types import Flags
 
 # A check of fewer values takes so little time that it may as well measure every target.
@@ -15,7 +16,7 @@ _FEWEST_VALUES = 2**19
 _MOST_PARAMETERS, _SHARE = 16, 0.25
 # Once a run has grown this much, all targets are measured again, lest trouble go unseen.
 _GROWTH = 4
-_PASS_WITH_TIME = ("", "R-hat", "short run", "slow variable", "tail events")
+_PASS_WITH_TIME = (Kind.GOAL, Kind.R_HAT, Kind.SHORT_RUN, Kind.SLOW_VARIABLE, Kind.TAIL_EVENTS)
 
 
 @dataclass(frozen=True)
@@ -55,5 +56,5 @@ def choose_focus(whole: Assessment) -> Focus | None:
 
 def _only_needs_draws(assessment: Assessment) -> bool:
     return not assessment.met and all(
-        each.guard in _PASS_WITH_TIME for each in assessment.shortfalls
+        each.kind in _PASS_WITH_TIME for each in assessment.shortfalls
     )

@@ -1,8 +1,6 @@
 """The conditions under which an interval cannot be trusted. A new one is an entry in ``GUARDS``."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +10,7 @@ from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE, heavier_tai
 from mcmc_tailse._input.burn_in import UNSETTLED
 from mcmc_tailse._stopping import remedies
 from mcmc_tailse._stopping.measures import BEYOND_DOUBT, Measures
+from mcmc_tailse._stopping.shortfall import Kind, Shortfall
 from mcmc_tailse._types import Flags
 
 # Chains are given this many draws to leave their modes. Checks at most double the length, so the
@@ -37,28 +36,11 @@ class Limits:
     max_tail_shape: float | None = NO_VARIANCE
 
 
-@dataclass(frozen=True)
-class Shortfall:
-    """One condition of a rule, and the targets that fail it."""
-
-    guard: str  # a short name for the progress bar; empty for the rule's own goal
-    cause: str
-    failing: Flags
-    growth: Any = np.nan  # for each target, a factor on the run's length; NaN if unknown
-    remedy: Callable[[], str] | None = None  # deferred, since it may study the draws again
-    hopeless: bool = False  # whether more draws cannot help
-
-    @property
-    def most_growth(self) -> float:
-        """The factor on the run's length that should satisfy every target."""
-        return float(np.broadcast_to(self.growth, self.failing.shape)[self.failing].max())
-
-
 def doubtful_draws(limits: Limits, found: Measures) -> Shortfall | None:
     if not (doubts := found.misreadings):
         return None
     return Shortfall(
-        "doubtful draws",
+        Kind.DOUBTFUL,
         "; ".join(doubt.cause for doubt in doubts),
         np.ones(len(found.labels), dtype=bool),
         remedy=lambda: " ".join(doubt.remedy for doubt in doubts),
@@ -75,7 +57,7 @@ def rounded_draws(limits: Limits, found: Measures) -> Shortfall | None:
         return None
     cause = f"too few digits were stored of {found.names(failing, whole=True)}"
     return Shortfall(
-        "rounding", cause, failing, remedy=lambda: remedies.on_rounding(found, failing)
+        Kind.ROUNDING, cause, failing, remedy=lambda: remedies.on_rounding(found, failing)
     )
 
 
@@ -85,7 +67,7 @@ def too_few_draws(limits: Limits, found: Measures) -> Shortfall | None:
         return None
     cause = f"too few draws ({total:,} of at least {limits.min_draws:,} in all)"
     everything = np.ones(len(found.labels), dtype=bool)
-    return Shortfall("too few draws", cause, everything, limits.min_draws / total)
+    return Shortfall(Kind.TOO_FEW_DRAWS, cause, everything, limits.min_draws / total)
 
 
 def undefined_targets(limits: Limits, found: Measures) -> Shortfall | None:
@@ -94,7 +76,7 @@ def undefined_targets(limits: Limits, found: Measures) -> Shortfall | None:
         return None
     broken = np.isin(found.problem, [Problem.NOT_FINITE, Problem.PADDED])
     return Shortfall(
-        "undefined target",
+        Kind.UNDEFINED,
         f"undefined target ({describe_problems(found.problem, found.labels)})",
         failing,
         remedy=lambda: remedies.on_undefined(found, broken),
@@ -109,7 +91,7 @@ def unsettled_run(limits: Limits, found: Measures) -> Shortfall | None:
 
 
 def _unsettled(failing: Flags) -> Shortfall:
-    return Shortfall("no equilibrium", UNSETTLED.cause, failing, remedy=lambda: UNSETTLED.remedy)
+    return Shortfall(Kind.NO_EQUILIBRIUM, UNSETTLED.cause, failing, remedy=lambda: UNSETTLED.remedy)
 
 
 def initial_drift(limits: Limits, found: Measures) -> Shortfall | None:
@@ -130,7 +112,7 @@ def initial_drift(limits: Limits, found: Measures) -> Shortfall | None:
         return _unsettled(failing)
     # It is never hopeless, since a chain that stalls at its start looks the same for a while.
     return Shortfall(
-        "drift",
+        Kind.DRIFT,
         f"a drift at the start of {found.names(failing, found.drift_end, whole=True)}",
         failing,
         remedy=lambda: remedies.on_drift(found),
@@ -144,9 +126,8 @@ def frozen_chains(limits: Limits, found: Measures) -> Shortfall | None:
         return None
     what, which = remedies.chain_word(found), remedies.name_frozen(found, failing)
     cause = f"a frozen {what} in {found.names(failing, whole=True)} ({which})"
-    return Shortfall(
-        f"frozen {what}", cause, failing, remedy=lambda: remedies.on_frozen(found, failing, which)
-    )
+    kind = Kind.FROZEN_WALKER if found.draws.ensemble else Kind.FROZEN_CHAIN
+    return Shortfall(kind, cause, failing, remedy=lambda: remedies.on_frozen(found, failing, which))
 
 
 def short_run(limits: Limits, found: Measures) -> Shortfall | None:
@@ -159,7 +140,7 @@ def short_run(limits: Limits, found: Measures) -> Shortfall | None:
         f"too few draws for the autocorrelation time of {found.names(failing, growth, whole=True)}"
     )
     return Shortfall(
-        "short run",
+        Kind.SHORT_RUN,
         cause,
         failing,
         growth,
@@ -173,7 +154,7 @@ def unmeasured_slow_variable(limits: Limits, found: Measures) -> Shortfall | Non
         return None
     sources = found.slow_names(failing)
     return Shortfall(
-        "slow variable",
+        Kind.SLOW_VARIABLE,
         f"too few draws for the slow movement that {found.names(failing)} shares with {sources}",
         failing,
         growth,
@@ -189,7 +170,11 @@ def high_r_hat(limits: Limits, found: Measures) -> Shortfall | None:
         return None
     cause = f"split R-hat above {limits.max_r_hat:g} for {found.names(failing, growth, whole=True)}"
     return Shortfall(
-        "R-hat", cause, failing, growth, lambda: remedies.on_mixing(found, limits.max_r_hat, growth)
+        Kind.R_HAT,
+        cause,
+        failing,
+        growth,
+        lambda: remedies.on_mixing(found, limits.max_r_hat, growth),
     )
 
 
@@ -201,7 +186,7 @@ def separate_modes(limits: Limits, found: Measures) -> Shortfall | None:
     if not (failing := found.apart & np.any(blocked, axis=0)).any():
         return None
     return Shortfall(
-        "separate modes",
+        Kind.SEPARATE_MODES,
         f"the {remedies.chain_word(found)}s stay in different modes of "
         f"{found.names(failing, whole=True)}",
         failing,
@@ -226,14 +211,14 @@ def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
     if not (failing & ~found.is_sd).any():
         cause = f"tails too heavy for {found.names(failing)}, so target quantiles instead"
         return Shortfall(
-            "heavy tails",
+            Kind.HEAVY_TAILS,
             cause,
             failing,
             remedy=lambda: remedies.on_heavy_sds(found),
             hopeless=hopeless,
         )
     return Shortfall(
-        "heavy tails",
+        Kind.HEAVY_TAILS,
         f"tails too heavy for the mean of {found.names(failing & ~found.is_sd)}, so target "
         "quantiles instead",
         failing,
@@ -265,26 +250,3 @@ def failed_guards(limits: Limits, found: Measures) -> list[Shortfall]:
             for guard in (undefined_targets, unsettled_run, *guards, separate_modes)
         ]
     return [shortfall for shortfall in found_short if shortfall]
-
-
-# Each of these explains those on the later lines. Any guard that is not listed is a cause too.
-_DEPTHS = (
-    ("doubtful draws",),
-    ("no equilibrium",),
-    None,
-    ("short run", "slow variable"),
-    ("R-hat",),
-    ("", "too few draws", "tail events"),
-)
-
-
-def root_causes(shortfalls: Sequence[Shortfall]) -> list[Shortfall]:
-    """Pick the conditions from which the others follow, the hopeless ones first."""
-
-    def depth(shortfall: Shortfall) -> int:
-        listed = (i for i, guards in enumerate(_DEPTHS) if shortfall.guard in (guards or ()))
-        return next(listed, _DEPTHS.index(None))
-
-    deepest = min(map(depth, shortfalls), default=0)
-    roots = [each for each in shortfalls if depth(each) == deepest or each.hopeless]
-    return sorted(roots, key=lambda each: not each.hopeless)

@@ -120,80 +120,126 @@ class Measures:
         )
 
 
+@dataclass(frozen=True)
+class _Targets:
+    """Which estimands are judged. ``chosen`` is (parameter, estimand), and so is ``probs``."""
+
+    chosen: Flags
+    probs: Floats  # NaN for a mean or an sd
+    sd_column: Flags  # for each estimand
+    # The rest are for each parameter.
+    heavy: Flags
+    heavy_for_sd: Flags
+    replaced: Flags
+    without_sd: Flags
+
+
 def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     """Measure the targets in ``draws``, with the help of everything that was ``recorded``."""
-    recorded = slow_parts.recorded_variables(recorded)
-    rough, times = survey(draws, recorded if request.use_all_variables else None, request.estimator)
-    constant = rough["constant"] > 0
-    left_out = constant & request.wanted & ~np.asarray(request.named)
-    left_out &= (request.wanted & ~constant).any()
+    helpers = slow_parts.recorded_variables(recorded)
+    rough, times = survey(draws, helpers if request.use_all_variables else None, request.estimator)
+    left_out = _constants_to_leave_out(request, rough)
     kept = request.wanted & ~left_out
+    count = int(kept.sum()) * len(request.probs)
 
     quickest = rough["slowness"][kept & (rough["slowness"] > 0)].min(initial=np.inf)
-    slowest = slow_parts.slowest_variables(recorded, times, quickest, request.estimator)
-    # Sidak's level holds for jointly normal errors, however they are correlated.
-    count = kept.sum() * len(request.probs)
-    confidence = request.confidence ** (1 / count) if request.simultaneous else request.confidence
-    level = Level(confidence, request.student, slowest)
+    slowest = slow_parts.slowest_variables(helpers, times, quickest, request.estimator)
+    level = Level(_confidence_of_each(request, count), request.student, slowest)
+
     measured = np.ones_like(kept)
     if request.only is not None and (kept & request.only).any():
         measured = kept = kept & (request.only | (rough["problem"] != Problem.NONE))
     found = _measure_parameters(request, level, draws, measured)
+    targets = _choose_targets(request, found, draws, kept)
+    if targets.replaced.any() and 0.5 not in request.probs:
+        _put_medians(found, targets.replaced, draws, request, level)
 
-    sd_column = np.array([each == "sd" for each in request.probs])
-    numbers = [None if each == "sd" else each for each in request.probs]
-    probs = np.tile(np.array(numbers, dtype=float), (len(found), 1))
-    is_target = np.repeat(kept[:, None], len(request.probs), axis=1)
-    heavy = _too_heavy(request, found, draws) | request.heavy
-    free = kept & ~np.asarray(request.named)
-    replaced = free & heavy & (None in request.probs)
-    heavy_for_sd = heavy | (found["heavy_for_sd"] > 0)
-    without_sd = free & (heavy_for_sd | (found["spiky"] > 0)) & sd_column.any() & (len(numbers) > 1)
-    is_target[np.ix_(without_sd, sd_column)] = False
-    if 0.5 in request.probs:
-        is_target[replaced, 0] = False
-    elif replaced.any():
-        probs[replaced, 0] = 0.5
-        _put_medians(found, replaced, draws, request, level)
-    parameter, prob = np.nonzero(is_target)[0], probs[is_target]
-    is_sd = sd_column[np.nonzero(is_target)[1]]
-    shared = {
-        name: found[name][parameter]
-        for name in (*_PER_PARAMETER, "problem", "rounding_step", "rounded")
-    }
-    shared |= {name: shared[name] > 0 for name in ("frozen", "apart", "no_variance")}
-    shared["no_variance"] |= is_sd & (found["no_kurtosis"][parameter] > 0)
-    names = draws.labels()
-    elements = [names[i] for i in parameter]
-    suffixes = ["" if math.isnan(each) else f" {100 * each:g}%" for each in prob.tolist()]
-    suffixes = np.where(is_sd, " sd", suffixes).tolist()
-    corrected = _corrected({name: found[name][is_target] for name in PER_TARGET}, count)
-    absolute, relative = (
-        (np.inf, np.inf) if request.widths is None else request.widths[:, parameter]
-    )
-    with np.errstate(invalid="ignore"):
-        target = np.fmin(absolute, relative * corrected["scale"])
-    finest = found["finest"][is_target] * request.allow_ties
+    names, rows = draws.labels(), _rows(found, targets)
+    intervals = _corrected({name: found[name][targets.chosen] for name in PER_TARGET}, count)
+    finest = found["finest"][targets.chosen] * request.allow_ties
+    goal = _goals(request, rows["parameter"], intervals["scale"])
+    elements = [names[i] for i in rows["parameter"]]
     return Measures(
         draws=draws,
         estimator=request.estimator,
         partial=request.only is not None,
-        target=np.where(finest > target, finest, target),
-        between_values=finest > target,
-        without_sd=without_sd,
-        elements=elements,
-        is_sd=is_sd,
         constants=tuple(names[i] for i in np.flatnonzero(left_out)),
-        replaced=replaced,
+        replaced=targets.replaced,
+        without_sd=targets.without_sd,
         capped=[names[i] for i in np.flatnonzero(kept & found["capped"])],
-        labels=[name + suffix for name, suffix in zip(elements, suffixes, strict=True)],
-        parameter=parameter,
-        prob=prob,
-        heavy=np.where(is_sd, heavy_for_sd[parameter], heavy[parameter] & np.isnan(prob)),
+        labels=_labels(elements, rows["prob"], rows["is_sd"]),
+        elements=elements,
+        target=np.where(finest > goal, finest, goal),
+        between_values=finest > goal,
         slow_labels=slowest.labels if slowest else [],
-        **shared,
-        **corrected,
+        **rows,
+        **intervals,
     )
+
+
+def _constants_to_leave_out(request: Request, rough: np.ndarray) -> Flags:
+    """Flag the constant parameters that nobody named, unless that would leave nothing to judge."""
+    constant = rough["constant"] > 0
+    others_vary = (request.wanted & ~constant).any()
+    return np.asarray(constant & request.wanted & ~np.asarray(request.named) & others_vary)
+
+
+def _confidence_of_each(request: Request, count: int) -> float:
+    # Sidak's level holds for jointly normal errors, however they are correlated.
+    return request.confidence ** (1 / count) if request.simultaneous else request.confidence
+
+
+def _choose_targets(request: Request, found: np.ndarray, draws: Draws, kept: Flags) -> _Targets:
+    """Where nobody named a heavy-tailed parameter, put its median for its mean, and drop its sd."""
+    sd_column = np.array([each == "sd" for each in request.probs])
+    numbers = [None if each == "sd" else each for each in request.probs]
+    probs = np.tile(np.array(numbers, dtype=float), (len(found), 1))
+    chosen = np.repeat(kept[:, None], len(request.probs), axis=1)
+    unnamed = kept & ~np.asarray(request.named)
+
+    heavy = _too_heavy(request, found, draws) | request.heavy
+    replaced = unnamed & heavy & (None in request.probs)
+    if 0.5 in request.probs:
+        chosen[replaced, 0] = False
+    else:
+        probs[replaced, 0] = 0.5
+
+    heavy_for_sd = heavy | (found["heavy_for_sd"] > 0)
+    may_drop_sd = sd_column.any() and len(request.probs) > 1
+    without_sd = unnamed & (heavy_for_sd | (found["spiky"] > 0)) & may_drop_sd
+    chosen[np.ix_(without_sd, sd_column)] = False
+    return _Targets(chosen, probs, sd_column, heavy, heavy_for_sd, replaced, without_sd)
+
+
+def _rows(found: np.ndarray, targets: _Targets) -> dict[str, Any]:
+    """Give each target what was measured on its whole parameter."""
+    parameter, estimand = np.nonzero(targets.chosen)
+    prob, is_sd = targets.probs[targets.chosen], targets.sd_column[estimand]
+    rows = {
+        name: found[name][parameter]
+        for name in (*_PER_PARAMETER, "problem", "rounding_step", "rounded")
+    }
+    rows |= {name: rows[name] > 0 for name in ("frozen", "apart", "no_variance")}
+    rows["no_variance"] |= is_sd & (found["no_kurtosis"][parameter] > 0)
+    heavy_mean = targets.heavy[parameter] & np.isnan(prob)
+    rows["heavy"] = np.where(is_sd, targets.heavy_for_sd[parameter], heavy_mean)
+    return rows | {"parameter": parameter, "prob": prob, "is_sd": is_sd}
+
+
+def _goals(request: Request, parameter: Ints, scale: Floats) -> Floats:
+    """Give the half-width that is asked of each target, in its own units."""
+    absolute, relative = (
+        (np.inf, np.inf) if request.widths is None else request.widths[:, parameter]
+    )
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.fmin(absolute, relative * scale))
+
+
+def _labels(elements: list[str], prob: Floats, is_sd: Flags) -> list[str]:
+    """Name the targets, as in ``mu``, ``mu sd`` and ``mu 2.5%``."""
+    suffixes = ["" if math.isnan(each) else f" {100 * each:g}%" for each in prob.tolist()]
+    suffixes = np.where(is_sd, " sd", suffixes).tolist()
+    return [name + suffix for name, suffix in zip(elements, suffixes, strict=True)]
 
 
 def _measure_parameters(request: Request, level: Level, draws: Draws, chosen: Flags) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mcmc_tailse import __version__
 from mcmc_tailse._messages import short_dates
-from mcmc_tailse._stopping.printing import headline
+from mcmc_tailse._stopping.printing import why_not
 
 
 def paragraph(report: Any) -> str:
@@ -27,9 +27,7 @@ def paragraph(report: Any) -> str:
         f"Monte Carlo errors were estimated with mcmc-tailse {__version__}, {story.method}.",
         f"Our goal was {story.goal}.",
         *story.exceptions,
-        "This goal was met."
-        if report.met
-        else f"This goal was not met: {headline(report).removeprefix('Precision not reached: ')}",
+        "This goal was met." if report.met else f"This goal was not met: {why_not(report)}.",
         *_worst(report),
     ]
     if (count := report.divergences) is not None:

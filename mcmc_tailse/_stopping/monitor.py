@@ -14,9 +14,9 @@ from mcmc_tailse._input.repeats import COUNTED_TWICE, FEWEST_MOVES, is_resent
 from mcmc_tailse._input.stats import KEPT
 from mcmc_tailse._stopping.buffer import Buffer
 from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.ending import why_end
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
-from mcmc_tailse._stopping.story import GAVE_UP
 
 # A rule that is met is checked again once the run has grown by this factor.
 _GROWTH_WHEN_MET = 1.01
@@ -74,7 +74,7 @@ class Collector:
     def report(self) -> Report:
         """Describe all the draws held."""
         if self._report is None:
-            ending = GAVE_UP if self.checker.gave_up else ""
+            ending = why_end(self.checker.met, self.checker.gave_up)
             self._report = self.checker.report(self.draws(), ending)
         return self._report
 

@@ -8,7 +8,8 @@ import pandas as pd
 
 from mcmc_tailse._diagnostics.digits import justified, plain
 from mcmc_tailse._messages import describe_size, list_names, readable, short_dates, wrapped
-from mcmc_tailse._stopping.story import GAVE_UP, NOT_REACHED
+from mcmc_tailse._stopping.ending import End
+from mcmc_tailse._stopping.story import NOT_REACHED
 
 _MOST_ROWS = 20
 _CELL_STYLE = "padding: 0.1em 0.6em; text-align: right; white-space: nowrap"
@@ -28,11 +29,17 @@ def sentence(clause: str) -> str:
 
 def headline(report: Any) -> str:
     """Give the verdict, with the root cause alone."""
+    return sentence(NOT_REACHED + why_not(report) if report._story.lead else report.reason)
+
+
+def why_not(report: Any) -> str:
+    """Give the root cause of a rule that is not met, and how its run ended."""
     lead, ending = report._story.lead, report._story.ending
     if not lead:
-        return sentence(report.reason)
-    clauses = (lead, ending) if ending == GAVE_UP else (ending, lead)
-    return sentence(NOT_REACHED + "; ".join(filter(None, clauses)))
+        return str(report.reason)
+    if ending is None:
+        return str(lead)
+    return f"{lead}; {ending.clause}" if ending.kind is End.GAVE_UP else f"{ending.clause}; {lead}"
 
 
 def main_notes(report: Any) -> list[str]:

@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from mcmc_tailse._stopping.ending import Ending
+
 REACHED = "precision reached"
 NOT_REACHED = "precision not reached: "
-GAVE_UP = "gave up, since more draws cannot help"
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Story:
     """The report's ``reason`` and ``notes`` are complete. This says which parts matter."""
 
     lead: str = ""  # the root causes; empty if the reason is to be given whole
-    ending: str = ""  # why a driver stopped short
+    ending: Ending | None = None  # why a driver stopped short
     remedies: Sequence[str] = ()  # the notes on those causes
     consequences: Sequence[str] = ()  # the notes on what merely follows from them
     elements: Sequence[str] = ()  # for each row, the label of its parameter

@@ -18,9 +18,10 @@ from mcmc_tailse._diagnostics.ranks import median
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._stopping.assessment import Assessment, table_of
-from mcmc_tailse._stopping.guards import Shortfall, failed_guards
+from mcmc_tailse._stopping.guards import failed_guards
 from mcmc_tailse._stopping.measures import Measures, measure
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.shortfall import Kind, Shortfall
 from mcmc_tailse._variance.matrix import check_matrix_form
 from mcmc_tailse._variance.names import as_estimator
 
@@ -95,9 +96,11 @@ class FixedVolume(Rule):
         ]
         if math.isnan(size):
             remedy = (lambda: f"{cause[0].upper()}{cause[1:]}.") if hopeless else None
-            shortfalls.append(Shortfall("no joint region", cause, region, size, remedy, hopeless))
+            shortfalls.append(
+                Shortfall(Kind.NO_JOINT_REGION, cause, region, size, remedy, hopeless)
+            )
         elif size >= self.epsilon:
-            shortfalls.append(Shortfall("", cause, region, (size / self.epsilon) ** 2))
+            shortfalls.append(Shortfall(Kind.GOAL, cause, region, (size / self.epsilon) ** 2))
         elif not guards:
             shortfalls += [
                 replace(each, failing=region, growth=each.most_growth)

@@ -16,12 +16,13 @@ from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._stopping.assessment import Assessment, table_of
-from mcmc_tailse._stopping.guards import GUARDS, Shortfall, failed_guards
+from mcmc_tailse._stopping.guards import GUARDS, failed_guards
 from mcmc_tailse._stopping.intervals import Estimand
 from mcmc_tailse._stopping.measures import Measures, Request
 from mcmc_tailse._stopping.methods import listed
 from mcmc_tailse._stopping.remedies import PUBLISHED_R_HAT
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.shortfall import Kind, Shortfall
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.geyer import Geyer
 
@@ -219,15 +220,15 @@ class FixedWidth(Rule):
         with np.errstate(all="ignore"):
             events = found.ess * np.minimum(found.prob, 1 - found.prob)
             needs = [
-                ("tail events", "too few tail events", (self.min_tail_events or 0) / events),
-                ("", f"ESS below {self.min_ess or 0:g}", (self.min_ess or 0) / found.ess),
-                ("", "half-width above its target", (found.half_width / found.target) ** 2),
+                (Kind.TAIL_EVENTS, "too few tail events", (self.min_tail_events or 0) / events),
+                (Kind.GOAL, f"ESS below {self.min_ess or 0:g}", (self.min_ess or 0) / found.ess),
+                (Kind.GOAL, "half-width above its target", (found.half_width / found.target) ** 2),
             ]
         shortfalls = failed_guards(self, found)
-        for guard, cause, growth in needs:
+        for kind, cause, growth in needs:
             if (failing := growth > 1).any():
                 cause = f"{cause} for {found.names(failing, growth)}"
-                shortfalls.append(Shortfall(guard, cause, failing, growth))
+                shortfalls.append(Shortfall(kind, cause, failing, growth))
         if self.min_arviz_ess and not shortfalls:  # It costs as much again, and seldom decides.
             shortfalls += _low_arviz_ess(found, self.min_arviz_ess)
         goal = partial(self._goal, found)
@@ -265,7 +266,8 @@ def _low_arviz_ess(found: Measures, least: float) -> list[Shortfall]:
     if not (failing := growth > 1).any():
         return []
     names = found.names(failing, growth, whole=True)
-    return [Shortfall("", f"ArviZ's bulk or tail ESS below {least:g} for {names}", failing, growth)]
+    cause = f"ArviZ's bulk or tail ESS below {least:g} for {names}"
+    return [Shortfall(Kind.GOAL, cause, failing, growth)]
 
 
 def _least_arviz_ess(screened: ScreenedDraws) -> Floats:

@@ -192,8 +192,9 @@ class TobitQuantileGibbs:
             ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
             ``StoppingWarning`` then says why.
         """
-        from mcmc_tailse._adapters.driver import Budget, drive
+        from mcmc_tailse._adapters.driver import drive
         from mcmc_tailse._stopping.checker import Checker
+        from mcmc_tailse._stopping.ending import Budget
         from mcmc_tailse.tobit._run import GibbsRun
 
         check_count("chains", chains)

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._adapters.driver import Budget, drive
+from mcmc_tailse._adapters.driver import drive
 from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
 from mcmc_tailse._adapters.emcee.run import EmceeRun
 from mcmc_tailse._arguments import check_count, import_extra
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._messages import warn
 from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mcmc_tailse._adapters import resuming
-from mcmc_tailse._adapters.driver import Budget, drive
+from mcmc_tailse._adapters.driver import drive
 from mcmc_tailse._adapters.stored import Folder, storage
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 

@@ -5,7 +5,6 @@ from typing import Any
 
 from mcmc_tailse._adapters import resuming
 from mcmc_tailse._adapters.arviz_data import from_groups, to_groups
-from mcmc_tailse._adapters.driver import Budget
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.runs import Groups
 from mcmc_tailse._adapters.pymc.sample import carry_out, make_plan
@@ -13,6 +12,7 @@ from mcmc_tailse._adapters.pymc.settings import sort_arguments
 from mcmc_tailse._adapters.stored import Folder, storage
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 

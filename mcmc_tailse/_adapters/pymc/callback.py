@@ -13,9 +13,9 @@ from mcmc_tailse._adapters.pymc.labels import JUDGED_STATS, labelled_draws, warn
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.checker import Checker, next_check, warn_if_unmet
+from mcmc_tailse._stopping.ending import INTERRUPTED, End, Ending, why_end
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule, assess
-from mcmc_tailse._stopping.story import GAVE_UP
 
 # On one core the first chain fixes the length of all. The others may mix worse and its own
 # variance estimate may be low, so it plans with a margin, and not before it has some ESS.
@@ -119,21 +119,22 @@ class PyMCCallback:
         """The rule's outcome on exactly the draws that ``pm.sample`` returned."""
         run = self._run
         if run is None:
-            return self._checker.report(None, "the sampler never called this callback")
+            unused = Ending(End.FINISHED, "the sampler never called this callback")
+            return self._checker.report(None, unused)
         if max(map(len, run.traces)) <= run.tune:
-            return self._checker.report(None, "sampling ended during tuning")
+            return self._checker.report(None, Ending(End.FINISHED, "sampling ended during tuning"))
         traces, end = internals.kept_traces(run.traces, run.tune)
-        end = int(end)
-        cut_short = min(map(len, run.traces)) < run.tune + (self._planned or run.draws)
-        if cut_short:
-            ending = "interrupted"
-        elif self._gave_up:
-            ending = GAVE_UP
-        elif self._planned:
-            ending = "the length that the first chain planned was too short"
-        else:
-            ending = f"the budget of draws={run.draws} ran out"
-        return self._checker.report(_draws(run, traces, end - run.tune), ending, cut_short)
+        return self._checker.report(_draws(run, traces, int(end) - run.tune), self._ending(run))
+
+    def _ending(self, run: internals.Sampling) -> Ending:
+        if min(map(len, run.traces)) < run.tune + (self._planned or run.draws):
+            return INTERRUPTED
+        if ending := why_end(self._checker.met, self._gave_up):
+            return ending
+        # No check ended the run, so pm.sample took the length that it was given.
+        if self._planned:
+            return Ending(End.FINISHED, "the length that the first chain planned was too short")
+        return Ending(End.OUT_OF_DRAWS, f"the budget of draws={run.draws} ran out")
 
 
 def _draws(run: internals.Sampling, traces: Sequence[Any], length: int) -> Draws:

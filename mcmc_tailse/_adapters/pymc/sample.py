@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from mcmc_tailse._adapters import identity, resuming
-from mcmc_tailse._adapters.driver import Budget, drive
+from mcmc_tailse._adapters.driver import drive
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
 from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
@@ -17,6 +17,7 @@ from mcmc_tailse._adapters.stored import Folder, storage
 from mcmc_tailse._input.selection import select_names
 from mcmc_tailse._jit import collector_paused
 from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 

@@ -1,0 +1,81 @@
+"""Why a run ends. Every driver, callback and monitor asks `why_end`."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+
+from mcmc_tailse._arguments import check_between, check_count
+from mcmc_tailse._messages import spell
+
+
+class End(Enum):
+    """The kinds of ending."""
+
+    MET = auto()
+    GAVE_UP = auto()
+    OUT_OF_DRAWS = auto()
+    OUT_OF_MEMORY = auto()
+    OUT_OF_TIME = auto()
+    FINISHED = auto()  # the sampler ended by itself
+    INTERRUPTED = auto()
+    FAILED = auto()  # the sampler, or the model
+
+
+@dataclass(frozen=True)
+class Ending:
+    """A kind of ending, and the clause with which a report tells of it."""
+
+    kind: End
+    clause: str = ""
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the run was broken off, so that it never counts as having met its rule."""
+        return self.kind in (End.INTERRUPTED, End.FAILED)
+
+    def adding(self, detail: str) -> "Ending":
+        """Follow the clause with another, if there is one."""
+        return Ending(self.kind, f"{self.clause}; {detail}") if detail else self
+
+
+INTERRUPTED = Ending(End.INTERRUPTED, "interrupted")
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The most that a run may take: draws in each chain, and seconds with tuning included."""
+
+    max_draws: int
+    max_seconds: float | None
+
+    def __post_init__(self) -> None:
+        check_count("max_draws", self.max_draws)
+        if self.max_seconds is not None:
+            check_between("max_seconds", self.max_seconds)
+
+
+def why_end(
+    met: bool,
+    gave_up: bool,
+    budget: Budget | None = None,
+    draws: int = 0,
+    seconds: float = 0.0,
+    out_of_memory: bool = False,
+) -> Ending | None:
+    """Decide whether a run ends, given its latest check and what it has used. None means go on."""
+    if met:
+        return Ending(End.MET)
+    if gave_up:
+        return Ending(End.GAVE_UP, "gave up, since more draws cannot help")
+    if budget and draws >= budget.max_draws:
+        return Ending(End.OUT_OF_DRAWS, _spent("max_draws", str(budget.max_draws)))
+    if out_of_memory:
+        return Ending(End.OUT_OF_MEMORY, "memory is about to run out")
+    if budget and seconds >= (budget.max_seconds or math.inf):
+        return Ending(End.OUT_OF_TIME, _spent("max_seconds", f"{budget.max_seconds:g}"))
+    return None
+
+
+def _spent(name: str, amount: str) -> str:
+    number = int(amount) if amount.isdecimal() else float(amount)
+    return f"the budget of {spell(**{name: number})} is spent"
