@@ -62,5 +62,5 @@ def record_outcome(idata: Any, report: Report, rule: object) -> None:
         outcome["tailse_divergences"] = report.divergences
     idata.attrs.update(outcome)
     if hasattr(idata, "posterior"):
-        idata.posterior.attrs.update(outcome)
+        idata.posterior.attrs.update(outcome | dict(report._story.attrs))
         idata.posterior.attrs.setdefault(ENSEMBLE_ATTR, 0)

@@ -145,6 +145,7 @@ def _add_rule(parser: argparse.ArgumentParser) -> None:
         "--refuse-frozen",
         "--refuse-doubtful",
         "--refuse-drift",
+        "--refuse-divergent",
         "--student",
         "--use-all-variables",
         "--diagnose",

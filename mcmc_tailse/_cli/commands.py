@@ -15,9 +15,10 @@ from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
 from mcmc_tailse._messages import notify
-from mcmc_tailse._stopping.remedies import on_sampler
+from mcmc_tailse._stopping.divergences import find_trouble
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule, check_run
+from mcmc_tailse._stopping.sampler_advice import on_sampler
 
 Options = dict[str, Any]
 
@@ -77,7 +78,7 @@ def summary(options: Options) -> int:
     draws = prepare(recorded, Selection(**_take(options, _fields(Selection))), burn_in)
     output.tell_reading(recorded, draws.burn_in, draws.first_state)
     output.print_summary(mt.summary(draws, **options), form)
-    for note in on_sampler(draws):
+    for note in on_sampler(draws, find_trouble(draws)):
         notify(note)
     return MET
 

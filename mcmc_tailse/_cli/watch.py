@@ -17,7 +17,7 @@ from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, list_names, warn
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.ending import INTERRUPTED, Budget, End, Ending, why_end
-from mcmc_tailse._stopping.guards import PATIENCE
+from mcmc_tailse._stopping.limits import PATIENCE
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_choice
-from mcmc_tailse._diagnostics import ranks, tails
+from mcmc_tailse._diagnostics import mixing, ranks, tails
 from mcmc_tailse._diagnostics.digits import summary_column
 from mcmc_tailse._diagnostics.engine import Job, evaluate
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT
@@ -18,9 +18,11 @@ from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import contain, records, warn_about
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.heights import find_strays
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, SampleDims
 from mcmc_tailse._input.read import read
 from mcmc_tailse._input.selection import Circular, Coords, VarNames
+from mcmc_tailse._messages import list_names, warn
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
@@ -114,7 +116,7 @@ def summary(
         ``mcse_sd``. A constant parameter has NaN diagnostics, and one with non-finite or too
         few draws is NaN throughout, with one ``DrawsWarning``. Another warning names the
         parameters whose tails are too heavy for their mean and sd to have an error bar, or
-        whose burn-in makes them look so.
+        whose burn-in makes them look so. Chains or walkers that have strayed are named instead.
 
     Examples
     --------
@@ -137,7 +139,7 @@ def summary(
 
     def job_for(names: list[str]) -> Job:
         calculate = partial(_calculate, names, ci_prob, ci_kind)
-        return Job(calculate, [*names, "heavy", "drift_end"], as_estimator(estimator))
+        return Job(calculate, [*names, "heavy", "drift_end", "apart"], as_estimator(estimator))
 
     names, selection = KINDS[kind], (group or "posterior", var_names, filter_vars, coords)
     # The errors decide the digits, even where they are not shown.
@@ -153,7 +155,7 @@ def summary(
     if statistics == names:
         found["problem"][~np.isnan(found[names[0]])] = Problem.NONE
     warn_about(found, labels)
-    tails.warn_of_tails(found, labels)
+    _warn_of_shapes(found, draws)
 
     shown = {end: f"{ci_kind}{100 * ci_prob:g}_{end}" for end in ("lb", "ub")}
     numbers = {name: found[name] for name in computed}
@@ -168,12 +170,36 @@ def summary(
 
 def _calculate(names: list[str], prob: float, kind: str, screened: ScreenedDraws) -> dict[str, Any]:
     known = _DIAGNOSTICS | _STATISTICS
-    found = {name: calculate(screened) for name, calculate in known.items() if name in names}
+    found: dict[str, Any] = {
+        name: calculate(screened) for name, calculate in known.items() if name in names
+    }
     if "lb" in names:
         found["lb"], found["ub"] = screened.located(_interval(screened.ordered, prob, kind))
+    # An ensemble's R-hat compares two halves of the run, and so cannot show walkers that disagree.
+    found["apart"] = screened.ensemble and mixing.in_separate_modes(screened.series.centred, True)
     if {"mean", "mcse_mean"} & set(names):
         return found | tails.heavy_or_drifting(screened)
     return found | {"heavy": False, "drift_end": 0}
+
+
+def _warn_of_shapes(found: np.ndarray, draws: Draws) -> None:
+    """Walkers that stay apart look like a heavy tail, so only the deepest cause is told."""
+    apart = np.flatnonzero(found["apart"] > 0)
+    if not (apart.size or (found["heavy"] > 0).any() or (found["drift_end"] > 0).any()):
+        return
+    if not any(variable.lazy for variable in draws.variables) and find_strays(draws):
+        return  # Reading the draws has named them.
+    if apart.size:
+        _, *others = mixing.groups_of_chains(draws.pick(apart[:1])[0])
+        names = draws.labels()
+        warn(
+            f"In {list_names([names[i] for i in apart])}, the other walkers never meet "
+            f"{draws.name_chains(sorted(chain for group in others for chain in group))}, so the "
+            "draws cannot weigh one place against the other. An ensemble's r_hat does not show "
+            "this. Compare the walkers' log densities, or use a rule's check."
+        )
+        found["heavy"][apart] = 0
+    tails.warn_of_tails(found, draws.labels())
 
 
 def _interval(ordered: Floats, prob: float, kind: str) -> Floats:

@@ -11,8 +11,9 @@ import numpy as np
 from mcmc_tailse._drift import drift_ends
 from mcmc_tailse._input import keys
 from mcmc_tailse._input.draws import Doubt, Draws, Variable, as_floats
-from mcmc_tailse._input.stats import LOG_DENSITY
-from mcmc_tailse._input.values import loaded
+from mcmc_tailse._input.heights import heed_discarded_mode
+from mcmc_tailse._input.stats import LOG_DENSITY, LOG_DENSITY_IN_LOGS
+from mcmc_tailse._input.values import load_all, loaded
 from mcmc_tailse._messages import spell
 
 BurnIn = float | Literal["auto"]
@@ -23,8 +24,7 @@ UNSETTLED = Doubt(
     "longer, or start the chains nearer the bulk of the posterior.",
     curable=True,
 )
-# The logs of CosmoSIS, BEAST, RevBayes and MrBayes hold the log density as an ordinary column.
-_LOG_DENSITIES = (*LOG_DENSITY, "post", "posterior", "Posterior", "joint", "LnL", "lnLike")
+_LOG_DENSITIES = (*LOG_DENSITY, *LOG_DENSITY_IN_LOGS)
 _MARGIN = 1.25  # over the draw at which the last series has arrived
 _VALUES_PER_BLOCK = 2**18
 
@@ -59,7 +59,27 @@ def discard(draws: Draws, burn_in: BurnIn, recorded: Draws) -> Draws:
         raise ValueError(_too_long(count, draws.length, counter))
     state = None if counter is None else int(counter.values[:, count].max())
     kept = replace(draws.after(count), first_state=state)
-    return kept if settled else kept.with_doubts(UNSETTLED)
+    if not settled:
+        return kept.with_doubts(UNSETTLED)
+    return heed_discarded_mode(kept, alongside(draws, recorded), count)
+
+
+def alongside(draws: Draws, recorded: Draws) -> Draws:
+    """Give what was recorded with these draws, as far as it is in memory and goes with them."""
+    layout = (draws.chains, draws.length)
+    # Selecting chains or draws by their labels breaks the match.
+    if any(v.values.shape[:2] != layout or not _is_at_hand(v) for v in recorded.variables):
+        return draws
+    if recorded.chain_labels != draws.chain_labels:
+        return draws
+    angles = [v.name for v in draws.variables if v.circular]
+    whole = load_all(recorded)
+    variables = tuple(replace(v, circular=v.circular or v.name in angles) for v in whole.variables)
+    return keys.without_counters(replace(whole, variables=variables)) if variables else draws
+
+
+def _is_at_hand(variable: Variable) -> bool:
+    return getattr(variable.values, "_in_memory", not variable.lazy)
 
 
 def choose_burn_in(draws: Draws, recorded: Draws) -> tuple[int, bool]:

@@ -3,16 +3,18 @@
 import itertools
 import json
 import math
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from mcmc_tailse._types import Flags, Floats
+from mcmc_tailse._messages import list_names
+from mcmc_tailse._types import Flags, Floats, Ints
 
 ENSEMBLE_ATTR, DOUBTS_ATTR, BURN_IN_ATTR = "tailse_ensemble", "tailse_doubts", "tailse_burn_in"
+FREE_ATTR = "tailse_free"
 Container = Literal["array", "dataarray", "dataset"]
 
 
@@ -92,7 +94,11 @@ class Draws:
     chain_labels: tuple[Any, ...] = ()  # what the user calls the chains, if not 0, 1, ...
     ensemble: bool = False  # whether the chains are the dependent walkers of an ensemble
     stats: tuple[Variable, ...] = ()  # the sampler's own records, which are never targets
+    library: str = ""  # the one that made the draws, if they say so
+    # The variables that the sampler is known to move. True if it must move every element.
+    free: Mapping[Hashable, bool] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
+    notes: tuple[str, ...] = ()  # for a report, on what cannot be told from these draws
     burn_in: int = 0  # the draws that have been discarded from each chain
     first_state: int | None = None  # what a log's own count of steps had reached after them
     reading: Reading = Reading()
@@ -112,6 +118,22 @@ class Draws:
     def length(self) -> int:
         """The number of draws in each chain."""
         return int(self.variables[0].values.shape[1])
+
+    @property
+    def size(self) -> int:
+        """The number of parameters."""
+        return sum(variable.size for variable in self.variables)
+
+    @property
+    def chain_word(self) -> str:
+        """What the user calls one of these chains."""
+        return "walker" if self.ensemble else "chain"
+
+    def name_chains(self, chains: Sequence[int]) -> str:
+        """Name some chains, given their places, as in ``walkers 3, 17``."""
+        labels = self.chain_labels if len(self.chain_labels) == self.chains else range(self.chains)
+        plural = "s" if len(chains) > 1 else ""
+        return f"{self.chain_word}{plural} {list_names([str(labels[i]) for i in chains])}"
 
     def spans(self) -> Iterator[tuple[Variable, slice]]:
         """Pair each variable with its place in the flat list of parameters."""
@@ -164,6 +186,14 @@ class Draws:
         by_cause = {doubt.cause: doubt for doubt in (*self.doubts, *doubts)}
         return replace(self, doubts=tuple(by_cause.values())) if doubts else self
 
+    def with_notes(self, *notes: str) -> "Draws":
+        """Add notes for a report."""
+        return replace(self, notes=(*self.notes, *notes))
+
+    def all_free(self) -> "Draws":
+        """Say that the sampler must move every element, as with an ensemble's coordinates."""
+        return replace(self, free={variable.name: True for variable in self.variables})
+
     def set_apart(self, names: Collection[Hashable]) -> "Draws":
         """Make statistics of these variables, unless that would leave none."""
         kept = tuple(v for v in self.variables if v.name not in names)
@@ -190,10 +220,23 @@ class Draws:
         picked = [np.ma.filled(as_floats(column), np.nan) for column in self.columns(parameters)]
         return np.array(picked).reshape(-1, self.chains, self.length)
 
+    def at_places(self, places: Ints) -> Floats:
+        """Copy a few draws, counted with the chains end to end, into (parameter, draw)."""
+        index = np.divmod(places, self.length)
+        parts = [
+            as_floats(v.values.vindex[index] if v.lazy else v.values[index]) for v in self.variables
+        ]
+        flat = [np.ma.filled(part, np.nan).reshape(len(places), -1).T for part in parts]
+        return np.ascontiguousarray(np.concatenate(flat))
+
+    def at(self, chains: Ints, draws: Ints) -> Floats:
+        """Copy the same few draws of some chains into (parameter, chain, draw)."""
+        places = chains[:, None] * self.length + draws
+        return self.at_places(places.ravel()).reshape(-1, *places.shape)
+
     def examples(self, most: int) -> Floats:
         """Copy a few finite parameters, spread over all there are, as (parameter, chain, draw)."""
-        size = sum(variable.size for variable in self.variables)
-        picked = self.pick(np.unique(np.linspace(0, size - 1, most).astype(int)))
+        picked = self.pick(np.unique(np.linspace(0, self.size - 1, most).astype(int)))
         return picked[np.isfinite(picked).all(axis=(1, 2))]
 
     def only(self, chosen: Flags) -> "Draws":
@@ -226,8 +269,13 @@ class Draws:
             {"chain": np.arange(self.chains), "draw": np.arange(self.length)}
             | dict(self.coords)
             | {v.name: (("chain", "draw"), v.values) for v in stats},
-            attrs | ({BURN_IN_ATTR: self.burn_in} if self.burn_in else {}),
+            attrs | self.free_attr() | ({BURN_IN_ATTR: self.burn_in} if self.burn_in else {}),
         )
+
+    def free_attr(self) -> dict[str, str]:
+        """Store ``free`` by name. A variable's own attrs would pass to what is derived from it."""
+        free = {v.label: self.free[v.name] for v in self.variables if v.name in self.free}
+        return {FREE_ATTR: json.dumps(free)} if free else {}
 
 
 def labelled(

@@ -8,12 +8,13 @@ from typing import Any
 import xarray as xr
 
 from mcmc_tailse._input import stats
-from mcmc_tailse._input.burn_in import BurnIn, check_burn_in, discard
+from mcmc_tailse._input.burn_in import BurnIn, alongside, check_burn_in, discard
 from mcmc_tailse._input.chains import as_stated, join_chains, repeat_rows
 from mcmc_tailse._input.containers import open_container
 from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats import is_files, open_files
+from mcmc_tailse._input.heights import about_strays, find_strays
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
 from mcmc_tailse._input.selection import (
     Circular,
@@ -24,6 +25,7 @@ from mcmc_tailse._input.selection import (
     select,
 )
 from mcmc_tailse._input.values import load_all
+from mcmc_tailse._messages import warn
 
 
 def prepare(recorded: Draws, selection: Selection, burn_in: BurnIn = 0) -> Draws:
@@ -32,9 +34,14 @@ def prepare(recorded: Draws, selection: Selection, burn_in: BurnIn = 0) -> Draws
     require_labels(recorded, selection)
     draws = select(recorded, selection)
     require_draws(draws)
-    draws = examine(discard(draws, burn_in, recorded))
-    warn_of_doubts(draws.doubts)
-    return draws
+    kept = examine(discard(draws, burn_in, recorded))
+    warn_of_doubts(kept.doubts)
+    # Gathering all that was recorded is slow, so it only confirms what the selection shows.
+    if not any(variable.lazy for variable in kept.variables) and find_strays(kept):
+        whole = alongside(draws, recorded).after(draws.length - kept.length)
+        if strays := find_strays(whole):
+            warn(about_strays(whole, strays))
+    return kept
 
 
 def open_run(data: Any, layout: Layout, running: bool = False) -> Draws:
@@ -50,7 +57,11 @@ def open_run(data: Any, layout: Layout, running: bool = False) -> Draws:
     parts = [chain for part in parts for chain in repeat_rows(part, layout.weights)]
     draws = join_chains(as_stated(parts, layout), cut=from_files or weighted, quiet=running)
     draws = stats.with_own_columns_apart(draws, weighted)
-    return draws if layout.ensemble is None else replace(draws, ensemble=layout.ensemble)
+    if layout.ensemble is None:
+        return draws
+    draws = replace(draws, ensemble=layout.ensemble)
+    # The bare array of an ensemble is what get_chain() gives.
+    return draws.all_free() if draws.ensemble and draws.container == "array" else draws
 
 
 def read_piece(data: Any, layout: Layout, running: bool = False) -> Draws:

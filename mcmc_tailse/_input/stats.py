@@ -6,20 +6,33 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._input.chains import IMPORTANCE
-from mcmc_tailse._input.draws import Doubt, Draws
+from mcmc_tailse._input.draws import Doubt, Draws, Variable
 from mcmc_tailse._input.keys import plain
+from mcmc_tailse._input.values import loaded
 from mcmc_tailse._messages import spell
+from mcmc_tailse._types import Flags, Floats
 
 LOG_DENSITY = ("lp", "logp", "lp__", "minuslogpost")
 DIVERGING = ("diverging", "divergent__", "numerical_error")
-AT_MAX_DEPTH = ("reached_max_treedepth", "maxdepth_reached")
-USED = (*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH)
+AT_MAX_DEPTH = ("reached_max_treedepth", "maxdepth_reached", "reached_max_tree_depth")
+_ENERGY = ("energy", "energy__", "hamiltonian_energy")
+_LARGEST_ENERGY_ERROR = ("max_energy_error", "max_hamiltonian_energy_error")
+_DIVERGENT_ENERGY_ERROR = "divergence_energy_error"
+USED = (
+    *(*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH),
+    *(*_ENERGY, *_LARGEST_ENERGY_ERROR, _DIVERGENT_ENERGY_ERROR),
+)
+# The logs of CosmoSIS, BEAST, RevBayes and MrBayes hold the log density as an ordinary column.
+LOG_DENSITY_IN_LOGS = ("post", "posterior", "Posterior", "joint", "LnL", "lnLike")
+_LOGS = ("CosmoSIS", "BEAST", "RevBayes", "MrBayes")
 # Other names end in two underscores too, such as PyMC's transformed parameters.
 STAN_COLUMNS = (
     *("lp__", "accept_stat__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__"),
     *("energy__", "int_time__", "log_p__", "log_g__", "lp_approx__", "path__"),
 )
 KEPT = (*USED, *STAN_COLUMNS)
+# Unlike "energy", these are no names for a parameter.
+UNMISTAKABLE = (*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH, *STAN_COLUMNS)
 
 
 def cobaya_weights(names: Collection[Hashable]) -> Hashable | None:
@@ -66,7 +79,67 @@ def _refuse_heated(columns: dict[Hashable, Any]) -> None:
         )
 
 
+def _named(group: tuple[Variable, ...], names: Collection[str], draws: Draws) -> list[Variable]:
+    layout = (draws.chains, draws.length)
+    return [v for v in group if v.name in names and v.values.shape[:2] == layout]
+
+
+def _recorded(draws: Draws, names: Collection[str]) -> list[Variable]:
+    """A table or a dict may hold a statistic among its variables."""
+    found = _named(draws.stats, names, draws)
+    return found or [v for v in _named(draws.variables, names, draws) if not v.shape]
+
+
+def _by_step(variable: Variable) -> Any:
+    """Load a statistic as (chain, draw, step method)."""
+    values = np.asarray(loaded(variable).values)
+    return values.reshape(*values.shape[:2], variable.size)
+
+
 def count_flagged(draws: Draws, names: Collection[str]) -> int | None:
     """Count the transitions that a statistic flags; None if the sampler has no such thing."""
-    counts = [np.nansum(np.asarray(v.values)) for v in draws.stats if v.name in names]
-    return int(sum(counts)) if counts else None
+    found = _recorded(draws, names)
+    return int(np.nansum(_by_step(found[0]))) if found else None
+
+
+def flagged(draws: Draws, names: Collection[str]) -> Flags | None:
+    """Give the draws, (chain, draw), that any step method flags; None if there is no such flag."""
+    found = _recorded(draws, names)
+    return (_by_step(found[0]) > 0).any(axis=2) if found else None
+
+
+def log_density(draws: Draws) -> Floats | None:
+    """Give the log density, (chain, draw); None if it was not recorded, or is ever NaN."""
+    in_log = draws.reading.format in _LOGS
+    found = _recorded(draws, LOG_DENSITY + LOG_DENSITY_IN_LOGS if in_log else LOG_DENSITY)
+    if not found or not found[0].size:
+        return None
+    values = _by_step(found[0])[..., -1].astype(float, copy=False)
+    values = -values if found[0].name == "minuslogpost" else values
+    return values if values.max(initial=-np.inf) < np.inf else None
+
+
+def met_infinite_energy(draws: Draws) -> Flags | None:
+    """Say of each divergent transition whether its energy was not finite; None if not recorded."""
+    # nutpie has no energy error to give then. Its largest error is infinite at every divergence.
+    if found := _named(draws.stats, [_DIVERGENT_ENERGY_ERROR], draws):
+        return np.asarray(~np.isfinite(_by_step(found[0])).all(axis=2))
+    if found := _named(draws.stats, _LARGEST_ENERGY_ERROR, draws):
+        return np.asarray(np.isposinf(_by_step(found[0])).any(axis=2))
+    return None
+
+
+def least_bfmi(draws: Draws) -> float:
+    """Give the lowest E-BFMI of any chain (Betancourt 2016); NaN if it cannot be told."""
+    if not (found := _named(draws.stats, _ENERGY, draws)) or draws.length < 2:
+        return np.nan
+    energy = _by_step(found[0])
+    with np.errstate(all="ignore"):
+        ratios = (np.diff(energy, axis=1) ** 2).mean(axis=1) / energy.var(axis=1)
+    return float(np.fmin.reduce(ratios, axis=None))
+
+
+def some_step_never_accepts(draws: Draws) -> bool:
+    """Whether one of PyMC's Metropolis steps has rejected every proposal."""
+    found = _named(draws.stats, ["accepted"], draws)
+    return bool(found) and not _by_step(found[0]).any(axis=(0, 1)).all()

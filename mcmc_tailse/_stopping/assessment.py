@@ -1,5 +1,6 @@
 """The outcome of one check, from which a report is made."""
 
+import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._input import stats
-from mcmc_tailse._stopping import remedies
+from mcmc_tailse._input.burn_in import UNSETTLED
+from mcmc_tailse._input.draws import DOUBTS_ATTR
+from mcmc_tailse._stopping import remedies, sampler_advice
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._stopping.printing import worst_first
 from mcmc_tailse._stopping.report import Check, Report
-from mcmc_tailse._stopping.shortfall import Kind, Shortfall, root_causes
+from mcmc_tailse._stopping.shortfall import SAMPLER_FAULTS, Kind, Shortfall, root_causes
 from mcmc_tailse._stopping.story import NOT_REACHED, REACHED, Story
 from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.postcolor import TailPostcolored
@@ -69,10 +72,23 @@ class Assessment:
             failing |= shortfall.failing
         return self.table | {"met": ~failing}
 
+    @property
+    def sampler_faults(self) -> list[Shortfall]:
+        """The failed conditions that sampling for longer would only hide."""
+        return [each for each in self.shortfalls if each.kind in SAMPLER_FAULTS]
+
+    @property
+    def useful_projection(self) -> int | None:
+        """The projection, unless it is a guard's guess at millions of draws."""
+        endless = (self.projected_draws or 0) >= remedies.ENDLESS
+        guessed = self.blocked_by not in (Kind.GOAL, Kind.TOO_FEW_DRAWS, Kind.TAIL_EVENTS)
+        return None if endless and guessed else self.projected_draws
+
     @cached_property
     def blocked_by(self) -> Kind:
         """The guard that will block for longest; ``GOAL`` if none blocks."""
         guards = [shortfall for shortfall in self.shortfalls if shortfall.kind is not Kind.GOAL]
+        guards = self.sampler_faults[:1] or guards
         guards.sort(key=lambda each: (each.hopeless, np.nan_to_num(each.most_growth, nan=np.inf)))
         return guards[-1].kind if guards else Kind.GOAL
 
@@ -96,13 +112,18 @@ class Assessment:
             notes = [each.remedy() for each in shortfalls if each.remedy and self.diagnose]
         return list(dict.fromkeys(filter(None, notes)))
 
+    def _consequences(self, roots: Sequence[Shortfall], explained: bool) -> list[str]:
+        """Give the notes on what merely follows from the root causes."""
+        # Where something is wrong, wide error bars are just one more sign of it.
+        widening = list(remedies.on_widening(self.found)) if explained else []
+        if self.sampler_faults:  # The other remedies would say to sample on.
+            return widening
+        others = [each for each in self.shortfalls if all(each is not root for root in roots)]
+        return [*self.advice(others), *widening]
+
     def _story(self) -> Story:
         found, roots, remedy = self.found, root_causes(self.shortfalls), self.advice()
-        others = self.advice(
-            [each for each in self.shortfalls if all(each is not r for r in roots)]
-        )
-        # Where something is wrong, wide error bars are just one more sign of it.
-        others += remedies.on_widening(found) if remedy else []
+        others = self._consequences(roots, explained=bool(remedy))
         method = "by tail postcoloring (Liu and Chan 2026)"
         if not isinstance(found.estimator, Auto | TailPostcolored):
             method = f"using its estimator {found.estimator!r}"
@@ -115,25 +136,38 @@ class Assessment:
             method=method,
             exceptions=list(remedies.exceptions(found)),
             ensemble=found.draws.ensemble,
+            attrs=self._attrs(),
         )
+
+    def _attrs(self) -> dict[str, str]:
+        of_burn_in = [d for d in self.found.draws.doubts if d.curable and d != UNSETTLED]
+        doubts = {DOUBTS_ATTR: json.dumps(of_burn_in)} if of_burn_in else {}
+        return self.found.recorded.free_attr() | doubts
+
+    def on_sampler(self) -> list[str]:
+        """Give the notes on what the sampler recorded, beyond the remedies."""
+        explained = self.diagnose and any(s.kind is Kind.DIVERGENCES for s in self.shortfalls)
+        return list(sampler_advice.on_sampler(self.found.recorded, self.found.trouble, explained))
 
     def report(self) -> Report:
         """Describe the draws in full."""
         found, draws, story = self.found, self.found.draws, self._story()
-        notes = [*story.remedies, *story.consequences, *remedies.on_targets(found)]
+        notes = [*story.remedies, *story.consequences]
+        if self.blocked_by is not Kind.STRAYS:  # They pass for heavy tails.
+            notes += remedies.on_targets(found)
         notes += remedies.on_widening(found)
         if self.diagnose and not story.remedies:
             notes += remedies.on_bulky_variable(found, ~self._columns["met"][: len(found.labels)])
-        notes += remedies.on_sampler(draws)
+        notes += self.on_sampler()
         notes += remedies.on_high_r_hat(found) if self.met and self.diagnose else []
         return Report(
             met=self.met,
             reason=REACHED if self.met else NOT_REACHED + self.causes,
             draws=draws.length,
             chains=draws.chains,
-            projected_draws=self.projected_draws,
+            projected_draws=self.useful_projection,
             constants=self.found.constants,
-            divergences=stats.count_flagged(draws, stats.DIVERGING),
+            divergences=stats.count_flagged(found.recorded, stats.DIVERGING),
             notes=tuple(dict.fromkeys(notes)),
             hopeless=self.hopeless,
             burn_in=draws.burn_in,

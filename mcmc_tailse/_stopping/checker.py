@@ -13,9 +13,9 @@ from mcmc_tailse._messages import StoppingWarning, warn
 from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.ending import End, Ending
 from mcmc_tailse._stopping.focus import Focus, choose_focus
-from mcmc_tailse._stopping.guards import PATIENCE
+from mcmc_tailse._stopping.limits import PATIENCE
 from mcmc_tailse._stopping.printing import headline, main_notes
-from mcmc_tailse._stopping.remedies import on_sampler
+from mcmc_tailse._stopping.remedies import ENDLESS
 from mcmc_tailse._stopping.report import Check, Report
 from mcmc_tailse._stopping.rule import Rule, assess, warn_of_draws
 from mcmc_tailse._stopping.shortfall import Kind
@@ -24,6 +24,10 @@ from mcmc_tailse._stopping.width import FixedWidth
 
 # The least and the most by which a run grows between checks.
 _GROWTH = (1.05, 2.0)
+# Divergences give no projection, but a run that is this much longer may settle what they mean.
+_WHILE_IN_DOUBT = 1.3
+# Most walkers that lag behind at the start have caught up after this many steps.
+_STRAYS_NAMED_AFTER = 500
 # A projection must pass the budget by this factor to be worth a warning.
 _MARGIN = 1.25
 # While a guard fails, a projection can be hundreds of times too high. It must then pass the budget
@@ -79,7 +83,7 @@ class Checker:
     def divergences(self) -> int:
         """Their count at the latest check."""
         latest = self._latest
-        return (stats.count_flagged(latest.found.draws, stats.DIVERGING) or 0) if latest else 0
+        return (stats.count_flagged(latest.found.recorded, stats.DIVERGING) or 0) if latest else 0
 
     def burn_in_of(self, draws: Draws) -> int:
         """Give the burn-in that a report on these draws would have."""
@@ -98,6 +102,8 @@ class Checker:
             return self.skipped + first_check(self.rule, chains)
         projected = self._latest.projected_draws
         projected = projected and projected + self.discarded - self.skipped
+        if self._latest.blocked_by in (Kind.DIVERGENCES, Kind.STALLS) and not self._latest.hopeless:
+            projected = math.ceil(_WHILE_IN_DOUBT * (self.checked - self.skipped))
         return self.skipped + next_check(self.rule, self.checked - self.skipped, projected)
 
     def poll(
@@ -157,7 +163,7 @@ class Checker:
         if not outlook:
             return
         self._warned = True
-        notes = [*assessment.advice(), *on_sampler(assessment.found.draws)]
+        notes = [*assessment.advice(), *assessment.on_sampler()]
         warn(
             " ".join([f"{outlook}: {assessment.lead}.", *notes, "Sampling goes on."]),
             StoppingWarning,
@@ -209,7 +215,11 @@ def _outlook(assessment: Assessment, budget: float) -> str:
     allowed = f"and the budget allows about {budget:,.0f}"
     if assessment.blocked_by in (Kind.GOAL, Kind.TOO_FEW_DRAWS):
         if projected > _MARGIN * budget:
-            return f"The rule should need about {projected:,.0f} draws in each chain, {allowed}"
+            need = "over a million" if projected >= ENDLESS else f"about {projected:,.0f}"
+            return f"The rule should need {need} draws in each chain, {allowed}"
+    elif assessment.blocked_by is Kind.STRAYS:
+        if (steps := assessment.found.draws.burn_in + draws) >= _STRAYS_NAMED_AFTER:
+            return f"The rule is blocked after {steps:,} draws in each chain"
     elif draws >= PATIENCE:
         if not projected <= 2 * draws:  # NaN means that it cannot be told.
             return f"The rule is still blocked after {draws:,} draws in each chain"

@@ -1,21 +1,17 @@
 """The conditions under which an interval cannot be trusted. A new one is an entry in ``GUARDS``."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from mcmc_tailse._diagnostics.estimands import mcse_of_mean, mcse_of_sd
 from mcmc_tailse._diagnostics.problems import Problem, describe_problems
 from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE, heavier_tail
 from mcmc_tailse._input.burn_in import UNSETTLED
-from mcmc_tailse._stopping import remedies
+from mcmc_tailse._stopping import remedies, sampler_guards
+from mcmc_tailse._stopping.limits import PATIENCE, Limits
 from mcmc_tailse._stopping.measures import BEYOND_DOUBT, Measures
 from mcmc_tailse._stopping.shortfall import Kind, Shortfall
 from mcmc_tailse._types import Flags
 
-# Chains are given this many draws to leave their modes. Checks at most double the length, so the
-# run ends within twice as many.
-PATIENCE = 5000
 # The share of min_correlation_times that is asked of a slow variable on which a target depends.
 _SHARE_FOR_SLOW_VARIABLES = 0.4
 _MOST_REFITTED = 8  # parameters
@@ -23,29 +19,18 @@ _MOST_REFITTED = 8  # parameters
 _HARMLESS_SHIFT = 0.25
 
 
-@dataclass(frozen=True, kw_only=True)
-class Limits:
-    """The arguments of a rule that set its guards. None or False turns one off."""
-
-    min_draws: int | None = 1000
-    min_correlation_times: float | None = 50
-    max_r_hat: float | None = 1.05
-    refuse_frozen: bool = True
-    refuse_doubtful: bool = True
-    refuse_drift: bool = True
-    max_tail_shape: float | None = NO_VARIANCE
-
-
 def doubtful_draws(limits: Limits, found: Measures) -> Shortfall | None:
-    if not (doubts := found.misreadings):
+    if not (doubts := [doubt for doubt in found.draws.doubts if doubt != UNSETTLED]):
         return None
+    # A false alarm about the layout may pass, so it must not end a run.
+    lasting = [doubt for doubt in doubts if not doubt.of_layout]
+    patient = found.draws.length < PATIENCE
     return Shortfall(
         Kind.DOUBTFUL,
         "; ".join(doubt.cause for doubt in doubts),
-        np.ones(len(found.labels), dtype=bool),
+        found.every_target,
         remedy=lambda: " ".join(doubt.remedy for doubt in doubts),
-        # A false alarm about the layout may pass, so it must not end a run.
-        hopeless=not all(doubt.of_layout for doubt in doubts),
+        hopeless=any(not (doubt.curable and patient) for doubt in lasting),
     )
 
 
@@ -66,8 +51,7 @@ def too_few_draws(limits: Limits, found: Measures) -> Shortfall | None:
     if not limits.min_draws or total >= limits.min_draws:
         return None
     cause = f"too few draws ({total:,} of at least {limits.min_draws:,} in all)"
-    everything = np.ones(len(found.labels), dtype=bool)
-    return Shortfall(Kind.TOO_FEW_DRAWS, cause, everything, limits.min_draws / total)
+    return Shortfall(Kind.TOO_FEW_DRAWS, cause, found.every_target, limits.min_draws / total)
 
 
 def undefined_targets(limits: Limits, found: Measures) -> Shortfall | None:
@@ -85,9 +69,9 @@ def undefined_targets(limits: Limits, found: Measures) -> Shortfall | None:
 
 
 def unsettled_run(limits: Limits, found: Measures) -> Shortfall | None:
-    if UNSETTLED not in found.draws.doubts:
+    if not found.unsettled:
         return None
-    return _unsettled(np.ones(len(found.labels), dtype=bool))
+    return _unsettled(found.every_target)
 
 
 def _unsettled(failing: Flags) -> Shortfall:
@@ -95,7 +79,7 @@ def _unsettled(failing: Flags) -> Shortfall:
 
 
 def initial_drift(limits: Limits, found: Measures) -> Shortfall | None:
-    if not (failing := found.drift_end > 0).any() or UNSETTLED in found.draws.doubts:
+    if not (failing := found.drift_end > 0).any() or found.unsettled:
         return None
     length, rows = found.draws.length, remedies.worst_rows(found.drift_end)
     end = int(found.drift_end.max())
@@ -124,7 +108,7 @@ def frozen_chains(limits: Limits, found: Measures) -> Shortfall | None:
     failing = found.frozen & np.isin(found.problem, [Problem.NONE, Problem.UNDEFINED])
     if not failing.any():
         return None
-    what, which = remedies.chain_word(found), remedies.name_frozen(found, failing)
+    what, which = found.draws.chain_word, remedies.name_frozen(found, failing)
     cause = f"a frozen {what} in {found.names(failing, whole=True)} ({which})"
     kind = Kind.FROZEN_WALKER if found.draws.ensemble else Kind.FROZEN_CHAIN
     return Shortfall(kind, cause, failing, remedy=lambda: remedies.on_frozen(found, failing, which))
@@ -144,7 +128,7 @@ def short_run(limits: Limits, found: Measures) -> Shortfall | None:
         cause,
         failing,
         growth,
-        lambda: remedies.on_mixing(found, limits.max_r_hat, growth),
+        lambda: remedies.on_short_run(found, limits, growth),
     )
 
 
@@ -187,7 +171,7 @@ def separate_modes(limits: Limits, found: Measures) -> Shortfall | None:
         return None
     return Shortfall(
         Kind.SEPARATE_MODES,
-        f"the {remedies.chain_word(found)}s stay in different modes of "
+        f"the {found.draws.chain_word}s stay in different modes of "
         f"{found.names(failing, whole=True)}",
         failing,
         remedy=lambda: remedies.on_modes(found, failing),
@@ -222,7 +206,7 @@ def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
         f"tails too heavy for the mean of {found.names(failing & ~found.is_sd)}, so target "
         "quantiles instead",
         failing,
-        remedy=lambda: remedies.on_heavy_tails(found, limits.max_tail_shape or np.inf),
+        remedy=lambda: remedies.on_heavy_tails(found, limits),
         hopeless=hopeless,
     )
 
@@ -230,6 +214,12 @@ def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
 # Each guard, with the field of ``Limits`` that turns it off. The paper's rule turns off them all.
 GUARDS = {
     doubtful_draws: "refuse_doubtful",
+    sampler_guards.divergent_transitions: "refuse_divergent",
+    sampler_guards.stalls_in_a_funnel: "refuse_frozen",
+    sampler_guards.immobile_variables: "refuse_frozen",
+    sampler_guards.walkers_in_a_subspace: "refuse_frozen",
+    sampler_guards.stray_chains: "refuse_drift",
+    sampler_guards.late_peak: "refuse_drift",
     rounded_draws: "refuse_doubtful",
     initial_drift: "refuse_drift",
     too_few_draws: "min_draws",
@@ -249,4 +239,9 @@ def failed_guards(limits: Limits, found: Measures) -> list[Shortfall]:
             guard(limits, found)
             for guard in (undefined_targets, unsettled_run, *guards, separate_modes)
         ]
-    return [shortfall for shortfall in found_short if shortfall]
+    shortfalls = [shortfall for shortfall in found_short if shortfall]
+    if any(each.kind is Kind.STRAYS for each in shortfalls):
+        # Without the log density, a stray would be taken for one of these.
+        mistaken = (Kind.SEPARATE_MODES, Kind.HEAVY_TAILS)
+        return [each for each in shortfalls if each.kind not in mistaken]
+    return shortfalls

@@ -3,20 +3,23 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from mcmc_tailse._diagnostics import mixing
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, heavy_as_a_whole, settled_tail
 from mcmc_tailse._drift import drift_ends
+from mcmc_tailse._input.burn_in import UNSETTLED
 from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._messages import list_names
-from mcmc_tailse._stopping import mixing, slow_parts
+from mcmc_tailse._stopping import slow_parts
+from mcmc_tailse._stopping.divergences import Trouble, find_trouble
 from mcmc_tailse._stopping.intervals import PER_TARGET, Estimand, Level, interval
 from mcmc_tailse._stopping.slowness import survey
 from mcmc_tailse._types import Flags, Floats, Ints
@@ -58,6 +61,7 @@ class Measures:
     """The targets of a rule. Each array has a row for each."""
 
     draws: Draws
+    recorded: Draws  # every variable and statistic that goes with them
     estimator: Estimator
     partial: bool  # whether only some of the targets are here
     constants: tuple[str, ...]  # elements that were left out
@@ -98,6 +102,21 @@ class Measures:
     def misreadings(self) -> list[Doubt]:
         """The doubts that more draws will not settle."""
         return [doubt for doubt in self.draws.doubts if not doubt.curable]
+
+    @property
+    def unsettled(self) -> bool:
+        """Whether no burn-in could be chosen."""
+        return UNSETTLED in self.draws.doubts
+
+    @property
+    def every_target(self) -> Flags:
+        """Flag them all."""
+        return np.ones(len(self.labels), dtype=bool)
+
+    @cached_property
+    def trouble(self) -> Trouble | None:
+        """What the sampler's divergences and stalls show, if it is one that can diverge."""
+        return find_trouble(self.recorded)
 
     def names(self, rows: Flags, growth: Floats | None = None, whole: bool = False) -> str:
         """List the flagged targets, or their ``whole`` parameters, by their need for ``growth``."""
@@ -161,6 +180,7 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     elements = [names[i] for i in rows["parameter"]]
     return Measures(
         draws=draws,
+        recorded=recorded,
         estimator=request.estimator,
         partial=request.only is not None,
         constants=tuple(names[i] for i in np.flatnonzero(left_out)),

@@ -1,17 +1,21 @@
 """The sentences of ``Report.notes``: each problem, and its remedy."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
+from mcmc_tailse._diagnostics import mixing
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.rounding import MORE_DIGITS
 from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE
-from mcmc_tailse._input import stats
 from mcmc_tailse._input.burn_in import UNSETTLED, choose_burn_in
 from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.heights import heed_discarded_mode
 from mcmc_tailse._messages import AT_COMMAND_LINE, list_names, spell
-from mcmc_tailse._stopping import mixing
+from mcmc_tailse._stopping import sampler_advice
+from mcmc_tailse._stopping.limits import Limits
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._types import Flags, Floats, Ints
 
@@ -22,18 +26,8 @@ _USUAL_R_HAT, PUBLISHED_R_HAT = 1.05, 1.01
 _HEALTHY_ESS = 100
 _BULKY = 50  # elements
 _NOTABLE_CORRECTION = 2.0
-_NOTABLE_DEPTH_SHARE = 0.05
-
-
-def chain_word(found: Measures) -> str:
-    """What the user calls one of these chains."""
-    return "walker" if found.draws.ensemble else "chain"
-
-
-def _name_chains(found: Measures, chains: Sequence[int]) -> str:
-    plural, labels = "s" * (len(chains) > 1), found.draws.chain_labels
-    labels = labels if len(labels) == found.draws.chains else tuple(range(found.draws.chains))
-    return f"{chain_word(found)}{plural} {list_names([str(labels[i]) for i in chains])}"
+# No one would sample on for this many draws in each chain, so such a projection is no advice.
+ENDLESS = 10**6
 
 
 def worst_rows(score: Floats | Flags) -> Ints:
@@ -64,7 +58,7 @@ def on_undefined(found: Measures, broken: Flags) -> str:
         draw, chain = np.argwhere(~np.isfinite(values.T))[0]
         sentences.append(
             f"Some draws of {found.names(broken)} are not finite, such as draw {draw:,} of "
-            f"{_name_chains(found, [chain])}, and more draws cannot mend that. Correct the "
+            f"{found.draws.name_chains([chain])}, and more draws cannot mend that. Correct the "
             f"model, or leave the variable out with {spell(var_names='~name')}."
         )
     if (constant := found.problem == Problem.CONSTANT).any():
@@ -79,16 +73,15 @@ def name_frozen(found: Measures, failing: Flags) -> str:
     """Say which chains stand still."""
     frozen = mixing.frozen_chains(found.screened(worst_rows(failing)).values).any(axis=0)
     if frozen.all():
-        return f"every {chain_word(found)}"
-    return _name_chains(found, np.flatnonzero(frozen).tolist())
+        return f"every {found.draws.chain_word}"
+    return found.draws.name_chains(np.flatnonzero(frozen).tolist())
 
 
 def on_frozen(found: Measures, failing: Flags, which: str) -> str:
     """Explain chains that stand still."""
     return (
         f"In {which}, {found.names(failing, whole=True)} stood frozen for the later half of the "
-        "run. "
-        "Start from a point of higher density, or take smaller steps."
+        f"run. {sampler_advice.to_thaw(found.recorded)}"
     )
 
 
@@ -98,14 +91,14 @@ def on_modes(found: Measures, failing: Flags) -> str:
     screened = found.screened(row)
     values = screened.values[0] * screened.scale[0]
     places = "; ".join(
-        f"{_name_chains(found, group)} near {values[group, values.shape[1] // 2 :].mean():.4g}"
+        f"{found.draws.name_chains(group)} near {values[group, values.shape[1] // 2 :].mean():.4g}"
         for group in mixing.groups_of_chains(values)[:4]
     )
     return (
-        f"The {chain_word(found)}s have settled in different modes of {found.elements[row[0]]} "
-        f"({places}), so the draws cannot weigh one mode against another. If the modes only swap "
-        "labels, order the components or target what the swap leaves alone. Otherwise use a "
-        "sampler that moves between modes, such as tempering or sequential Monte Carlo."
+        f"The {found.draws.chain_word}s have settled in different modes of "
+        f"{found.elements[row[0]]} ({places}), so the draws cannot weigh one mode against another. "
+        "If the modes only swap labels, order the components or target what the swap leaves alone. "
+        "Otherwise use a sampler that moves between modes, such as parallel tempering."
     )
 
 
@@ -117,6 +110,7 @@ def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
         return ""  # Another note has the cause.
     rows = worst_rows(np.where(failing, growth, 0))
     worst = found.labels[rows[0]]
+    endless = found.draws.length * growth[rows[0]] >= ENDLESS
     if limit < found.r_hat[rows[0]] <= _USUAL_R_HAT and found.ess[rows[0]] > _HEALTHY_ESS:
         return (
             f"R-hat is {found.r_hat[rows[0]]:.3f} for {found.elements[rows[0]]}, which is near "
@@ -125,14 +119,35 @@ def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
     if found.r_hat[rows[0]] > limit and found.draws.chains > 2 and not found.draws.ensemble:
         odd = mixing.odd_chains(found.screened(rows[:1]))
         if 2 * len(odd) <= found.draws.chains:
+            first = "Look" if endless else "Sample for longer; if the same chains stay apart, look"
             return (
-                f"The chains disagree about {worst}, {_name_chains(found, odd)} most of all. "
-                "Sample for longer; if the same chains stay apart, look at their starts and "
-                "traces, or reparameterise the model."
+                f"The chains disagree about {worst}, {found.draws.name_chains(odd)} most of all. "
+                f"{first} at their starts and traces, or reparameterise the model."
             )
+    first = "At this pace it would need millions of draws, so" if endless else "Sample for longer,"
     return (
         f"The sampler moves slowly through {worst}, whose ESS is {found.ess[rows[0]]:,.0f}. "
-        "Sample for longer, tune for longer, or reparameterise the model."
+        f"{first} {sampler_advice.to_move_faster(found.recorded)}."
+    )
+
+
+def on_short_run(found: Measures, limits: Limits, growth: Floats) -> str:
+    """Explain too few autocorrelation times. An ensemble may have a large ESS all the same."""
+    advice, draws = on_mixing(found, limits.max_r_hat, growth), found.draws
+    if not (advice and draws.ensemble):
+        return advice
+    row, asked = worst_rows(growth)[0], limits.min_correlation_times or 0
+    times = asked / growth[row]
+    figures = (
+        f"Each walker has run for {math.floor(10 * times) / 10:g} autocorrelation times of "
+        f"{found.labels[row]}, of about {draws.length / times:,.0f} steps each, and the rule asks "
+        f"for {asked:g}."
+    )
+    if found.ess[row] < _HEALTHY_ESS or draws.length * growth[row] >= ENDLESS:
+        return f"{figures} {advice}"
+    return (
+        f"{figures} Until then its ESS of {found.ess[row]:,.0f} cannot be trusted, since the "
+        "walkers depend on one another. Sample for longer."
     )
 
 
@@ -149,15 +164,17 @@ def on_drift(found: Measures) -> str:
             f"The run starts far from where it ends in {name}, but is too short to tell burn-in "
             "from slow movement. Sample for longer."
         )
-    count = draws.burn_in + max(count, int(found.drift_end.max()))
+    count = max(count, int(found.drift_end.max()))
+    whole = replace(found.recorded, doubts=())
+    if doubts := heed_discarded_mode(whole.after(count), whole, count).doubts:
+        return f"The start of the run is no burn-in. {doubts[0].remedy}"
+    count += draws.burn_in
     instead = f", and not only {draws.burn_in:,}" * bool(draws.burn_in)
     return (
         f"The run begins with a drift in {name}. Discard the "
-        f"first {count:,} draws of each {chain_word(found)}{instead}, or set the burn-in to "
+        f"first {count:,} draws of each {found.draws.chain_word}{instead}, or set the burn-in to "
         '"auto".'
-    ) + " Or tune the sampler for longer." * (
-        stats.count_flagged(draws, stats.DIVERGING) is not None
-    )
+    ) + " Or tune the sampler for longer." * sampler_advice.is_hamiltonian(draws)
 
 
 def on_slow_variable(found: Measures, failing: Flags) -> str:
@@ -177,9 +194,9 @@ def on_rounding(found: Measures, rows: Flags) -> str:
     )
 
 
-def on_heavy_tails(found: Measures, limit: float) -> str:
+def on_heavy_tails(found: Measures, limits: Limits) -> str:
     """Explain means without an error bar."""
-    means = found.heavy & ~found.is_sd
+    means, limit = found.heavy & ~found.is_sd, limits.max_tail_shape or np.inf
     rows = worst_rows(np.where(means & (found.tail_shape > limit), found.tail_shape, 0))
     evidence = "those of the variable's other elements lie about the limit of a finite variance"
     if rows.size:
@@ -189,8 +206,7 @@ def on_heavy_tails(found: Measures, limit: float) -> str:
         )
     return (
         f"The tails of {found.names(means)} are too heavy for a mean to have an error bar: "
-        f"{evidence}. Target quantiles instead, with {spell(mean=False)} and "
-        f"{spell(quantiles=[0.5])}."
+        f"{evidence}. {limits._to_target_quantiles()}"
     )
 
 
@@ -290,20 +306,4 @@ def on_widening(found: Measures) -> Iterator[str]:
             f"{np.sqrt(found.slow_factor.max()):.1f} times, for a slow movement that shows in "
             f"{found.slow_names(notable)}. Quote the MCSE from this report: mcse and summary "
             "look at each parameter alone."
-        )
-
-
-def on_sampler(draws: Draws) -> Iterator[str]:
-    """Pass on what the sampler itself has recorded."""
-    if divergences := stats.count_flagged(draws, stats.DIVERGING):
-        counted = "1 divergence" if divergences == 1 else f"{divergences:,} divergences"
-        yield (
-            f"The sampler had {counted}, so the estimates may be biased, however precise. "
-            "Raise target_accept, or reparameterise the model."
-        )
-    deep = stats.count_flagged(draws, stats.AT_MAX_DEPTH) or 0
-    if (share := deep / max(draws.chains * draws.length, 1)) > _NOTABLE_DEPTH_SHARE:
-        yield (
-            f"{share:.0%} of the draws reached the maximum tree depth, which slows the sampler. "
-            "Raise max_treedepth, or rescale or reparameterise the model."
         )

@@ -22,7 +22,7 @@ from mcmc_tailse._input.selection import (
 )
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.guards import Limits
+from mcmc_tailse._stopping.limits import Limits
 from mcmc_tailse._stopping.measures import Measures, Request, measure
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._variance.estimate import Estimator
@@ -141,7 +141,8 @@ def assess(rule: Rule, recorded: Draws, burn_in: BurnIn = 0, **changes: Any) -> 
     if burn_in == "auto" and UNSETTLED not in kept.doubts:
         changes["seeks_drift"] = False  # The cut was chosen so that none is left.
     request = replace(rule._request(kept), **changes)
-    return rule._assess(measure(request, kept, recorded.after(targets.length - kept.length)))
+    recorded = replace(recorded.after(targets.length - kept.length), notes=kept.notes)
+    return rule._assess(measure(request, kept, recorded))
 
 
 def warn_of_draws(found: Measures) -> None:

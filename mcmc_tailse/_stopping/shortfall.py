@@ -15,6 +15,10 @@ class Kind(Enum):
 
     GOAL = ""  # the rule's own width or ESS, which is no guard
     DOUBTFUL = "doubtful draws"
+    DIVERGENCES = "divergences"
+    STALLS = "stalls"
+    STRAYS = "strays"
+    IMMOBILE = "no movement"
     ROUNDING = "rounding"
     TOO_FEW_DRAWS = "too few draws"
     UNDEFINED = "undefined target"
@@ -48,9 +52,12 @@ class Shortfall:
         return float(np.broadcast_to(self.growth, self.failing.shape)[self.failing].max())
 
 
+# Sampling for longer would only hide these, so a report gives no other advice beside theirs.
+SAMPLER_FAULTS = (Kind.DIVERGENCES, Kind.STALLS, Kind.STRAYS, Kind.IMMOBILE)
 # Each line explains those below it. None stands for every kind that is not listed.
 _DEPTHS = (
     (Kind.DOUBTFUL,),
+    SAMPLER_FAULTS,
     (Kind.NO_EQUILIBRIUM,),
     None,
     (Kind.SHORT_RUN, Kind.SLOW_VARIABLE),
@@ -70,4 +77,4 @@ def root_causes(shortfalls: Sequence[Shortfall]) -> list[Shortfall]:
     """Pick the conditions from which the others follow, the hopeless ones first."""
     deepest = min(map(_depth, shortfalls), default=0)
     roots = [each for each in shortfalls if _depth(each) == deepest or each.hopeless]
-    return sorted(roots, key=lambda each: not each.hopeless)
+    return sorted(roots, key=lambda each: (not each.hopeless, _depth(each)))

@@ -1,7 +1,7 @@
 """What a report needs to know, beyond its public fields, in order to be read by a person."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from mcmc_tailse._stopping.ending import Ending
 
@@ -22,4 +22,6 @@ class Story:
     method: str = ""  # how the errors were estimated
     exceptions: Sequence[str] = ()  # sentences on the targets that were replaced or dropped
     ensemble: bool = False
+    # What a stored posterior must keep for a later check to agree, since its draws do not show it.
+    attrs: Mapping[str, str] = field(default_factory=dict)
     tuning: int = 0  # steps in each chain, before the draws

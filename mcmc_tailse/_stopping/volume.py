@@ -17,6 +17,7 @@ from mcmc_tailse._diagnostics.multivariate import region_constant
 from mcmc_tailse._diagnostics.ranks import median
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._messages import spell
 from mcmc_tailse._stopping.assessment import Assessment, table_of
 from mcmc_tailse._stopping.guards import failed_guards
 from mcmc_tailse._stopping.measures import Measures, measure
@@ -48,7 +49,7 @@ class FixedVolume(Rule):
         For the whole region.
     var_names, filter_vars, coords, circular, estimator, check_every
         As for `FixedWidth`.
-    refuse_doubtful, refuse_drift, max_tail_shape, use_all_variables, diagnose
+    refuse_doubtful, refuse_drift, refuse_divergent, max_tail_shape, use_all_variables, diagnose
         As for `FixedWidth`.
     min_draws, min_correlation_times, max_r_hat, refuse_frozen
         Guards on each parameter and on their slowest linear combination, as for `FixedWidth`.
@@ -111,6 +112,12 @@ class FixedVolume(Rule):
         table = {name: np.append(column, row.get(name, np.nan)) for name, column in table.items()}
         return Assessment(
             found, [*found.labels, _LABEL], table, shortfalls, self.diagnose, self._goal
+        )
+
+    def _to_target_quantiles(self) -> str:
+        return (
+            f"Name no variables, or only those to leave out, as in {spell(var_names='~name')}. The "
+            "rule then judges the median in place of such a mean."
         )
 
     def _goal(self) -> str:

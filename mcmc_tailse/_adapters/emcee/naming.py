@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ class Naming:
             raise ValueError(f"Parameters, blobs and derived values share a name: {names}.")
         named = (parameters | dict(extras)).items()
         draws = Draws(tuple(unlabelled(k, numeric(k, v)) for k, v in named), ensemble=True)
+        draws = replace(draws, free=dict.fromkeys(parameters, True))
         return draws.with_stats({"lp": log_prob.T} | self._other_blobs(blobs))
 
     def _blobs(self, blobs: Any) -> dict[str, Any]:

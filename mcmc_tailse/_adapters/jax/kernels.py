@@ -12,16 +12,7 @@ from numpyro.util import is_prng_key, nested_attrgetter
 
 from mcmc_tailse._adapters.jax.blocks import Sampler
 from mcmc_tailse._adapters.jax.reuse import forget_functions
-
-# The fields of a kernel's state that are recorded if it has them, with ArviZ's names.
-STATS = {
-    "diverging": "diverging",
-    "potential_energy": "potential_energy",
-    "energy": "energy",
-    "num_steps": "n_steps",
-    "accept_prob": "acceptance_rate",
-    "adapt_state.step_size": "step_size",
-}
+from mcmc_tailse._input.containers.numpyro import STATS
 
 
 def from_mcmc(
@@ -100,15 +91,3 @@ def _field(state: Any, name: str, required: bool = False) -> Any:
     if required:
         raise ValueError(f"extra_fields has {name!r}, which this kernel's state lacks.")
     return None
-
-
-def sample_stats(kernel: Any, fields: Mapping[str, Any]) -> dict[str, Any]:
-    """Give the recorded fields, (chain, draw, ...), their names in ArviZ."""
-    stats = {STATS.get(k, k): v for k, v in fields.items() if isinstance(v, np.ndarray)}
-    if "potential_energy" in stats:
-        stats["lp"] = -stats["potential_energy"]
-    hmc = getattr(kernel, "inner_kernel", kernel)
-    if getattr(hmc, "_algo", "") == "NUTS" and "n_steps" in stats:
-        stats["tree_depth"] = np.frexp(stats["n_steps"])[1]
-        stats["reached_max_treedepth"] = stats["tree_depth"] >= np.ravel(hmc._max_tree_depth)[-1]
-    return stats

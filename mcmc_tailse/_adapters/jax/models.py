@@ -1,6 +1,6 @@
 """What a NumPyro model makes of its data and of its draws."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import jax
@@ -38,6 +38,19 @@ def observed_sites(model: Any, call: Call) -> dict[str, Any]:
         for name, site in (_sites(model, call, {}) if model else {}).items()
         if site["type"] == "sample" and site["is_observed"] and np.size(site["value"])
     }
+
+
+def free_sites(model: Any, call: Call) -> dict[Hashable, bool]:
+    """Name the latent sites that must move, and say whether each of their elements must."""
+    free: dict[Hashable, bool] = {}
+    for name, site in (_sites(model, call, {}) if model else {}).items():
+        if site["type"] == "sample" and not site["is_observed"]:
+            support = site["fn"].support
+            if not support.is_discrete:
+                free[name] = support.event_dim < 2  # A correlation matrix has fixed entries.
+            elif np.size(site["value"]) == 1:  # The data may leave no doubt of any label.
+                free[name] = False
+    return free
 
 
 def terms_of(model: Any, call: Call) -> Evaluate:

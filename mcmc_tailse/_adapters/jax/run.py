@@ -14,11 +14,12 @@ from mcmc_tailse._adapters import identity
 from mcmc_tailse._adapters.arviz_data import made_by
 from mcmc_tailse._adapters.jax import models, reuse
 from mcmc_tailse._adapters.jax.blocks import Blocks
-from mcmc_tailse._adapters.jax.kernels import STATS, from_mcmc, sample_stats
+from mcmc_tailse._adapters.jax.kernels import from_mcmc
 from mcmc_tailse._adapters.resuming import Saved
 from mcmc_tailse._adapters.stored import StoredRun, fresh_seed
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, stats_by_name
 from mcmc_tailse._checkpoint.folder import Checkpoint
+from mcmc_tailse._input.containers.numpyro import STATS, sample_stats
 from mcmc_tailse._input.containers.samplers import flatten, is_numpyro_ensemble
 from mcmc_tailse._input.draws import Draws, labelled
 
@@ -56,6 +57,7 @@ class NumPyroRun(StoredRun):
         sites, fields = self._blocks.empty()
         self._tree, self._fields = jax.tree.structure(sites), [fields]
         self._observed = models.observed_sites(self._model, job.call)
+        self._free = models.free_sites(self._model, job.call)
         example = {k: np.ones(a.shape[2:], a.dtype) for k, a in _named(sites).items()}
         self._names, self._terms = list(example), self._evaluator()
         self.description["model"] = identity.describe(example, self._observed)
@@ -131,7 +133,8 @@ class NumPyroRun(StoredRun):
         return draws.with_stats(stats_by_name(stats))
 
     def draws(self) -> Draws:
-        return self.label(*self.stacked(0, self.length))
+        draws = self.label(*self.stacked(0, self.length))
+        return replace(draws, library="numpyro", free=self._free)
 
     def _groups(self, values: Arrays, stats: Arrays) -> dict[str, Any]:
         draws, job = self.label(values, stats), self._job

@@ -9,7 +9,12 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._adapters.pymc.labels import JUDGED_STATS, labelled_draws, warn_if_from_bambi
+from mcmc_tailse._adapters.pymc.labels import (
+    JUDGED_STATS,
+    labelled_draws,
+    warn_if_from_bambi,
+    with_free_variables,
+)
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.checker import Checker, next_check, warn_if_unmet
@@ -140,7 +145,8 @@ class PyMCCallback:
 def _draws(run: internals.Sampling, traces: Sequence[Any], length: int) -> Draws:
     span = run.tune, run.tune + length
     stats = internals.trace_stats(traces, JUDGED_STATS, *span)
-    return labelled_draws(traces[0].model, internals.trace_values(traces, *span), stats)
+    draws = labelled_draws(traces[0].model, internals.trace_values(traces, *span), stats)
+    return with_free_variables(draws, traces[0].model)
 
 
 def _without_raising(give_warning: Callable[[], object]) -> None:

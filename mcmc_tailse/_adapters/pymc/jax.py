@@ -13,6 +13,7 @@ from mcmc_tailse._adapters.pymc.runs import Plan, RetunedRun
 from mcmc_tailse._adapters.pymc.settings import TUNE
 from mcmc_tailse._adapters.resuming import Saved
 from mcmc_tailse._arguments import check_choice, import_extra
+from mcmc_tailse._input.containers.numpyro import sample_stats
 
 
 class JaxRun(RetunedRun):
@@ -75,7 +76,7 @@ def _numpyro(
 ) -> Built:
     from numpyro.infer import MCMC, NUTS
 
-    from mcmc_tailse._adapters.jax.kernels import from_mcmc, sample_stats
+    from mcmc_tailse._adapters.jax.kernels import from_mcmc
 
     renamed = {"target_accept": "target_accept_prob", "max_treedepth": "max_tree_depth"}
     options = {renamed.get(name, name): value for name, value in options.items()}

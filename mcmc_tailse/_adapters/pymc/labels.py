@@ -1,6 +1,7 @@
 """Put a PyMC model's labels on arrays of draws."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from mcmc_tailse._input.stats import USED
 from mcmc_tailse._messages import warn
 
 JUDGED_STATS = (*USED, "model_logp")
+# The data may leave no doubt of any label of a mixture, though its step tries every value.
+_LABELS = ("bernoulli", "categorical")
 
 
 def labelled_draws(
@@ -24,6 +27,20 @@ def labelled_draws(
         for key, own in zip(("coords", "dims"), internals.coords_and_dims(model), strict=True)
     )
     return labelled(values, coords, dims).with_stats(stats_by_name(stats or {}))
+
+
+def with_free_variables(draws: Draws, model: Any) -> Draws:
+    """Mark the variables that the sampler must move."""
+    sizes = {variable.name: variable.size for variable in draws.variables}
+    free: dict[Hashable, bool] = {}
+    for variable in model.free_RVs:
+        distribution = variable.owner.op
+        if variable.dtype.startswith("float"):
+            # A correlation matrix has fixed entries.
+            free[variable.name] = getattr(distribution, "ndim_supp", 2) in (0, 1)
+        elif sizes.get(variable.name) == 1 or getattr(distribution, "name", "") not in _LABELS:
+            free[variable.name] = False
+    return replace(draws, free=free)
 
 
 def converted(

@@ -99,10 +99,10 @@ class ModelRun(StoredRun):
         draws = self.label(
             *self.stacked(self.warm_up, self.warm_up + self.length, labels.JUDGED_STATS)
         )
-        if self.plan.present is None:
-            return draws
-        shown = _presented(self.plan.present, draws.to_dataset())
-        return replace(read_piece(shown, Layout(piece=True)), stats=draws.stats)
+        if self.plan.present is not None:
+            shown = _presented(self.plan.present, draws.to_dataset())
+            draws = replace(read_piece(shown, Layout(piece=True)), stats=draws.stats, notes=())
+        return labels.with_free_variables(draws, self.plan.model)
 
     def to_arviz(self) -> Any:
         if not self.started:

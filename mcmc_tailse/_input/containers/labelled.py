@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,11 +11,24 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._input import keys, stats
-from mcmc_tailse._input.draws import DOUBTS_ATTR, ENSEMBLE_ATTR, Doubt, Draws, Variable
+from mcmc_tailse._input.draws import DOUBTS_ATTR, ENSEMBLE_ATTR, FREE_ATTR, Doubt, Draws, Variable
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.values import comes_from
+from mcmc_tailse._messages import spell
 
 _NO_CHAIN = "(one chain)"
+_PARTICLES = Doubt(
+    "the draws are the particles of sequential Monte Carlo",
+    "These draws come from sequential Monte Carlo. Particles share their ancestors and are no "
+    "Markov chain, so these error bars do not apply, and can be far too small. Compare the "
+    "estimates of several independent runs instead, or sample the model with pm.sample.",
+)
+_WITHOUT_STATS = (
+    "These draws come from PyMC without their sampler statistics, so divergences could not be "
+    "checked, and nothing shows that they are not variational. Pass the whole result, with its "
+    "sample_stats."
+)
+_COORDINATE = re.compile(r"var_\d+")  # as ArviZ and sample_emcee name those that the user did not
 
 
 def has_groups(data: Any) -> bool:
@@ -24,13 +38,47 @@ def has_groups(data: Any) -> bool:
 
 def from_groups(data: Any, layout: Layout) -> Draws:
     """Read one group, and the sampler's statistics if that is the posterior."""
-    draws = from_dataset(_group(data, layout.group), layout)
-    if layout.group == "posterior":
-        with contextlib.suppress(ValueError):
-            recorded = from_dataset(_group(data, "sample_stats"), layout).variables
-            by_name = {variable.name: variable for variable in (*recorded, *draws.stats)}
-            return replace(draws, stats=tuple(by_name.values()))
+    dataset = _group(data, layout.group)
+    draws = from_dataset(dataset, layout)
+    if layout.group != "posterior":
+        return replace(draws, notes=())
+    try:
+        records = _group(data, "sample_stats")
+    except ValueError:
+        records = xr.Dataset()
+    if {"beta", "log_marginal_likelihood"} <= set(records.data_vars):
+        return replace(draws, notes=()).with_doubts(_PARTICLES)
+    if not records.data_vars:
+        sampled = dataset.attrs.keys() & {"tuning_steps", "sampling_time"}
+        if draws.library == "pymc" and not sampled and not draws.stats:
+            return replace(draws, notes=()).with_doubts(_approximation())
+        return draws
+    with contextlib.suppress(ValueError):
+        recorded = from_dataset(records, layout).variables
+        by_name = {variable.name: variable for variable in (*recorded, *draws.stats)}
+        if draws.library == "numpyro" and _is_potential(by_name):
+            by_name["lp"] = replace(by_name["lp"], values=-by_name["lp"].values)
+        return replace(draws, stats=tuple(by_name.values()), notes=())
     return draws
+
+
+def _approximation() -> Doubt:
+    return Doubt(
+        "the draws may come from a variational fit",
+        "This PyMC result has no sampler statistics, as when it comes from pm.fit. Draws from an "
+        "approximation can be precise and still far from the posterior, with sds that are much "
+        "too small. Use pm.sample. To judge only how well they describe the approximation, give a "
+        f"rule {spell(refuse_doubtful=False)}.",
+    )
+
+
+def _is_potential(records: Mapping[Hashable, Variable]) -> bool:
+    """PyMC stores NumPyro's potential energy as ``lp``. A log density falls as energy rises."""
+    if not {"lp", "energy"} <= records.keys():
+        return False
+    lp, energy = (np.asarray(records[name].values[:, :256]) for name in ("lp", "energy"))
+    with np.errstate(all="ignore"):
+        return lp.shape == energy.shape and bool((np.diff(lp) * np.diff(energy)).sum() > 0)
 
 
 def _group(data: Any, group: str) -> Any:
@@ -76,17 +124,29 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
     variables, indexes = opened(dataset.data_vars), dataset.indexes
     missed = dataset.data_vars.keys() - {variable.name for variable in variables}
     axes = tuple((dim, indexes.get(dim)) for dim in [_NO_CHAIN, *dims][-2:])
+    records = opened(name for name in dataset.coords if name in stats.USED)
+    library = str(dataset.attrs.get("inference_library", ""))
     return Draws(
         variables,
         {k: dataset[k] for k in dataset.coords if not set(dataset.variables[k].dims) & set(dims)},
         ensemble=ensemble and len(dims) == 2,
         chain_labels=() if axes[0][1] is None else tuple(axes[0][1]),
         maybe_merged=len(dims) == 1 and layout.sample_dims is None,
-        stats=opened(name for name in dataset.coords if name in stats.USED),
+        stats=records,
+        library=library,
+        free=_free_variables(dataset, ensemble),
+        notes=(_WITHOUT_STATS,) if library in ("pymc", "nutpie") and not records else (),
         doubts=_carried_doubts(dataset, tuple(layout.sample_dims or ()) == tuple(dims)),
         faults={name: _without_sample_dims(name, dataset[name], dims) for name in missed},
         axes=axes,
     )
+
+
+def _free_variables(dataset: Any, ensemble: bool) -> dict[Hashable, bool]:
+    if FREE_ATTR in dataset.attrs:
+        return dict(json.loads(dataset.attrs[FREE_ATTR]))
+    names = dataset.data_vars if ensemble else ()
+    return {name: True for name in names if _COORDINATE.fullmatch(str(name))}
 
 
 def _carried_doubts(dataset: Any, layout_is_stated: bool) -> tuple[Doubt, ...]:

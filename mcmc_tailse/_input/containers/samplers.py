@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from mcmc_tailse._input.containers import numpyro
 from mcmc_tailse._input.containers.stan import stan_draws
 from mcmc_tailse._input.draws import Draws, unlabelled
+from mcmc_tailse._input.stats import USED
 from mcmc_tailse._input.values import comes_from, numeric
 
 
@@ -20,18 +22,24 @@ def from_sampler(data: Any) -> Draws | None:
         names = getattr(data, "parameter_names", None)
         return ensemble_draws(data.get_chain(), data.get_log_prob(), names)
     if comes_from(data, "numpyro", "MCMC"):
-        if data.last_state is None:
-            raise ValueError("The draws are empty: this MCMC object has not been run.")
-        samples = flatten(data.get_samples(group_by_chain=True))
-        variables = tuple(unlabelled(name, numeric(name, v)) for name, v in samples.items())
-        extra = {k: np.asarray(v) for k, v in data.get_extra_fields(group_by_chain=True).items()}
-        stats = {name: extra[name] for name in extra.keys() & {"diverging"}}
-        stats |= {"lp": -extra["potential_energy"]} if "potential_energy" in extra else {}
-        return replace(Draws(variables), ensemble=is_numpyro_ensemble(data)).with_stats(stats)
+        return _from_numpyro(data)
     if comes_from(data, "cmdstanpy", "CmdStanMCMC"):
         draws = stan_draws(data.column_names, np.swapaxes(data.draws(inc_warmup=False), 0, 1))
         return replace(draws, chain_labels=tuple(data.chain_ids))
     return None
+
+
+def _from_numpyro(mcmc: Any) -> Draws:
+    if mcmc.last_state is None:
+        raise ValueError("The draws are empty: this MCMC object has not been run.")
+    samples = flatten(mcmc.get_samples(group_by_chain=True))
+    variables = tuple(unlabelled(name, numeric(name, v)) for name, v in samples.items())
+    extra = mcmc.get_extra_fields(group_by_chain=True)
+    fields = {name: np.asarray(extra[name]) for name in numpyro.STATS if name in extra}
+    stats = numpyro.sample_stats(mcmc.sampler, fields)
+    draws = Draws(variables, ensemble=is_numpyro_ensemble(mcmc), library="numpyro")
+    draws = draws.with_stats({name: array for name, array in stats.items() if name in USED})
+    return draws if "num_steps" in fields else draws.with_notes(*numpyro.on_last_trees(mcmc))
 
 
 def is_numpyro_ensemble(mcmc: Any) -> bool:
@@ -43,7 +51,7 @@ def ensemble_draws(chain: Any, log_prob: Any, names: Any = None) -> Draws:
     """Name an ensemble's (step, walker, parameter) array."""
     parameters = name_parameters(np.swapaxes(chain, 0, 1), names)
     variables = tuple(unlabelled(*item) for item in parameters.items())
-    return Draws(variables, ensemble=True).with_stats({"lp": log_prob.T})
+    return Draws(variables, ensemble=True).all_free().with_stats({"lp": log_prob.T})
 
 
 def name_parameters(coords: Any, names: Sequence[str] | Mapping[str, Any] | None) -> dict[str, Any]:

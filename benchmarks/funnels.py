@@ -1,0 +1,101 @@
+"""The default call on hierarchies with an exact answer: which runs it certifies, and how wrongly.
+
+Run: python benchmarks/funnels.py [--development] [--target-accept 0.95] [--no-guards]
+"""
+
+import argparse
+import itertools
+import logging
+import warnings
+from functools import partial
+
+import pandas as pd
+
+import mcmc_tailse as mt
+from common import RESULTS, in_parallel, markdown
+from hierarchies import CONFIRMATION, DEVELOPMENT, exact_scale, hierarchy
+from posteriors import build
+
+BUDGET = 20_000
+SOON = 3000  # draws in each chain
+
+
+def one_run(arguments, task):
+    name, centred, sampler, seed = task
+    data = (DEVELOPMENT if arguments.development else CONFIRMATION)[name]
+    exact = exact_scale(*data)
+    off = {"refuse_divergent": False, "refuse_frozen": False} if arguments.no_guards else {}
+    logging.getLogger("pymc").disabled = True
+    with warnings.catch_warnings(action="ignore"):
+        idata, report = mt.sample_pymc(
+            mt.FixedWidth.publication(**off),
+            model=build(hierarchy, *data, centred),
+            nuts_sampler=sampler,
+            target_accept=arguments.target_accept,
+            random_seed=seed,
+            max_draws=BUDGET,
+            cores=1,
+            quiet=True,
+        )
+    # A heavy tail may have put the median in the report's table, so the mean is asked for.
+    mean_rule = mt.FixedWidth(rel_half_width=1, var_names="tau", max_tail_shape=None)
+    mean, low = mean_rule.check(idata).table.loc["tau"], report.table.loc["tau 2.5%"]
+    mean_off = abs(mean["estimate"] - exact.mean) / mean["half_width"]
+    low_off = abs(low["estimate"] - exact.low)
+    guards = set(report.history["guard"])
+    return {
+        "posterior": name,
+        "form": f"centred, funnel: {exact.funnel}" if centred else "non-centred",
+        "sampler": sampler,
+        "seed": seed,
+        "draws": report.draws,
+        "divergences": report.divergences,
+        "met": report.met,
+        "met and wrong": report.met and (mean_off > 2 or low_off > low["target"]),
+        "mean covered": mean_off <= 1,
+        "2.5% covered": low_off <= low["half_width"],
+        "given up": report.hopeless,
+        "soon, naming tau": report.hopeless
+        and report.draws <= SOON
+        and "where tau" in report.reason,
+        "only by stalls": report.hopeless and not report.divergences,
+        "other checks": bool(guards & {"strays", "no equilibrium", "no movement"}),
+    }
+
+
+def tabulate(runs):
+    groups = runs.groupby(["form", "sampler"])
+    counted = ["met", "met and wrong", "given up", "soon, naming tau", "only by stalls"]
+    table = groups[[*counted, "other checks"]].sum()
+    table.insert(0, "runs", groups.size())
+    met = runs[runs["met"]].groupby(["form", "sampler"])
+    covered = met[["mean covered", "2.5% covered"]].sum().reindex(table.index, fill_value=0)
+    return table.join(covered).assign(**{"median draws": groups["draws"].median().round()})
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--replications", type=int, default=15)
+    parser.add_argument("--workers", type=int, default=2)
+    parser.add_argument("--development", action="store_true", help="the data used for tuning")
+    parser.add_argument("--target-accept", type=float, help="for the centred form alone")
+    parser.add_argument("--no-guards", action="store_true", help="for the centred form alone")
+    parser.add_argument("--samplers", nargs="+", default=["nutpie", "pymc"])
+    arguments = parser.parse_args()
+    variant = "_no_guards" if arguments.no_guards else ""
+    variant += f"_accept_{arguments.target_accept}" if arguments.target_accept else ""
+    setups = itertools.product(
+        range(arguments.replications),
+        DEVELOPMENT if arguments.development else CONFIRMATION,
+        [True] if variant else [True, False],
+        arguments.samplers,
+    )
+    tasks = [(*setup, seed) for seed, (_, *setup) in enumerate(setups, 1)]
+    runs = pd.DataFrame(in_parallel(partial(one_run, arguments), tasks, arguments.workers, "runs"))
+    if not arguments.development:
+        runs.to_csv(RESULTS / f"funnels{variant}.csv", index=False)
+    print(markdown(tabulate(runs)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,238 @@
+"""Find where a Hamiltonian sampler fails: where it diverges, and where it cannot move.
+
+How many divergences there are says little about their harm. Where they are says more.
+``docs/method.md`` states the tests, and ``benchmarks/funnels.py`` measures them.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.ranks import normal_scores
+from mcmc_tailse._diagnostics.sorting import sort_with_order
+from mcmc_tailse._input import stats
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._types import Flags, Floats, Ints
+
+# Shares of all the transitions. Beyond the first, divergences block wherever they are. Beyond the
+# second, they block if they lean to one side at all. Below the third, only deep in a neck.
+_FREQUENT, _COMMON, _RARE = 0.02, 0.01, 0.001
+_MOSTLY = 0.5
+_LONG_ENOUGH = 1000  # draws in each chain, to believe evidence that one stall could give
+# A lean is a mean normal score. Harmless divergences lean too, towards a healthy model's far tail,
+# so more is allowed unless they lie high in the log density, as the neck of a funnel does.
+_HARMLESS_LEAN_AT_NECK, _HARMLESS_LEAN = 0.6, 1.0
+_NECK_HEIGHT, _DEEP_NECK_HEIGHT = 1.0, 2.0  # in sds of the log density
+_CHANCE = 0.05  # of blaming any parameter, were all to lean as far as that
+_CLEAR_MARGIN = 1.5  # in standard errors
+_FEWEST_GATHERED = 3
+
+_TAIL = 0.025
+# A stall's severity is the share of rejected moves in a tail, times the tail's height in sds of
+# the log density. A run must be this long for each severity to be beyond doubt.
+_SEVERE = 0.9
+_CLEARLY_SEVERE = ((_LONG_ENOUGH, 1.6), (2000, 1.2), (2500, 1.0))
+_FEWEST_STALLS = 20
+_LEAST_STALLED = 0.2
+# In a large model the log density hardly shows a small funnel, so the stalls must speak alone.
+_MOSTLY_STALLED, _LEAST_HEIGHT = 0.7, 0.3
+
+# A funnel makes the energy overflow now and then, but a hard limit does so every time.
+_NEARLY_ALL = 0.9
+_LEAST_MOVING = 0.1
+_MOST_STUDIED, _MOST_EVENTS, _REFERENCE = 6, 64, 192
+
+
+@dataclass(frozen=True)
+class Place:
+    """One tail of one parameter."""
+
+    label: str
+    small: bool
+
+    def __str__(self) -> str:
+        return f"where {self.label} is {'small' if self.small else 'large'}"
+
+
+@dataclass(frozen=True)
+class Stalls:
+    """A tail, higher than the bulk, in which the sampler rejects many of its moves."""
+
+    place: Place
+    share: float
+    clear: bool
+
+
+@dataclass(frozen=True)
+class Trouble:
+    """What a Hamiltonian sampler's failures show."""
+
+    divergences: int  # those at a hard limit are not among them
+    share: float
+    at_limit: int
+    shows_limits: bool  # whether this sampler's statistics can tell those apart
+    frequent: bool
+    gathered: Place | None
+    stalls: Stalls | None
+    clear: bool  # whether more draws could not clear the run
+
+    @property
+    def harmful(self) -> bool:
+        """Whether there are divergences, and they may bias the estimates."""
+        return bool(self.divergences and (self.frequent or self.gathered or self.stalls))
+
+
+def find_trouble(draws: Draws) -> Trouble | None:
+    """Study all that was recorded. None for a sampler that does not record divergences."""
+    if (diverged := stats.flagged(draws, stats.DIVERGING)) is None or draws.length < 2:
+        return None
+    lp = stats.log_density(draws)
+    stayed = _stayed(draws, lp)
+    not_finite = stats.met_infinite_energy(draws)
+    at_limit = np.zeros_like(diverged) if not_finite is None else not_finite & diverged
+    if at_limit.sum() < _NEARLY_ALL * diverged.sum() or stayed.mean() > 1 - _LEAST_MOVING:
+        at_limit = np.zeros_like(diverged)
+    halves = np.array_split(diverged & ~at_limit, 2, axis=1)
+    # From here on, the chains are end to end.
+    diverged, stayed = (diverged & ~at_limit).ravel(), (stayed & ~at_limit).ravel()
+
+    count, share = int(diverged.sum()), float(diverged.mean())
+    heights = _heights(lp, stayed)
+    gathered, clearly_gathered = _gathering(draws, diverged, stayed, heights)
+    stalls = None if heights is None else _stalling(draws, stayed, heights)
+    long = draws.length >= _LONG_ENOUGH
+    in_both_halves = min(half.mean() for half in halves)
+    clearly_frequent = in_both_halves > (1.5 * _FREQUENT if long else _MOSTLY)
+    clearly_stalled = stalls is not None and (stalls.clear or (long and gathered == stalls.place))
+    return Trouble(
+        divergences=count,
+        share=share,
+        at_limit=int(at_limit.sum()),
+        shows_limits=not_finite is not None,
+        frequent=share > _FREQUENT,
+        gathered=gathered,
+        stalls=stalls,
+        clear=bool(clearly_frequent or clearly_gathered or clearly_stalled),
+    )
+
+
+def _stayed(draws: Draws, lp: Floats | None) -> Flags:
+    """Flag the draws, (chain, draw), that repeat the one before."""
+    stayed = np.zeros((draws.chains, draws.length), dtype=bool)
+    series = [*draws.examples(3), *([] if lp is None else [lp])]
+    if series:
+        stayed[:, 1:] = np.all([x[:, 1:] == x[:, :-1] for x in series], axis=0)
+    return stayed
+
+
+def _heights(lp: Floats | None, stayed: Flags) -> Floats | None:
+    """Standardise the log density over the distinct points, so that no stall sets the level."""
+    if lp is None or not np.isfinite(lp).all():
+        return None
+    distinct = lp.ravel()[~stayed]
+    return (lp.ravel() - distinct.mean()) / distinct.std() if distinct.std() > 0 else None
+
+
+def _gathering(
+    draws: Draws, diverged: Flags, stayed: Flags, heights: Floats | None
+) -> tuple[Place | None, bool]:
+    """Find the tail to which the divergences lean too far, and say whether that is beyond doubt."""
+    from scipy.special import ndtri
+
+    # A chain that is stuck may diverge hundreds of times from one point, which counts once.
+    points, first = np.unique(np.cumsum(~stayed)[diverged] - 1, return_index=True)
+    events = np.flatnonzero(diverged)[first]
+    if events.size < _FEWEST_GATHERED:
+        return None, False
+    # Without a log density, nothing shows that they are not in a neck.
+    height = math.inf if heights is None else heights[events].mean()
+    if diverged.mean() < _RARE and height < _DEEP_NECK_HEIGHT:
+        return None, False
+    parameters = _likeliest(draws, events, heights)
+    values = draws.pick(parameters).reshape(len(parameters), -1)
+    leans = _scores(np.ascontiguousarray(values[:, ~stayed]))[:, points].mean(axis=1)
+    lean, root = np.abs(leans).max(), math.sqrt(events.size)
+    at_neck = height > _NECK_HEIGHT
+    excess = (lean - (_HARMLESS_LEAN_AT_NECK if at_neck else _HARMLESS_LEAN)) * root
+    needed = -ndtri(_CHANCE / (2 * draws.size))
+    common = diverged.mean() > _COMMON
+    if not (excess > needed or (common and lean * root > needed)):
+        return None, False
+    clear = excess > needed + _CLEAR_MARGIN or (common and lean * root > 2 * needed)
+    clear &= 2 * draws.length >= _LONG_ENOUGH
+
+    row = int(np.abs(leans).argmax())
+    if at_neck and heights is not None:
+        rivals: list[int] = np.flatnonzero(np.abs(leans) > lean / 2).tolist()
+        row = max(rivals, key=lambda i: _rise(values[i], bool(leans[i] < 0), stayed, heights))
+    return Place(draws.labels()[parameters[row]], bool(leans[row] < 0)), bool(clear)
+
+
+def _stalling(draws: Draws, stayed: Flags, heights: Floats) -> Stalls | None:
+    """Find the neck of a funnel: a tail that is higher than the bulk, and hard to move in."""
+    events = np.flatnonzero(stayed & (heights > 0))
+    if events.size < max(_FEWEST_STALLS, _LEAST_STALLED * _TAIL * stayed.size / 2):
+        return None
+    # A sampler that rejects moves everywhere is slow, but not biased.
+    least = max(_LEAST_STALLED, 2 * stayed[heights <= 0].mean())
+    parameters, found = _likeliest(draws, events, heights), []
+    for parameter, column in zip(parameters, draws.pick(parameters), strict=True):
+        values = column.ravel()
+        for small, tail in _tails(values, stayed):
+            stalls = np.count_nonzero(stayed & tail)
+            if stalls < max(_FEWEST_STALLS, least * np.count_nonzero(tail)):
+                continue
+            share, height = stayed[tail].mean(), heights[tail].mean()
+            if share * height > _SEVERE or (share > _MOSTLY_STALLED and height > _LEAST_HEIGHT):
+                rise = _rise(values, small, stayed, heights)
+                found.append((rise, share * height, share, parameter, small))
+    if not found:
+        return None
+    _, severity, share, parameter, small = max(found)
+    clear = any(draws.length >= length and severity > most for length, most in _CLEARLY_SEVERE)
+    return Stalls(Place(draws.labels()[parameter], small), float(share), clear)
+
+
+def _tails(values: Floats, stayed: Flags) -> Iterator[tuple[bool, Flags]]:
+    """Flag the draws in each tail, and say whether it is the lower one.
+
+    A long stall just inside a tail of the draws would be missed, so a wider tail of the distinct
+    points is tried as well.
+    """
+    for points, share in ((values, _TAIL), (values[~stayed], 2 * _TAIL)):
+        ordered, count = np.sort(points), int(share * points.size)
+        yield True, values <= ordered[count]
+        yield False, values >= ordered[-1 - count]
+
+
+def _rise(values: Floats, small: bool, stayed: Flags, heights: Floats) -> float:
+    """Give the mean height of the most extreme tenth of the distinct points.
+
+    A chain that is held in a neck lies in a tail of many parameters. This tells the scale from the
+    rest, since only its tail is high whichever chain is there.
+    """
+    order = np.argsort(values[~stayed] if small else -values[~stayed])
+    return float(heights[~stayed][order[: max(order.size // 10, 1)]].mean())
+
+
+def _likeliest(draws: Draws, events: Ints, heights: Floats | None) -> Ints:
+    """Pick the few parameters in which these draws lean furthest, from a sample of the run."""
+    if draws.size <= _MOST_STUDIED:
+        return np.arange(draws.size)
+    few = events[np.linspace(0, events.size - 1, min(events.size, _MOST_EVENTS)).astype(int)]
+    others = np.linspace(0, draws.chains * draws.length - 1, _REFERENCE).astype(int)
+    places = np.concatenate([few, others])
+    scores = _scores(draws.at_places(places))
+    leans = np.abs(scores[:, : few.size].mean(axis=1))
+    if heights is not None:  # A funnel's scale is the parameter that the log density follows.
+        leans[np.abs(scores @ (heights[places] - heights[places].mean())).argmax()] = np.inf
+    return np.argsort(-leans, kind="stable")[:_MOST_STUDIED]
+
+
+def _scores(values: Floats) -> Floats:
+    """Give the normal scores of each row's ranks; zeros for a row that is not finite."""
+    finite = np.isfinite(values).all(axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        return normal_scores(*sort_with_order(np.where(finite, values, 0.0)))

@@ -1,0 +1,102 @@
+"""The guards that listen to the sampler: its divergences, its log density, its free variables.
+
+Each fault makes the whole run wrong, so they look at all that was recorded, and fail every target.
+"""
+
+from mcmc_tailse._input import heights
+from mcmc_tailse._messages import list_names
+from mcmc_tailse._stopping import movement, sampler_advice
+from mcmc_tailse._stopping.limits import PATIENCE, Limits
+from mcmc_tailse._stopping.measures import Measures
+from mcmc_tailse._stopping.shortfall import Kind, Shortfall
+
+# A continuous variable that has not moved in this many draws will not. A discrete one may.
+_SURELY_IMMOBILE = 200
+# A run that stays on the border of a funnel for this long must still end.
+_LONGEST_IN_DOUBT = 2 * PATIENCE
+
+
+def divergent_transitions(limits: Limits, found: Measures) -> Shortfall | None:
+    trouble = found.trouble
+    if trouble is None or not trouble.harmful:
+        return None
+    if trouble.gathered:
+        cause = f"divergences gather {trouble.gathered}"
+    elif trouble.stalls:
+        cause = f"the sampler diverges, and stalls {trouble.stalls.place}"
+    else:
+        cause = f"divergences in {trouble.share:.0%} of the transitions"
+    return Shortfall(
+        Kind.DIVERGENCES,
+        cause,
+        found.every_target,
+        remedy=lambda: sampler_advice.on_divergences(found.recorded, trouble),
+        hopeless=trouble.clear or found.draws.length >= _LONGEST_IN_DOUBT,
+    )
+
+
+def stalls_in_a_funnel(limits: Limits, found: Measures) -> Shortfall | None:
+    """A funnel of many groups can turn the sampler back without a single divergence."""
+    trouble = found.trouble
+    if trouble is None or trouble.divergences or (stalls := trouble.stalls) is None:
+        return None
+    return Shortfall(
+        Kind.STALLS,
+        f"the sampler stalls {stalls.place}",
+        found.every_target,
+        remedy=lambda: sampler_advice.on_stalls(found.recorded, stalls),
+        hopeless=stalls.clear or found.draws.length >= _LONGEST_IN_DOUBT,
+    )
+
+
+def stray_chains(limits: Limits, found: Measures) -> Shortfall | None:
+    draws = found.recorded
+    if (strays := heights.find_strays(draws)) is None:
+        return None
+    what = f"stray {draws.chain_word}s" if len(strays.chains) > 1 else f"a stray {draws.chain_word}"
+    return Shortfall(
+        Kind.STRAYS,
+        f"{what}, far below the others in log density ({draws.name_chains(strays.chains)})",
+        found.every_target,
+        remedy=lambda: heights.about_strays(draws, strays),
+        # A walker can come back after thousands of steps.
+        hopeless=draws.burn_in + draws.length >= PATIENCE,
+    )
+
+
+def late_peak(limits: Limits, found: Measures) -> Shortfall | None:
+    draws = found.recorded
+    if found.unsettled or (peak := heights.find_late_peak(draws)) is None:
+        return None
+    return Shortfall(
+        Kind.NO_EQUILIBRIUM,
+        f"the run has not reached equilibrium, since {draws.name_chains([peak.chain])} ends at a "
+        "much higher log density",
+        found.every_target,
+        remedy=lambda: sampler_advice.on_late_peak(draws, peak),
+    )
+
+
+def immobile_variables(limits: Limits, found: Measures) -> Shortfall | None:
+    if not (stuck := movement.immobile(found.recorded, found.draws)):
+        return None
+    names, discrete = list(stuck), all(stuck.values())
+    return Shortfall(
+        Kind.IMMOBILE,
+        f"the sampler never moves {list_names(names)}",
+        found.every_target,
+        remedy=lambda: sampler_advice.on_immobile(found.recorded, names, discrete),
+        hopeless=found.draws.length >= (PATIENCE if discrete else _SURELY_IMMOBILE),
+    )
+
+
+def walkers_in_a_subspace(limits: Limits, found: Measures) -> Shortfall | None:
+    if not (tied := movement.tied_coordinates(found.recorded)):
+        return None
+    return Shortfall(
+        Kind.IMMOBILE,
+        f"the walkers span only a subspace of {list_names(tied)}",
+        found.every_target,
+        remedy=lambda: sampler_advice.on_subspace(tied),
+        hopeless=found.draws.length >= _SURELY_IMMOBILE,
+    )
