@@ -146,7 +146,8 @@ def time_pymc(seed):
     with share_of_time("sample_pymc with nutpie, horseshoe", *judging, *looks):
         for each in range(seed, seed + 3):
             options = {"nuts_sampler": "nutpie", "random_seed": each, "progressbar": False}
-            mt.sample_pymc(RULE, model=build(horseshoe), **options)
+            allowing = mt.FixedWidth(rel_half_width=0.1, refuse_divergent=False)
+            mt.sample_pymc(allowing, model=build(horseshoe), **options)
     for cores in (4, 1):
         with share_of_time(f"PyMCCallback, cores={cores}", (mt.PyMCCallback, "__call__")):
             callback = mt.PyMCCallback(mt.FixedWidth(rel_half_width=0.02))

@@ -22,7 +22,7 @@ import mcmc_tailse as mt
 from chains import CACHE
 from common import RESULTS, ar1, in_parallel, markdown, stop
 from mcmc_tailse.tobit import TobitQuantileGibbs, load_mroz
-from posteriors import POSTERIORS, WIDE, tuned_run
+from posteriors import FUNNEL, POSTERIORS, WIDE, tuned_run
 
 RULE = mt.FixedWidth(rel_half_width=0.1, var_names="x")
 FIXED = (0, 10, 25, 50, 100, 150, 200, 300, 400, 600, 800)
@@ -220,7 +220,7 @@ def main():
             k: stopping(k, seeds, arguments.workers) for k, seeds in cases.items()
         },
         "peers": lambda: {k: errors(k, seeds, arguments.workers) for k, seeds in cases.items()},
-        "tuned": lambda: {name: tuned(name) for name in POSTERIORS | WIDE},
+        "tuned": lambda: {name: tuned(name) for name in FUNNEL | POSTERIORS | WIDE},
     }
     for name in arguments.only:
         table = pd.DataFrame(studies[name]()).T.round(3).rename_axis("run")

@@ -13,7 +13,7 @@ import mcmc_tailse as mt
 import samplers
 from common import RESULTS, markdown
 from mcmc_tailse.tobit import TobitQuantileGibbs, load_mroz
-from posteriors import POSTERIORS, build, schools, tuned_run
+from posteriors import FUNNEL, POSTERIORS, build, schools, tuned_run
 
 RULE = mt.FixedWidth(rel_half_width=0.1, diagnose=False)
 CAUSES = ("may be", "not independent", "counted twice", "too few digits")
@@ -36,7 +36,7 @@ def ensemble(seed):
 
 def healthy():
     """Yield each kind of run, labelled or bare, since a bare array is examined most."""
-    for name in POSTERIORS:
+    for name in FUNNEL | POSTERIORS:
         for seed in range(1, 101):
             run = tuned_run(name, seed)
             yield "NUTS, 4 chains", run

@@ -1,11 +1,12 @@
 """Run the manual's worked examples, and write their output and their figures into it.
 
-Run: python benchmarks/pages.py
+Run: python benchmarks/pages.py [PAGE ...]
 """
 
 import contextlib
 import io
 import re
+import sys
 import textwrap
 import warnings
 from pathlib import Path
@@ -13,7 +14,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 ROOT = Path(__file__).parents[1]
-PAGES = ("README.md", "docs/index.md", "docs/tutorial.md", "docs/emcee.md")
+PAGES = ("README.md", "docs/index.md", "docs/tutorial.md", "docs/emcee.md", "docs/funnel.md")
 # A Python block, and the output or the figure straight after it.
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```|\n!\[.*?\]\((.*?)\))?", re.DOTALL)
 
@@ -41,5 +42,5 @@ def refresh(page):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for name in PAGES:
+    for name in sys.argv[1:] or PAGES:
         refresh(ROOT / name)

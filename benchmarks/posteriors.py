@@ -106,13 +106,14 @@ def mixture(pm):
 
 # Each name's model, its arguments, and the draws in each of the long run's four chains.
 POSTERIORS = {
-    "Schools, centred": (schools, [True], 2_400_000),
     "Schools, non-centred": (schools, [False], 150_000),
     "Intercepts, centred": (intercepts, [True], 150_000),
     "Intercepts, non-centred": (intercepts, [False], 150_000),
     "Pumps": (pumps, [], 150_000),
     "Mroz logistic": (participation, [], 150_000),
 }
+# A long run of a funnel shares the bias of a short one, so funnels.py uses exact answers instead.
+FUNNEL = {"Schools, centred": (schools, [True], 0)}
 # These have no true mean to cover, or are too slow to replicate.
 AWKWARD = {
     "No means": (no_means, [], 500_000),
@@ -133,7 +134,7 @@ def build(define, *arguments):
 def _compiled(name):
     import nutpie
 
-    define, arguments, _ = (POSTERIORS | AWKWARD | WIDE)[name]
+    define, arguments, _ = (POSTERIORS | FUNNEL | AWKWARD | WIDE)[name]
     model = build(define, *arguments)
     names = [variable.name for variable in model.unobserved_RVs]
     return nutpie.compile_pymc_model(model, var_names=names), names

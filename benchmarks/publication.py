@@ -13,8 +13,7 @@ import mcmc_tailse as mt
 from common import RESULTS, in_parallel, markdown, stop
 from posteriors import POSTERIORS, longer_run
 
-# The centred schools diverge, and need more draws than any driver's default budget.
-NAMES = [name for name in POSTERIORS if name != "Schools, centred"]
+NAMES = list(POSTERIORS)
 KINDS = {"mean": "", "sd": " sd", "2.5%": " 2.5%", "97.5%": " 97.5%"}
 
 

@@ -12,7 +12,7 @@ from posteriors import build, horseshoe, long_run
 
 Z = stats.norm.ppf(0.975)
 LAYOUTS = [(4, 250), (4, 1000), (40, 100)]
-BUDGET = 20_000  # A chain of the centred schools can stall for ten times as long.
+BUDGET = 20_000
 RULES = {
     "default": {},
     "simultaneous": {"simultaneous": True},
@@ -106,9 +106,9 @@ def stopped_posterior(name, seed, replications):
 
 
 def horseshoe_run(index, seed, replications):
-    """Let a rule on the means end a real run of a horseshoe regression."""
+    """Let a rule on the means end a real run of a horseshoe regression, despite its divergences."""
     rule, options = (
-        mt.FixedWidth(rel_half_width=0.1),
+        mt.FixedWidth(rel_half_width=0.1, refuse_divergent=False),
         {"nuts_sampler": "nutpie", "progressbar": False},
     )
     _, report = mt.sample_pymc(

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import signal, stats
 
 import mcmc_tailse as mt
@@ -110,3 +111,19 @@ def metropolis(seed, starts, draws, step=2.4):
             rng.exponential(size=x.size) > (proposed**2 - x**2) / 2, proposed, x
         )
     return run
+
+
+def result(posterior, attrs=None, **sample_stats):
+    """Put (chain, draw, ...) arrays in groups, as a sampler's ArviZ object has them."""
+
+    def dataset(arrays):
+        return xr.Dataset(
+            {
+                name: (("chain", "draw", *(f"{name}_{axis}" for axis in range(x.ndim - 2))), x)
+                for name, x in arrays.items()
+            },
+            attrs=attrs,
+        )
+
+    groups = {"posterior": dataset(posterior), "sample_stats": dataset(sample_stats)}
+    return xr.DataTree.from_dict(groups)

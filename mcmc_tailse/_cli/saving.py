@@ -54,6 +54,8 @@ def save(path: Path, recorded: Draws, report: Report, rule: Rule) -> None:
     groups = {"posterior": replace(draws, variables=variables, stats=()).to_dataset()}
     if stats := tuple(v for v in stats if v.name not in ("chain", "draw")):
         groups["sample_stats"] = Draws(stats, ensemble=draws.ensemble).to_dataset()
+    if "divergent__" in (v.name for v in draws.stats):  # So that advice stays in Stan's words.
+        groups["posterior"].attrs["inference_library"] = "stan"
     idata = with_warm_up_apart(from_groups(groups), report.burn_in)
     record_outcome(idata, report, rule)
     unfinished = path.with_name(f".{path.name}.{os.getpid()}")

@@ -133,6 +133,8 @@ def least_bfmi(draws: Draws) -> float:
     """Give the lowest E-BFMI of any chain (Betancourt 2016); NaN if it cannot be told."""
     if not (found := _named(draws.stats, _ENERGY, draws)) or draws.length < 2:
         return np.nan
+    if any(variable.values.dtype.kind in "iu" for variable in draws.variables):
+        return np.nan  # The step that moves a discrete variable changes the energy too.
     energy = _by_step(found[0])
     with np.errstate(all="ignore"):
         ratios = (np.diff(energy, axis=1) ** 2).mean(axis=1) / energy.var(axis=1)

@@ -16,8 +16,9 @@ CHECK = ["check", "*.csv", "--rel-half-width", "0.1", "--format", "json"]
 @pytest.fixture(autouse=True)
 def stan_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    scattered = 1 * (np.arange(X.shape[1]) % 500 == 200)
     for chain, x in enumerate(X):
-        table = {"lp__": -(x**2), "divergent__": 1 * (x > 3), "b.1": x, "b.2": x[::-1], "a/c": -x}
+        table = {"lp__": -(x**2), "divergent__": scattered, "b.1": x, "b.2": x[::-1], "a/c": -x}
         pd.DataFrame(table).to_csv(f"{chain}.csv", index=False)
 
 

@@ -2,7 +2,6 @@ import re
 
 import numpy as np
 import pytest
-import xarray as xr
 
 import mcmc_tailse as mt
 from tests.helpers import unit_ar1
@@ -59,14 +58,34 @@ def test_the_first_draw_that_is_not_finite_is_located():
     assert "draw 70 of chain 3" in notes(x)
 
 
-def test_the_samplers_own_troubles():
-    dims = ("chain", "draw")
-    stats = xr.Dataset({"diverging": (dims, X > 3), "reached_max_treedepth": (dims, X < 9)})
-    tree = xr.DataTree.from_dict({"posterior": xr.Dataset({"x": (dims, X)}), "sample_stats": stats})
-    report = RULE.check(tree)
-    assert (report.met, report.divergences) == (True, (X > 3).sum())
-    assert f"{report.divergences} divergences" in report.notes[0]
-    assert report.notes[1].startswith("100% of the draws reached the maximum tree depth")
+def test_a_short_ensemble_is_shown_its_ess_and_its_autocorrelation_times():
+    x = unit_ar1(7, (32, 600), 0.9)
+    report = RULE.check({"x": x}, ensemble=True)
+    figures = re.search(
+        r"run for ([\d.]+) autocorrelation times of x, of about (\d+) ", str(report)
+    )
+    assert float(figures[1]) * int(figures[2]) == pytest.approx(600, rel=0.05)
+    assert int(figures[2]) == round(x.size / report.table["ess"].item())
+    assert f"asks for 50. Until then its ESS of {report.table['ess'].item():,.0f}" in str(report)
+
+
+def test_a_joint_rule_gets_advice_on_heavy_tails_that_it_can_follow():
+    data = {"x": np.random.default_rng(8).standard_cauchy(X.shape), "y": X, "z": X[::-1]}
+    note = mt.FixedVolume(epsilon=0.1, var_names=["x", "y"]).check(data).notes[0]
+    assert ("mean=False" in note, "var_names='~name'" in note) == (False, True)
+    assert mt.FixedVolume(epsilon=0.1, var_names="~z").check(data).met
+
+
+def test_millions_of_draws_are_no_advice():
+    x = unit_ar1(9, (4, 100_000), 0.5)
+    x[1] = 5 + x[1, np.arange(100_000) // 3000] / 100  # It stalls.
+    blocked = RULE.check({"x": x})
+    assert blocked.projected_draws is None
+    assert "should meet" not in str(blocked)
+    assert "for longer" not in str(blocked)
+    greedy = mt.FixedWidth(rel_half_width=1e-4).check({"x": X})
+    assert greedy.projected_draws == pytest.approx((1.96 / 1e-4) ** 2 * 3 / 4, rel=0.3)
+    assert "over a million in each, so ask for less" in str(greedy)
 
 
 def test_the_reason_names_the_worst_target_first():

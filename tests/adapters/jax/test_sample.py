@@ -213,3 +213,23 @@ def test_divergences_inside_a_composite_kernel_are_counted():
         ].divergences
         > 10
     )
+
+
+def test_a_funnel_is_refused_in_numpyros_words():
+    def funnel():
+        scale = numpyro.sample("scale", dist.HalfNormal())
+        numpyro.sample("effects", dist.Normal(0, scale).expand([8]))
+
+    mcmc = sampler(infer.NUTS(funnel), chains=4)
+    idata, report = mt.sample_numpyro(mcmc, jax.random.key(1), progressbar=False)
+    assert report.hopeless
+    for each in (report, RULE.check(idata), RULE.check(mcmc)):
+        assert "where scale is small" in each.reason
+        assert "target_accept_prob" in each.notes[0]
+
+
+@pytest.mark.parametrize("fields", [(), ("num_steps",)])
+def test_the_tree_depth_of_an_mcmc_object_is_noted(fields):
+    mcmc = sampler(infer.NUTS(model, max_tree_depth=1), num_samples=100)
+    mcmc.run(jax.random.key(1), extra_fields=fields, **CALL["kwargs"])
+    assert "reached the maximum tree depth" in " ".join(RULE.check(mcmc).notes)

@@ -35,7 +35,9 @@ def test_the_draws_and_statistics_are_those_that_nutpie_itself_returns():
     with pm.Model() as model:
         scale = pm.HalfNormal("scale")
         pm.Normal("grid", sigma=scale, shape=(2, 3))  # A funnel, so that some draws diverge.
-    ours, report = mt.sample_pymc(NEVER, model=model, chains=2, max_draws=500, **OPTIONS)
+    ours, report = mt.sample_pymc(
+        NEVER, model=model, chains=2, max_draws=500, give_up=False, **OPTIONS
+    )
     theirs = nutpie.sample(
         nutpie.compile_pymc_model(model),
         draws=500,
