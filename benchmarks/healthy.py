@@ -93,25 +93,38 @@ RUNS = {
 }
 
 
+def fires(report):
+    noted = any("stayed in another mode" in note for note in report.notes)
+    return noted or any(cause in report.reason for cause in CAUSES)
+
+
 def judge(task):
     """Stop a run as a driver would, and then judge all its draws as a stored run."""
     kind, seed = task
     with warnings.catch_warnings(action="ignore"):
         draws, discard = RUNS[kind][0](seed)
-        checker, fired = Checker(mt.FixedWidth(rel_half_width=0.1), True, discard), []
-
-        def check(length):
-            checker.check(draws.head(length))
-            report = checker.report(draws.head(length))
-            text = " ".join([report.reason, *report.notes])
-            fired.append(
-                "stayed in another mode" in text or any(c in report.reason for c in CAUSES)
-            )
-
+        checker, reports = Checker(mt.FixedWidth(rel_half_width=0.1), True, discard), []
         while not checker.done and checker.checked < draws.length:
-            check(min(checker.due(draws.chains), draws.length))
-        check(draws.length)
-    return {"run": kind, "in passing": any(fired[:-2]), "at the end": any(fired[-2:])}
+            checker.check(head := draws.head(min(checker.due(draws.chains), draws.length)))
+            reports.append(checker.report(head))
+        reports.append(checker.report(draws))
+    # A poor start can leave a walker in a local mode for good, and such a run is not healthy.
+    last = draws.stats[0].values[:, -1] if draws.ensemble else np.zeros(1)
+    if np.median(last) - last.min() > 50:
+        return {
+            "run": kind,
+            "with a real stray": 1,
+            "that was named": "stray" in reports[-1].reason,
+        }
+    lengths = np.array([report.burn_in + report.draws for report in reports if fires(report)])
+    arrived = reports[-1].burn_in
+    return {
+        "run": kind,
+        "healthy": 1,
+        "fired in the burn-in": (lengths <= arrived).any(),
+        "fired later": (lengths > arrived).any(),
+        "fired at the end": fires(reports[-2]) or fires(reports[-1]),
+    }
 
 
 def main():
@@ -124,10 +137,8 @@ def main():
         for kind, (_, share) in RUNS.items()
         for seed in range(101, 101 + int(share * arguments.replications))
     ]
-    groups = pd.DataFrame(in_parallel(judge, tasks, arguments.workers, "runs")).groupby(
-        "run", sort=False
-    )
-    table = groups.sum().assign(runs=groups.size())
+    runs = pd.DataFrame(in_parallel(judge, tasks, arguments.workers, "runs"))
+    table = runs.groupby("run", sort=False).sum().astype(int)
     table.to_csv(RESULTS / "healthy.csv")
     print(markdown(table))
 

@@ -11,7 +11,7 @@ import numpy as np
 from mcmc_tailse._drift import drift_ends
 from mcmc_tailse._input import keys
 from mcmc_tailse._input.draws import Doubt, Draws, Variable, as_floats
-from mcmc_tailse._input.heights import heed_discarded_mode
+from mcmc_tailse._input.heights import after_burn_in
 from mcmc_tailse._input.stats import LOG_DENSITY, LOG_DENSITY_IN_LOGS
 from mcmc_tailse._input.values import load_all, loaded
 from mcmc_tailse._messages import spell
@@ -58,10 +58,9 @@ def discard(draws: Draws, burn_in: BurnIn, recorded: Draws) -> Draws:
     if count >= draws.length:
         raise ValueError(_too_long(count, draws.length, counter))
     state = None if counter is None else int(counter.values[:, count].max())
-    kept = replace(draws.after(count), first_state=state)
     if not settled:
-        return kept.with_doubts(UNSETTLED)
-    return heed_discarded_mode(kept, alongside(draws, recorded), count)
+        return replace(draws.after(count), first_state=state).with_doubts(UNSETTLED)
+    return replace(after_burn_in(draws, alongside(draws, recorded), count), first_state=state)
 
 
 def alongside(draws: Draws, recorded: Draws) -> Draws:

@@ -14,7 +14,7 @@ from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Flags, Floats, Ints
 
 ENSEMBLE_ATTR, DOUBTS_ATTR, BURN_IN_ATTR = "tailse_ensemble", "tailse_doubts", "tailse_burn_in"
-FREE_ATTR = "tailse_free"
+FREE_ATTR, NOTES_ATTR = "tailse_free", "tailse_notes"
 Container = Literal["array", "dataarray", "dataset"]
 
 
@@ -269,8 +269,19 @@ class Draws:
             {"chain": np.arange(self.chains), "draw": np.arange(self.length)}
             | dict(self.coords)
             | {v.name: (("chain", "draw"), v.values) for v in stats},
-            attrs | self.free_attr() | ({BURN_IN_ATTR: self.burn_in} if self.burn_in else {}),
+            attrs | self._origin_attrs(),
         )
+
+    def _origin_attrs(self) -> dict[str, Any]:
+        attrs: dict[str, Any] = self.free_attr()
+        if self.burn_in:
+            attrs[BURN_IN_ATTR] = self.burn_in
+        if self.notes:
+            attrs[NOTES_ATTR] = json.dumps(self.notes)
+        # Under PyMC's name, a Dataset would be taken for a part of its result.
+        if self.library not in ("", "pymc", "nutpie"):
+            attrs["inference_library"] = self.library
+        return attrs
 
     def free_attr(self) -> dict[str, str]:
         """Store ``free`` by name. A variable's own attrs would pass to what is derived from it."""

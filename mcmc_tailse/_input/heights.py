@@ -22,6 +22,8 @@ _NEW_HEIGHT = 5.0  # log units above the earlier record, besides one sd
 _NOTABLE = math.log(100)  # a place that holds 1% as much as the other
 _FEWEST_IN_STAY, _FEWEST_MOVES_IN_STAY = 40, 8
 _MOST_CHAINS_TRIED = 8
+_LEAST_ROOM = 0.1  # of a place beside the kept draws, in sds, for its height alone to speak
+_UNSEEN_WIDTH = 10  # how much wider a place may be in a parameter that was not recorded
 _SAMPLE = 256  # draws that stand for a place
 _MOST_WHITENED = 100  # parameters
 
@@ -59,13 +61,16 @@ def find_strays(draws: Draws) -> Strays | None:
     if (high := _upper_group(late, usual)) is None:
         return None
     others, found = float(np.median(usual[high])), []
+    # Each dimension adds about a half to the variance of the log density, recorded or not.
+    unseen = max(2 * _robust_sd(late[high]) ** 2 - draws.size, 0) * math.log(_UNSEEN_WIDTH)
     for chain in np.flatnonzero(highest < usual[high].min() - _NEGLIGIBLE).tolist():
         if usual[chain] > -np.inf:
             gap = others - usual[chain]
             earlier, later = (np.median(part) for part in np.array_split(late[chain], 2))
             if later - earlier > _STILL_CLIMBING * gap:
                 continue  # That is burn-in.
-            if gap - _most_log_volume(draws.after(half), chain, np.flatnonzero(high)) < _NEGLIGIBLE:
+            volume = _most_log_volume(draws.after(half), chain, np.flatnonzero(high))
+            if gap - volume - unseen < _NEGLIGIBLE:
                 continue
         found.append(chain)
     return Strays(tuple(found), float(usual[found].max()), others) if found else None
@@ -161,18 +166,25 @@ class _Stay:
     parameter: int
     end: int
     place: float
+    roomy: bool  # whether it spread out there, unlike walkers that start in a tight ball
 
 
-def heed_discarded_mode(kept: Draws, whole: Draws, burn_in: int) -> Draws:
-    """Doubt the ``kept`` draws if the burn-in of the ``whole`` run holds a mode that matters."""
+def after_burn_in(targets: Draws, whole: Draws, burn_in: int) -> Draws:
+    """Discard the burn-in, with a doubt if it holds a mode of the targets that matters.
+
+    ``whole`` has all that was recorded with the targets, which shows the mode's height and room.
+    """
+    kept = targets.after(burn_in)
     if burn_in < _FEWEST_IN_STAY:
         return kept
-    lp = stats.log_density(whole)
-    for stay in _stays(whole, burn_in, lp):
+    lp, parameters = stats.log_density(whole), targets.set_apart(stats.UNMISTAKABLE)
+    for stay in _stays(parameters, burn_in, lp):
+        if lp is None and not stay.roomy:
+            continue
         seen = (
             f"For its first {stay.end:,} draws, {whole.name_chains([stay.chain])} stayed in "
-            f"another mode, with {whole.labels()[stay.parameter]} near {stay.place:.4g}, which no "
-            "later draw visits."
+            f"another mode, with {parameters.labels()[stay.parameter]} near {stay.place:.4g}, "
+            "which no later draw visits."
         )
         if lp is None:
             return kept.with_notes(
@@ -215,10 +227,11 @@ def _stays(whole: Draws, burn_in: int, lp: Floats | None) -> list[_Stay]:
             outwards = (np.asarray(column[chain, :burn_in], float) - edge) * (1 if above else -1)
             if (end := _end_of_stay(outwards, moment)) is None:
                 continue
-            place = float(np.median(np.asarray(column[chain, :end], float)))
-            later = column[:, burn_in:]
+            own, later = np.asarray(column[chain, :end], float), column[:, burn_in:]
+            place = float(np.median(own))
             if place > later.max() if above else place < later.min():
-                stays.append(_Stay(chain, parameter, end, place))
+                roomy = _robust_sd(own) >= _LEAST_ROOM * _robust_sd(kept[parameter])
+                stays.append(_Stay(chain, parameter, end, place, roomy))
     return stays
 
 
@@ -234,7 +247,7 @@ def _end_of_stay(distance: Floats, moment: int) -> int | None:
 
 def _could_matter(whole: Draws, burn_in: int, stay: _Stay, gap: float, sd: float) -> bool:
     """Whether a place that is lower by ``gap`` is about as high, or else holds notable mass."""
-    if abs(gap) < _NOTABLE + sd / 2:
+    if stay.roomy and abs(gap) < _NOTABLE + sd / 2:
         return True
     own = whole.at(np.array([stay.chain]), _spaced(stay.end // 5, stay.end * 9 // 10, _SAMPLE))
     kept = whole.at(_spaced(0, whole.chains, 16), _spaced(burn_in, whole.length, _SAMPLE // 2))

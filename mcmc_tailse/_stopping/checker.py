@@ -184,8 +184,9 @@ class Checker:
             assessment = assess(self.rule, draws, self._burn_in)
         report = assessment.report()
         if ending and not report.met:
-            reason, story = f"{NOT_REACHED}{ending.clause}; {assessment.causes}", report._story
-            report = replace(report, reason=reason, _story=replace(story, ending=ending))
+            reason = f"{NOT_REACHED}{ending.clause}; {assessment.causes}"
+            story = replace(report._story, ending=ending.clause, gave_up=ending.kind is End.GAVE_UP)
+            report = replace(report, reason=reason, _story=story)
         elif ending and ending.cut_short:
             reason = f"{ending.clause} before the next check, which these draws would have passed"
             report = replace(report, met=False, reason=reason)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcmc_tailse._input import stats
 from mcmc_tailse._input.draws import Draws, Variable
 
 _PILOT_DRAWS = 8
@@ -17,8 +16,6 @@ _ROUNDING = 1e-12
 def immobile(recorded: Draws, targets: Draws) -> dict[str, bool]:
     """Name the free variables, or their elements, that never change. Say if each is discrete."""
     free, judged = recorded.free, {v.label.partition("[")[0] for v in targets.variables}
-    if not free and stats.some_step_never_accepts(recorded):
-        free = {v.name: False for v in recorded.variables if v.values.dtype.kind == "f"}
     found: dict[str, bool] = {}
     for variable in recorded.variables:
         discrete = variable.values.dtype.kind != "f"

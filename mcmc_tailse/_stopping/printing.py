@@ -8,7 +8,6 @@ import pandas as pd
 
 from mcmc_tailse._diagnostics.digits import justified, plain
 from mcmc_tailse._messages import describe_size, list_names, readable, short_dates, wrapped
-from mcmc_tailse._stopping.ending import End
 from mcmc_tailse._stopping.remedies import ENDLESS
 from mcmc_tailse._stopping.story import NOT_REACHED
 
@@ -39,9 +38,8 @@ def why_not(report: Any) -> str:
     lead, ending = report._story.lead, report._story.ending
     if not lead:
         return str(report.reason)
-    if ending is None:
-        return str(lead)
-    return f"{lead}; {ending.clause}" if ending.kind is End.GAVE_UP else f"{ending.clause}; {lead}"
+    clauses = (lead, ending) if report._story.gave_up else (ending, lead)
+    return "; ".join(filter(None, clauses))
 
 
 def main_notes(report: Any) -> list[str]:

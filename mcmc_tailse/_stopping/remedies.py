@@ -12,7 +12,7 @@ from mcmc_tailse._diagnostics.rounding import MORE_DIGITS
 from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE
 from mcmc_tailse._input.burn_in import UNSETTLED, choose_burn_in
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.heights import heed_discarded_mode
+from mcmc_tailse._input.heights import after_burn_in
 from mcmc_tailse._messages import AT_COMMAND_LINE, list_names, spell
 from mcmc_tailse._stopping import sampler_advice
 from mcmc_tailse._stopping.limits import Limits
@@ -165,8 +165,7 @@ def on_drift(found: Measures) -> str:
             "from slow movement. Sample for longer."
         )
     count = max(count, int(found.drift_end.max()))
-    whole = replace(found.recorded, doubts=())
-    if doubts := heed_discarded_mode(whole.after(count), whole, count).doubts:
+    if doubts := after_burn_in(replace(draws, doubts=()), found.recorded, count).doubts:
         return f"The start of the run is no burn-in. {doubts[0].remedy}"
     count += draws.burn_in
     instead = f", and not only {draws.burn_in:,}" * bool(draws.burn_in)

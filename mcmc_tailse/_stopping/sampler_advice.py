@@ -133,7 +133,7 @@ def on_late_peak(draws: Draws, peak: LatePeak) -> str:
         f"The last draw of {draws.name_chains([peak.chain])} has a log density of "
         f"{peak.height:,.1f}, and no draw in the first half of the run was above "
         f"{peak.record:,.1f}. The earlier draws may have missed the bulk of the posterior. Sample "
-        f"again, and start the {draws.chain_word}s near that last draw."
+        f"for longer, or start again with the {draws.chain_word}s near that last draw."
     )
 
 
@@ -198,9 +198,12 @@ def _on_unblocked_divergences(draws: Draws, trouble: Trouble) -> str:
     if trouble.harmful:
         place = trouble.gathered or (trouble.stalls and trouble.stalls.place)
         where = f", and fails {place}" if place else ""
+        cure = "Reparameterise"
+        if not trouble.shows_limits:
+            cure = "Unless they only mark a hard limit of the model, reparameterise"
         return (
-            f"{had}{where}, so the estimates may be biased, however precise. Reparameterise the "
-            f"model, or raise {_settings(draws).acceptance} to 0.99."
+            f"{had}{where}, so the estimates may be biased, however precise. {cure} the model, or "
+            f"raise {_settings(draws).acceptance} to 0.99."
         )
     harmless = "They are few and scattered, and so" if trouble.divergences > 1 else "So few are"
     return (

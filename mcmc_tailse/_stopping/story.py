@@ -3,8 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from mcmc_tailse._stopping.ending import Ending
-
 REACHED = "precision reached"
 NOT_REACHED = "precision not reached: "
 
@@ -14,7 +12,8 @@ class Story:
     """The report's ``reason`` and ``notes`` are complete. This says which parts matter."""
 
     lead: str = ""  # the root causes; empty if the reason is to be given whole
-    ending: Ending | None = None  # why a driver stopped short
+    ending: str = ""  # the clause on why a driver stopped short
+    gave_up: bool = False  # whether that followed from the root causes
     remedies: Sequence[str] = ()  # the notes on those causes
     consequences: Sequence[str] = ()  # the notes on what merely follows from them
     elements: Sequence[str] = ()  # for each row, the label of its parameter

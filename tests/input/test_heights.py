@@ -119,6 +119,7 @@ def test_a_low_mode_is_burn_in_and_one_of_unknown_height_is_told_of():
     unknown = RULE.check({"x": x}, burn_in="auto")
     assert unknown.met
     assert "chain 1 stayed in another mode" in unknown.notes[0]
+    assert RULE.check(mt.read_draws({"x": x}, burn_in="auto")).notes == unknown.notes
 
 
 @pytest.mark.parametrize("time", [30, 150])
@@ -140,3 +141,19 @@ def test_a_stray_gets_an_early_warning_and_is_given_up_only_late():
     assert "Walker 5 is a stray, at a log density of minus infinity" in warning
     assert report.hopeless
     assert 5000 <= report.draws <= 10_000
+
+
+def test_a_low_chain_is_no_stray_where_it_may_be_wide_in_what_was_not_recorded():
+    x, lp = two_modes(4, [0], 30 * np.log(10), width=10, size=30)
+    assert RULE.check(result({"mu": X[:, :1000, 0]}, lp=lp)).met
+    assert "stray" not in RULE.check(result({"x": x}, lp=lp)).reason
+
+
+@pytest.mark.parametrize("names", [["x"], None])
+def test_a_tight_ball_at_the_peak_is_no_mode(names):
+    x = unit_ar1(4, (4, 2000, 10), 0.5) * np.minimum(1e-8 * 1.1 ** np.arange(2000), 1)[:, None]
+    chi2 = (x**2).sum(axis=2)
+    rule = mt.FixedWidth(rel_half_width=0.1, var_names=names)
+    for data in ({"x": x, "chi2": chi2, "lp": -chi2 / 2}, {"x": x, "chi2": chi2}):
+        report = rule.check(data, burn_in=300)
+        assert (report.met, report.notes) == (True, ())

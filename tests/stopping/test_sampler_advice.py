@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import mcmc_tailse as mt
 from tests.helpers import result, unit_ar1
@@ -23,6 +24,19 @@ def test_deep_trees_are_noted_under_each_librarys_name(name, library, setting):
     assert report.met
     assert report.notes[0].startswith("63% of the draws reached the maximum tree depth")
     assert f"Raise {setting}" in report.notes[0]
+
+
+def test_reading_first_keeps_the_samplers_words():
+    data = result({"x": X}, {"inference_library": "numpyro"}, diverging=X > 1)
+    assert "target_accept_prob" in RULE.check(mt.read_draws(data)).notes[0]
+
+
+def test_prior_and_predictive_draws_are_not_taken_for_a_variational_fit():
+    group = result({"x": X}, {"inference_library": "pymc"}).posterior.to_dataset()
+    tree = xr.DataTree.from_dict({"prior": group})
+    for report in (RULE.check(tree.prior), RULE.check(tree, group="prior")):
+        assert (report.met, report.notes) == (True, ())
+    assert "If they come from a variational fit" in RULE.check(group).notes[0]
 
 
 def test_a_low_bfmi_is_noted():
@@ -60,7 +74,8 @@ def test_a_pymc_result_without_its_statistics_says_what_cannot_be_told():
     attrs = {"inference_library": "pymc", "tuning_steps": 1000}
     whole = result({"x": X}, attrs, diverging=NEVER)
     assert RULE.check(whole).notes == ()
-    for part in (whole.posterior, result({"x": X}, attrs)):
+    assert RULE.check(result({"x": X}, attrs)).notes == ()  # Gibbs steps record nothing.
+    for part in (whole.posterior, whole.drop_nodes("sample_stats"), mt.read_draws(whole.posterior)):
         report = RULE.check(part)
         assert report.met
         assert "divergences could not be checked" in report.notes[0]

@@ -46,6 +46,8 @@ def free_sites(model: Any, call: Call) -> dict[Hashable, bool]:
     for name, site in (_sites(model, call, {}) if model else {}).items():
         if site["type"] == "sample" and not site["is_observed"]:
             support = site["fn"].support
+            if 1 in site["fn"].event_shape:
+                continue  # A simplex or a zero sum of one element is fixed.
             if not support.is_discrete:
                 free[name] = support.event_dim < 2  # A correlation matrix has fixed entries.
             elif np.size(site["value"]) == 1:  # The data may leave no doubt of any label.

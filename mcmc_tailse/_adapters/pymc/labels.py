@@ -1,5 +1,6 @@
 """Put a PyMC model's labels on arrays of draws."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -31,14 +32,16 @@ def labelled_draws(
 
 def with_free_variables(draws: Draws, model: Any) -> Draws:
     """Mark the variables that the sampler must move."""
-    sizes = {variable.name: variable.size for variable in draws.variables}
+    shapes = {variable.name: variable.shape for variable in draws.variables}
     free: dict[Hashable, bool] = {}
     for variable in model.free_RVs:
-        distribution = variable.owner.op
+        distribution, shape = variable.owner.op, shapes.get(variable.name, ())
+        event_axes = getattr(distribution, "ndim_supp", None) or 0
+        if event_axes and 1 in shape[-event_axes:]:
+            continue  # A simplex or a zero sum of one element is fixed.
         if variable.dtype.startswith("float"):
-            # A correlation matrix has fixed entries.
-            free[variable.name] = getattr(distribution, "ndim_supp", 2) in (0, 1)
-        elif sizes.get(variable.name) == 1 or getattr(distribution, "name", "") not in _LABELS:
+            free[variable.name] = event_axes < 2  # A correlation matrix has fixed entries.
+        elif math.prod(shape) == 1 or getattr(distribution, "name", "") not in _LABELS:
             free[variable.name] = False
     return replace(draws, free=free)
 

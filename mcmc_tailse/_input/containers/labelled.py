@@ -11,7 +11,15 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._input import keys, stats
-from mcmc_tailse._input.draws import DOUBTS_ATTR, ENSEMBLE_ATTR, FREE_ATTR, Doubt, Draws, Variable
+from mcmc_tailse._input.draws import (
+    DOUBTS_ATTR,
+    ENSEMBLE_ATTR,
+    FREE_ATTR,
+    NOTES_ATTR,
+    Doubt,
+    Draws,
+    Variable,
+)
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.values import comes_from
 from mcmc_tailse._messages import spell
@@ -24,10 +32,14 @@ _PARTICLES = Doubt(
     "estimates of several independent runs instead, or sample the model with pm.sample.",
 )
 _WITHOUT_STATS = (
-    "These draws come from PyMC without their sampler statistics, so divergences could not be "
-    "checked, and nothing shows that they are not variational. Pass the whole result, with its "
-    "sample_stats."
+    "These draws come without their sampler statistics, so divergences could not be checked. Pass "
+    "the whole result, with its sample_stats."
 )
+_NOT_SAMPLED = (
+    "These draws come from PyMC, but not from pm.sample. If they come from a variational fit, they "
+    "can be precise and still far from the posterior."
+)
+_OF_SAMPLING = {"tuning_steps", "sampling_time"}
 _COORDINATE = re.compile(r"var_\d+")  # as ArviZ and sample_emcee name those that the user did not
 
 
@@ -40,26 +52,51 @@ def from_groups(data: Any, layout: Layout) -> Draws:
     """Read one group, and the sampler's statistics if that is the posterior."""
     dataset = _group(data, layout.group)
     draws = from_dataset(dataset, layout)
-    if layout.group != "posterior":
-        return replace(draws, notes=())
+    # One node of a tree is read whatever its name, as when idata.prior is passed.
+    is_node = isinstance(data, xr.DataTree) and data.is_leaf
+    if ((is_node and data.name) or layout.group) != "posterior":
+        return _without_origin(draws)
     try:
         records = _group(data, "sample_stats")
     except ValueError:
-        records = xr.Dataset()
-    if {"beta", "log_marginal_likelihood"} <= set(records.data_vars):
-        return replace(draws, notes=()).with_doubts(_PARTICLES)
-    if not records.data_vars:
-        sampled = dataset.attrs.keys() & {"tuning_steps", "sampling_time"}
-        if draws.library == "pymc" and not sampled and not draws.stats:
-            return replace(draws, notes=()).with_doubts(_approximation())
+        records = None
+    if records is not None and {"beta", "log_marginal_likelihood"} <= set(records.data_vars):
+        return _without_origin(draws).with_doubts(_PARTICLES)
+    if _NOT_SAMPLED in draws.notes and (records is None or not records.data_vars):
+        return _without_origin(draws).with_doubts(_approximation())
+    if records is None:
         return draws
     with contextlib.suppress(ValueError):
-        recorded = from_dataset(records, layout).variables
-        by_name = {variable.name: variable for variable in (*recorded, *draws.stats)}
-        if draws.library == "numpyro" and _is_potential(by_name):
-            by_name["lp"] = replace(by_name["lp"], values=-by_name["lp"].values)
-        return replace(draws, stats=tuple(by_name.values()), notes=())
+        draws = _with_records(draws, from_dataset(records, layout).variables)
+    return _without_origin(draws)
+
+
+def _without_origin(draws: Draws) -> Draws:
+    """Drop the notes that only guess at where a lone Dataset came from."""
+    notes = (note for note in draws.notes if note not in (_WITHOUT_STATS, _NOT_SAMPLED))
+    return replace(draws, notes=tuple(notes))
+
+
+def _with_records(draws: Draws, recorded: tuple[Variable, ...]) -> Draws:
+    by_name = {variable.name: variable for variable in (*recorded, *draws.stats)}
+    if draws.library == "numpyro" and _is_potential(by_name):
+        by_name["lp"] = replace(by_name["lp"], values=-by_name["lp"].values)
+    draws = replace(draws, stats=tuple(by_name.values()))
+    if draws.variables and not draws.free and stats.some_step_never_accepts(draws):
+        # Nothing says which variable that step has, so any that is constant is suspect.
+        continuous = (v.name for v in draws.variables if v.values.dtype.kind == "f")
+        return replace(draws, free=dict.fromkeys(continuous, False))
     return draws
+
+
+def _on_origin(attrs: Mapping[str, Any]) -> tuple[str, ...]:
+    """Say what cannot be told of draws that come with no statistics."""
+    if attrs.get("inference_library") not in ("pymc", "nutpie"):
+        return ()
+    if "tailse_rule" in attrs and "tailse_divergences" not in attrs:
+        return ()  # Its sampler cannot diverge.
+    sampled = attrs["inference_library"] == "nutpie" or attrs.keys() & _OF_SAMPLING
+    return (_WITHOUT_STATS if sampled else _NOT_SAMPLED,)
 
 
 def _approximation() -> Doubt:
@@ -125,7 +162,7 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
     missed = dataset.data_vars.keys() - {variable.name for variable in variables}
     axes = tuple((dim, indexes.get(dim)) for dim in [_NO_CHAIN, *dims][-2:])
     records = opened(name for name in dataset.coords if name in stats.USED)
-    library = str(dataset.attrs.get("inference_library", ""))
+    notes = tuple(json.loads(dataset.attrs.get(NOTES_ATTR, "[]")))
     return Draws(
         variables,
         {k: dataset[k] for k in dataset.coords if not set(dataset.variables[k].dims) & set(dims)},
@@ -133,9 +170,9 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         chain_labels=() if axes[0][1] is None else tuple(axes[0][1]),
         maybe_merged=len(dims) == 1 and layout.sample_dims is None,
         stats=records,
-        library=library,
+        library=str(dataset.attrs.get("inference_library", "")),
         free=_free_variables(dataset, ensemble),
-        notes=(_WITHOUT_STATS,) if library in ("pymc", "nutpie") and not records else (),
+        notes=notes if records else (*notes, *_on_origin(dataset.attrs)),
         doubts=_carried_doubts(dataset, tuple(layout.sample_dims or ()) == tuple(dims)),
         faults={name: _without_sample_dims(name, dataset[name], dims) for name in missed},
         axes=axes,

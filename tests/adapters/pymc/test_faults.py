@@ -93,7 +93,8 @@ def test_a_free_variable_that_never_moves_blocks_until_it_is_rescaled():
     assert "the sampler never moves flux" in report.reason
     assert "never moves flux" in mt.FixedWidth(min_ess=1, var_names="other").check(idata).reason
     del idata.posterior.attrs["tailse_free"]  # As from pm.sample, which tells what it accepted.
-    assert "never moves flux" in RULE.check(idata).reason
+    for stored in (idata, mt.read_draws(idata)):
+        assert "never moves flux" in RULE.check(stored).reason
     with flux_model(1e-16):
         _, report = mt.sample_pymc(RULE, step=pm.Metropolis(), **QUIET)
     row = report.table.loc["flux"]
@@ -127,6 +128,7 @@ def test_a_discrete_variable_that_never_moves_blocks_unless_it_is_left_out():
 def test_fixed_entries_and_labels_beyond_doubt_are_not_stuck():
     with pm.Model():
         pm.LKJCorr("corr", n=2, eta=2)
+        pm.ZeroSumNormal("one_level", shape=1)
         label = pm.Bernoulli("label", 0.5, shape=3)
         pm.Normal("y", 20 * label, observed=[0, 20, 20])
         _, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.2), tune=300, **QUIET)
