@@ -138,7 +138,7 @@ def main():
         for seed in range(101, 101 + int(share * arguments.replications))
     ]
     runs = pd.DataFrame(in_parallel(judge, tasks, arguments.workers, "runs"))
-    table = runs.groupby("run", sort=False).sum().astype(int)
+    table = runs.set_index("run").astype(float).groupby("run", sort=False).sum().astype(int)
     table.to_csv(RESULTS / "healthy.csv")
     print(markdown(table))
 
