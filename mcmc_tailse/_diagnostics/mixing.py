@@ -18,29 +18,56 @@ _OVER_STRETCHES = 30
 _MOST_WANDERING = 0.35
 _ROUNDING = 1e-20
 _STALLED = 0.01  # a chain's moves, over those of the liveliest one
+# A value is left often if chains leave it in this share of the pieces of a half. Counting pieces,
+# and not moves, allows for events that come in bursts.
+_PIECES, _OFTEN = 16, 0.75
+_LIVELY = 0.05  # the share of its transitions in which a chain moves
+_BY_CHANCE = 0.01
+# Among this many chains, the usual distance from the rest is known, and an odd one must beat it.
+MANY_CHAINS = 16
 
 
 def r_hat(screened: ScreenedDraws) -> Floats:
     """The R-hat that a rule uses."""
     # An ensemble's R-hat only compares two pooled halves, which does not repay a sort.
-    return np.where(
-        screened.problems, np.nan, RHAT["split" if screened.ensemble else "rank"](screened)
-    )
+    value = RHAT["split" if screened.ensemble else "rank"](screened)
+    # The split leaves out the middle draw of an odd count, which may be a rare event's only one.
+    return np.where(screened.problems, np.nan, np.where(np.isnan(value), 1.0, value))
 
 
 def frozen_chains(values: Floats) -> Flags:
-    """Flag each (parameter, chain) that has not moved in the later half of its draws.
-
-    A discrete parameter may rightly sit on one value for long, so a chain is excused if the
-    moving chains spend most of their draws on its value too.
-    """
+    """Flag each (parameter, chain) that should have moved in its later half, and has not."""
     late = values[..., values.shape[2] // 2 :]
-    stuck = (late == late[..., -1:]).all(axis=2)
-    rows = np.flatnonzero(stuck.any(axis=1) & ~stuck.all(axis=1))
-    if rows.size:
-        moving = np.where(stuck[rows, :, None], np.nan, late[rows])
-        stuck[rows] &= late[rows, :, -1] != np.nanmedian(moving, axis=(1, 2))[:, None]
-    return np.asarray(stuck)
+    still = (late == late[..., -1:]).all(axis=2)
+    for row in np.flatnonzero(still.any(axis=1)):
+        if _may_stand_still_by_chance(late[row], still[row]):
+            still[row] = False
+        else:
+            still[row] &= late[row, :, -1] != _resting_value(values[row], still[row])
+    return np.asarray(still)
+
+
+def _may_stand_still_by_chance(late: Floats, still: Flags) -> bool:
+    """Among many very short chains, a few will have had every proposal rejected."""
+    moves = late[:, 1:] != late[:, :-1]
+    rate = moves[~still].mean() if not still.all() else 0.0
+    # Half of the transitions are counted, since a sampler moves less in some places than others.
+    chance = (1 - rate) ** (moves.shape[1] / 2)
+    return bool(rate > _LIVELY and still.size * chance > _BY_CHANCE)
+
+
+def _resting_value(values: Floats, still: Flags) -> float:
+    """Give the value that a parameter, (chain, draw), leaves only in rare events; else NaN."""
+    half = values.shape[1] // 2
+    witnesses = values[:, :half] if still.all() else values[~still, half:]
+    usual = np.median(witnesses)
+    # Chains that all came to one value, and never left it again, may have been trapped there.
+    if still.all() and not (values[:, 0] == usual).any():
+        return np.nan
+    away = witnesses != usual
+    starts = np.unique(np.linspace(0, away.shape[1], _PIECES, endpoint=False).astype(int))
+    often = np.logical_or.reduceat(away, starts, axis=1).mean() >= _OFTEN
+    return np.nan if often and starts.size == _PIECES else float(usual)
 
 
 def in_separate_modes(values: Floats, ensemble: bool) -> Flags:
@@ -86,4 +113,9 @@ def odd_chains(screened: ScreenedDraws) -> list[int]:
     """Name the chains that differ most from the rest, in place or in spread, in any parameter."""
     gaps = [s.mean(axis=2) for s in (screened.scores, screened.folded_scores())]
     distance = np.max([np.abs(g - np.median(g, axis=1, keepdims=True)) for g in gaps], axis=(0, 1))
-    return np.flatnonzero(distance >= 0.7 * distance.max()).tolist()
+    odd = distance >= 0.7 * distance.max()
+    if distance.size >= MANY_CHAINS:
+        # The largest of n normal distances is about this many times their median.
+        by_chance = 1.5 * np.sqrt(2 * np.log(distance.size))
+        odd &= distance > 1.5 * by_chance * np.median(distance)
+    return np.flatnonzero(odd).tolist()

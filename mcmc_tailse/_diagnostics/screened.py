@@ -38,6 +38,7 @@ class ScreenedDraws:
             values[self.angles] = angles.unwrap(values[self.angles])
         self.scale = np.ones(len(values))
         self.problems: Ints = np.zeros(len(values), dtype=np.int64)
+        self.blank = np.zeros(len(values), dtype=bool)  # NaN, or one infinity, in every draw
         self.series = CentredSeries(values)
         variance = self.series.variance
         unusual = np.flatnonzero(~((variance > 1 / _SAFE_VARIANCE) & (variance < _SAFE_VARIANCE)))
@@ -64,6 +65,8 @@ class ScreenedDraws:
             & ~missing[..., 0].all(axis=1)
             & ~np.isinf(values).any(axis=(1, 2))
         )
+        uniform = missing.all(axis=(1, 2)) | (values == values[:, :1, :1]).all(axis=(1, 2))
+        self.blank[rows] = uniform & ~finite
         values[~finite] = 0.0
         exponent = np.frexp(np.abs(values).max(axis=(1, 2)))[1] - 1
         self.values[rows] = np.ldexp(values, -exponent[:, None, None])

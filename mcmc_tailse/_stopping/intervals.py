@@ -24,7 +24,7 @@ from mcmc_tailse._variance.estimate import LongRun
 # The names that start with "slow" hold what a slow variable would make of the interval. Whether
 # to believe it is decided later, over all targets together.
 PER_TARGET = (
-    *("estimate", "scale", "mcse", "ess", "half_width", "finest"),
+    *("estimate", "scale", "mcse", "ess", "half_width", "finest", "critical"),
     *("slow_chance", "slow_source", "slow_slope", "slow_factor", "slow_ess", "slow_half_width"),
 )
 
@@ -40,6 +40,9 @@ _MOST_SKEW = 1.5
 _MOST_STOPPING_NOISE = 0.25
 _SLOW_NOISE = 2.0
 
+# Raftery and Lewis's (1992) usual goal: the 2.5% quantile, to within 0.005 in probability.
+_USUAL_TAIL, _USUAL_ERROR = 0.025, 0.005
+
 
 @dataclass(frozen=True)
 class Level:
@@ -54,7 +57,8 @@ def interval(screened: ScreenedDraws, estimand: Estimand, level: Level) -> dict[
     """Give the ``PER_TARGET`` measures.
 
     ``finest`` is the half-width of a quantile whose interval reaches only the neighbouring values
-    of a discrete parameter, and is 0 for any other.
+    of a discrete parameter, and is 0 for any other. ``critical`` is the number of standard errors
+    that a quantile's interval spans on each side, in probability, and is 0 for a mean or an sd.
     """
     if estimand is None:
         plain, found, half_width = _of_mean(screened, level)
@@ -63,7 +67,7 @@ def interval(screened: ScreenedDraws, estimand: Estimand, level: Level) -> dict[
     else:
         plain, found, half_width = _of_quantile(screened, estimand, level)
     ess, width = found["ess"], found["half_width"]
-    found = {"finest": np.zeros(len(ess))} | found
+    found = dict.fromkeys(("finest", "critical"), np.zeros(len(ess))) | found
     if level.slow is None:
         return dict.fromkeys(PER_TARGET, np.ones(len(ess))) | found
     slow = correct(plain, level.slow, screened, indicator=estimand not in (None, "sd"))
@@ -116,26 +120,40 @@ def _of_quantile(screened: ScreenedDraws, prob: float, level: Level) -> _Parts:
     plain, ordered = of_quantile(screened, prob), screened.ordered
     cut = quantile(ordered, prob)
 
-    def half_width(factor: Any, least_noise: Any, result: LongRun = plain) -> Floats:
+    def longer_side(ess: Floats, critical: Any) -> Floats:
         # A multiple of the MCSE would be too short on the long side of a tail, or across a tie.
-        tail = ndtr(-_critical_value(result, level, least_noise))
-        low, high = quantile_limits(screened, prob, result.ess / factor, tail)
+        low, high = quantile_limits(screened, prob, ess, ndtr(-critical))
         return np.maximum(cut - low, high - cut) * screened.scale
 
-    ess, width = plain.ess, half_width(1.0, 0.0)
+    def half_width(factor: Any, least_noise: Any) -> Floats:
+        return longer_side(plain.ess / factor, _critical_value(plain, level, least_noise))
+
+    ess, critical = plain.ess, _critical_value(plain, level, 0.0)
+    width = longer_side(ess, critical)
     first, last = ranks.places(ordered, cut)
     # A tie has two edges, and the chain may cross the lower one far more slowly.
     if (tied := last - first > _LEAST_TIE * ordered.shape[1]).any():
         below = screened.long_run((screened.values < cut[:, None, None]).astype(float))
         slower = tied & (below.ess < ess)
         ess = np.where(slower, below.ess, ess)
-        width = np.where(slower, np.maximum(half_width(1.0, 0.0, below), width), width)
+        critical = np.where(slower, _critical_value(below, level, 0.0), critical)
+        width = np.maximum(longer_side(ess, critical), width)
     rows = np.arange(len(cut))
     lower, upper = (ordered[rows, np.clip(i, 0, ordered.shape[1] - 1)] for i in (first - 1, last))
     step = np.maximum(cut - lower, upper - cut) * screened.scale
     found = {"estimate": screened.located(cut), "scale": _robust_scale(screened, prob), "ess": ess}
     found |= {"mcse": quantile_mcse(screened, prob, ess), "half_width": width}
+    found["critical"] = np.broadcast_to(critical, ess.shape)
     return plain, found | {"finest": np.where(width <= step, width, 0)}, half_width
+
+
+def probability_goal(prob: Any) -> Any:
+    """Carry Raftery and Lewis's goal over to any quantile.
+
+    Nearer the centre it takes the same ESS, about 3,750. Further out it stays a fifth of the tail.
+    """
+    same_ess = np.sqrt(prob * (1 - prob) / (_USUAL_TAIL * (1 - _USUAL_TAIL)))
+    return _USUAL_ERROR * np.minimum(same_ess, np.minimum(prob, 1 - prob) / _USUAL_TAIL)
 
 
 def _robust_scale(screened: ScreenedDraws, prob: float) -> Floats:

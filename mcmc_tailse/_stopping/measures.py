@@ -20,7 +20,7 @@ from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping import slow_parts
 from mcmc_tailse._stopping.divergences import Trouble, find_trouble
-from mcmc_tailse._stopping.intervals import PER_TARGET, Estimand, Level, interval
+from mcmc_tailse._stopping.intervals import PER_TARGET, Estimand, Level, interval, probability_goal
 from mcmc_tailse._stopping.slowness import survey
 from mcmc_tailse._types import Flags, Floats, Ints
 from mcmc_tailse._variance.auto import Auto
@@ -49,6 +49,7 @@ class Request:
     use_all_variables: bool = False
     seeks_drift: bool = False
     allow_ties: bool = False
+    in_probability: bool = False  # whether a quantile may meet its relative width that way instead
     wanted: Flags | bool = True
     named: Flags | bool = False  # by the user, so that it is never left out or replaced
     widths: Floats | None = None  # (absolute or relative, parameter); infinite where none is set
@@ -65,6 +66,7 @@ class Measures:
     estimator: Estimator
     partial: bool  # whether only some of the targets are here
     constants: tuple[str, ...]  # elements that were left out
+    blanks: list[str]  # those of them that are NaN or infinite
     replaced: Flags  # for each parameter, whether its median is judged in place of its mean
     without_sd: Flags  # for each parameter, whether its sd is too noisy to be a target
     capped: list[str]  # elements whose ESS was capped far below its estimate
@@ -82,6 +84,7 @@ class Measures:
     half_width: Floats
     target: Floats  # the half-width that is asked for
     between_values: Flags  # whether that was widened to a step of a discrete parameter
+    in_probability: Flags  # whether it is a quantile that is precise in probability alone
     rounding_step: Floats
     rounded: Flags  # whether that step exceeds the sd
     r_hat: Floats
@@ -157,7 +160,7 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     """Measure the targets in ``draws``, with the help of everything that was ``recorded``."""
     helpers = slow_parts.recorded_variables(recorded)
     rough, times = survey(draws, helpers if request.use_all_variables else None, request.estimator)
-    left_out = _constants_to_leave_out(request, rough)
+    left_out = _constants_to_leave_out(request, rough, draws)
     kept = request.wanted & ~left_out
     count = int(kept.sum()) * len(request.probs)
 
@@ -175,8 +178,8 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
 
     names, rows = draws.labels(), _rows(found, targets)
     intervals = _corrected({name: found[name][targets.chosen] for name in PER_TARGET}, count)
-    finest = found["finest"][targets.chosen] * request.allow_ties
-    goal = _goals(request, rows["parameter"], intervals["scale"])
+    finest, critical = (found[name][targets.chosen] for name in ("finest", "critical"))
+    goals = _goals(request, rows, intervals, finest, critical)
     elements = [names[i] for i in rows["parameter"]]
     return Measures(
         draws=draws,
@@ -184,23 +187,27 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
         estimator=request.estimator,
         partial=request.only is not None,
         constants=tuple(names[i] for i in np.flatnonzero(left_out)),
+        blanks=[names[i] for i in np.flatnonzero(left_out & (rough["blank"] > 0))],
         replaced=targets.replaced,
         without_sd=targets.without_sd,
         capped=[names[i] for i in np.flatnonzero(kept & found["capped"])],
         labels=_labels(elements, rows["prob"], rows["is_sd"]),
         elements=elements,
-        target=np.where(finest > goal, finest, goal),
-        between_values=finest > goal,
         slow_labels=slowest.labels if slowest else [],
         **rows,
         **intervals,
+        **goals,
     )
 
 
-def _constants_to_leave_out(request: Request, rough: np.ndarray) -> Flags:
+def _constants_to_leave_out(request: Request, rough: np.ndarray, draws: Draws) -> Flags:
     """Flag the constant parameters that nobody named, unless that would leave nothing to judge."""
     constant = rough["constant"] > 0
-    others_vary = (request.wanted & ~constant).any()
+    if (blank := rough["blank"] > 0).any():
+        # Padding lies beside numbers. A whole variable without one is a fault of the model.
+        variables = np.array([label.partition("[")[0] for label in draws.labels()])
+        constant &= np.isin(variables, variables[~blank])
+    others_vary = (request.wanted & ~constant & ~blank).any()
     return np.asarray(constant & request.wanted & ~np.asarray(request.named) & others_vary)
 
 
@@ -246,13 +253,31 @@ def _rows(found: np.ndarray, targets: _Targets) -> dict[str, Any]:
     return rows | {"parameter": parameter, "prob": prob, "is_sd": is_sd}
 
 
-def _goals(request: Request, parameter: Ints, scale: Floats) -> Floats:
-    """Give the half-width that is asked of each target, in its own units."""
+def _goals(
+    request: Request,
+    rows: dict[str, Any],
+    intervals: dict[str, Any],
+    finest: Floats,
+    critical: Floats,
+) -> dict[str, Any]:
+    """Give the half-width that is asked of each target, in its own units, and why it was eased."""
     absolute, relative = (
-        (np.inf, np.inf) if request.widths is None else request.widths[:, parameter]
+        (np.inf, np.inf) if request.widths is None else request.widths[:, rows["parameter"]]
     )
-    with np.errstate(invalid="ignore"):
-        return np.asarray(np.fmin(absolute, relative * scale))
+    prob, half_width = rows["prob"], intervals["half_width"]
+    with np.errstate(all="ignore"):
+        relative = relative * intervals["scale"]
+        goal = plain = np.fmin(absolute, relative)
+        if request.in_probability:
+            # This is what the goal in probability comes to in the parameter's units.
+            error = critical * np.sqrt(prob * (1 - prob) / intervals["ess"])
+            goal = np.fmin(absolute, np.fmax(relative, half_width * probability_goal(prob) / error))
+    between_values = request.allow_ties & (finest > plain)
+    return {
+        "target": np.where(between_values, np.maximum(finest, goal), goal),
+        "between_values": between_values,
+        "in_probability": (plain < half_width) & (half_width <= goal) & ~between_values,
+    }
 
 
 def _labels(elements: list[str], prob: Floats, is_sd: Flags) -> list[str]:

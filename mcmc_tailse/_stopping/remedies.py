@@ -15,6 +15,7 @@ from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.heights import after_burn_in
 from mcmc_tailse._messages import AT_COMMAND_LINE, list_names, spell
 from mcmc_tailse._stopping import sampler_advice
+from mcmc_tailse._stopping.intervals import probability_goal
 from mcmc_tailse._stopping.limits import Limits
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._types import Flags, Floats, Ints
@@ -24,6 +25,7 @@ _MOST_ELEMENTS_NAMED = 3
 _ESS_TO_TELL_DRIFT = 15
 _USUAL_R_HAT, PUBLISHED_R_HAT = 1.05, 1.01
 _HEALTHY_ESS = 100
+_SHORT_CHAIN = 100  # draws
 _BULKY = 50  # elements
 _NOTABLE_CORRECTION = 2.0
 # No one would sample on for this many draws in each chain, so such a projection is no advice.
@@ -111,19 +113,27 @@ def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
     rows = worst_rows(np.where(failing, growth, 0))
     worst = found.labels[rows[0]]
     endless = found.draws.length * growth[rows[0]] >= ENDLESS
-    if limit < found.r_hat[rows[0]] <= _USUAL_R_HAT and found.ess[rows[0]] > _HEALTHY_ESS:
+    draws, r_hat = found.draws, found.r_hat[rows[0]]
+    comparable = r_hat > limit and draws.chains > 2 and not draws.ensemble
+    odd = mixing.odd_chains(found.screened(rows[:1])) if comparable else []
+    many_short = draws.chains >= mixing.MANY_CHAINS and draws.length < _SHORT_CHAIN
+    if comparable and many_short and not odd:
         return (
-            f"R-hat is {found.r_hat[rows[0]]:.3f} for {found.elements[rows[0]]}, which is near "
+            f"No chain stands out, but with {draws.length} draws each they are too short for "
+            "R-hat, which would be high even in equilibrium. Sample for longer, with fewer chains "
+            "if need be."
+        )
+    if limit < r_hat <= _USUAL_R_HAT and found.ess[rows[0]] > _HEALTHY_ESS:
+        return (
+            f"R-hat is {r_hat:.3f} for {found.elements[rows[0]]}, which is near "
             "enough to 1 that more draws should bring it down."
         )
-    if found.r_hat[rows[0]] > limit and found.draws.chains > 2 and not found.draws.ensemble:
-        odd = mixing.odd_chains(found.screened(rows[:1]))
-        if 2 * len(odd) <= found.draws.chains:
-            first = "Look" if endless else "Sample for longer; if the same chains stay apart, look"
-            return (
-                f"The chains disagree about {worst}, {found.draws.name_chains(odd)} most of all. "
-                f"{first} at their starts and traces, or reparameterise the model."
-            )
+    if odd and 2 * len(odd) <= draws.chains:
+        first = "Look" if endless else "Sample for longer; if the same chains stay apart, look"
+        return (
+            f"The chains disagree about {worst}, {draws.name_chains(odd)} most of all. "
+            f"{first} at their starts and traces, or reparameterise the model."
+        )
     first = "At this pace it would need millions of draws, so" if endless else "Sample for longer,"
     return (
         f"The sampler moves slowly through {worst}, whose ESS is {found.ess[rows[0]]:,.0f}. "
@@ -267,8 +277,27 @@ def exceptions(found: Measures) -> Iterator[str]:
             f"The discrete quantiles {found.names(found.between_values)} were found to within one "
             "value."
         )
+    if found.in_probability.any():
+        yield (
+            f"We accepted {_in_probability(found)} (Raftery and Lewis 1992), in place of the goal "
+            "in standard deviations."
+        )
     if found.constants:
         yield f"Constant elements ({len(found.constants):,}) were left out."
+
+
+def _in_probability(found: Measures) -> str:
+    """Say which quantiles are precise in probability alone, and to what."""
+    clauses = []
+    for prob in np.unique(found.prob[found.in_probability]):
+        flagged = np.zeros_like(found.replaced)
+        flagged[found.parameter[found.in_probability & (found.prob == prob)]] = True
+        kind = "median" if prob == 0.5 else f"{100 * prob:g}% quantile"
+        clauses.append(
+            f"the {kind} of {_by_variable(found.draws, flagged)} as known to within "
+            f"±{probability_goal(prob):.2g} in probability"
+        )
+    return ", and ".join(clauses)
 
 
 def on_targets(found: Measures) -> Iterator[str]:
@@ -287,6 +316,16 @@ def on_targets(found: Measures) -> Iterator[str]:
         yield (
             f"{found.names(found.between_values)} may be either of two neighbouring values, which "
             "is as precise as a discrete quantile can be asked to be."
+        )
+    if found.in_probability.any():
+        yield (
+            f"The rule accepted {_in_probability(found)}. The draws are sparse there, so such a "
+            "quantile is less precise in its own units than the others: see its half-width."
+        )
+    if found.blanks:
+        yield (
+            f"No draw of {list_names(found.blanks)} is finite. That was taken for padding or an "
+            "open end, and left out. If it is not by design, correct the model."
         )
     if found.rounded.any():
         yield on_rounding(found, found.rounded)

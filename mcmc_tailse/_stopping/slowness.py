@@ -20,7 +20,7 @@ _PILOT_DRAWS = 128
 
 def survey(draws: Draws, recorded: Draws | None, estimator: Estimator) -> tuple[np.ndarray, Floats]:
     """Give a record for each parameter of ``draws``, and the slowness of each one ``recorded``."""
-    job = Job(_survey_block, ["constant", "slowness"], estimator)
+    job = Job(_survey_block, ["constant", "blank", "slowness"], estimator)
     if recorded is None:
         return _of_enough_chains(job, draws), np.zeros(0)
     everything = _of_enough_chains(job, recorded)
@@ -51,8 +51,8 @@ def _of_enough_chains(job: Job, draws: Draws) -> np.ndarray:
 
 
 def _survey_block(screened: ScreenedDraws) -> dict[str, Any]:
-    constant = screened.problems == Problem.CONSTANT
-    return {"constant": constant, "slowness": _slowness(screened.values)}
+    constant = (screened.problems == Problem.CONSTANT) | screened.blank
+    return {"constant": constant, "blank": screened.blank, "slowness": _slowness(screened.values)}
 
 
 def _slowness(values: Floats) -> Floats:

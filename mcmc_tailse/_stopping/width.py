@@ -28,6 +28,8 @@ from mcmc_tailse._variance.geyer import Geyer
 
 Widths = float | Mapping[Any, Any] | None
 
+_PUBLISHED_WIDTH = 0.2  # in posterior sds
+
 
 @dataclass(frozen=True, kw_only=True)
 class FixedWidth(Rule):
@@ -118,6 +120,7 @@ class FixedWidth(Rule):
     sd: bool = False
     allow_ties: bool = False
     min_arviz_ess: float | None = None
+    _publication: bool = False  # whether its relative width is ours
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -145,6 +148,9 @@ class FixedWidth(Rule):
         and be known to ± 0.2 posterior sds. For a mean, that ESS gives about ± 0.1. R-hat must be
         at most 1.01, and ArviZ's bulk and tail ESS at least 400.
 
+        A quantile in a long tail also passes once it is known in probability: to ± 0.005 for the
+        2.5% quantile, which takes an ESS of about 3,750. A width that you give is never eased so.
+
         Parameters
         ----------
         prob : float
@@ -155,9 +161,9 @@ class FixedWidth(Rule):
         check_between("prob", prob, 0, 1)
         ends = [round((1 + side * prob) / 2, 12) for side in (-1, 1)]
         recipe: dict[str, Any] = {"sd": True, "quantiles": ends, "allow_ties": True}
-        recipe |= {"rel_half_width": 0.2, "min_ess": 400, "min_arviz_ess": 400}
+        recipe |= {"rel_half_width": _PUBLISHED_WIDTH, "min_ess": 400, "min_arviz_ess": 400}
         recipe |= {"max_r_hat": PUBLISHED_R_HAT, "min_tail_events": 10}
-        return cls(**recipe | changes)
+        return cls(_publication="rel_half_width" not in changes, **recipe | changes)
 
     @classmethod
     def paper(cls, half_width: Widths, **changes: Any) -> Self:
@@ -215,6 +221,8 @@ class FixedWidth(Rule):
             widths=goals,
             probs=[*[None] * bool(self.mean), *sds, *self.quantiles],
             allow_ties=self.allow_ties,
+            # The width may since have been changed, with dataclasses.replace.
+            in_probability=self._publication and self.rel_half_width == _PUBLISHED_WIDTH,
             simultaneous=self.simultaneous,
             student=self.student,
             wanted=listed if self._only_listed else True,
