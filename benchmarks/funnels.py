@@ -37,9 +37,10 @@ def one_run(arguments, task):
             cores=1,
             quiet=True,
         )
-    # A heavy tail may have put the median in the report's table, so the mean is asked for.
-    mean_rule = mt.FixedWidth(rel_half_width=1, var_names="tau", max_tail_shape=None)
-    mean, low = mean_rule.check(idata).table.loc["tau"], report.table.loc["tau 2.5%"]
+    # The report's table may hold the median in place of the mean, and an eased goal.
+    plain = mt.FixedWidth(rel_half_width=0.2, quantiles=0.025, var_names="tau", max_tail_shape=None)
+    table = plain.check(idata).table
+    mean, low = table.loc["tau"], report.table.loc["tau 2.5%"]
     mean_off = abs(mean["estimate"] - exact.mean) / mean["half_width"]
     low_off = abs(low["estimate"] - exact.low)
     guards = set(report.history["guard"])
@@ -51,7 +52,7 @@ def one_run(arguments, task):
         "draws": report.draws,
         "divergences": report.divergences,
         "met": report.met,
-        "met and wrong": report.met and (mean_off > 2 or low_off > low["target"]),
+        "met and wrong": report.met and (mean_off > 2 or low_off > table["target"].iloc[-1]),
         "mean covered": mean_off <= 1,
         "2.5% covered": low_off <= low["half_width"],
         "given up": report.hopeless,

@@ -23,7 +23,7 @@ _STALLED = 0.01  # a chain's moves, over those of the liveliest one
 _PIECES, _OFTEN = 16, 0.75
 _LIVELY = 0.05  # the share of its transitions in which a chain moves
 _BY_CHANCE = 0.01
-# Among this many chains, the usual distance from the rest is known, and an odd one must beat it.
+# Among this many chains, one may stand out or stand still by chance alone.
 MANY_CHAINS = 16
 
 
@@ -49,8 +49,10 @@ def frozen_chains(values: Floats) -> Flags:
 
 def _may_stand_still_by_chance(late: Floats, still: Flags) -> bool:
     """Among many very short chains, a few will have had every proposal rejected."""
+    if still.size < MANY_CHAINS or still.all():
+        return False
     moves = late[:, 1:] != late[:, :-1]
-    rate = moves[~still].mean() if not still.all() else 0.0
+    rate = moves[~still].mean()
     # Half of the transitions are counted, since a sampler moves less in some places than others.
     chance = (1 - rate) ** (moves.shape[1] / 2)
     return bool(rate > _LIVELY and still.size * chance > _BY_CHANCE)

@@ -270,7 +270,8 @@ def exceptions(found: Measures) -> Iterator[str]:
     if found.without_sd.any():
         yield (
             "The standard deviation was not judged for "
-            f"{_by_variable(found.draws, found.without_sd)}, because of heavy tails."
+            f"{_by_variable(found.draws, found.without_sd)}, because it rests on a few extreme "
+            "draws."
         )
     if found.between_values.any():
         yield (
@@ -288,16 +289,17 @@ def exceptions(found: Measures) -> Iterator[str]:
 
 def _in_probability(found: Measures) -> str:
     """Say which quantiles are precise in probability alone, and to what."""
-    clauses = []
+    by_goal: dict[str, list[str]] = {}
     for prob in np.unique(found.prob[found.in_probability]):
         flagged = np.zeros_like(found.replaced)
         flagged[found.parameter[found.in_probability & (found.prob == prob)]] = True
         kind = "median" if prob == 0.5 else f"{100 * prob:g}% quantile"
-        clauses.append(
-            f"the {kind} of {_by_variable(found.draws, flagged)} as known to within "
-            f"±{probability_goal(prob):.2g} in probability"
-        )
-    return ", and ".join(clauses)
+        quantiles = by_goal.setdefault(f"±{probability_goal(prob):.2g}", [])
+        quantiles.append(f"the {kind} of {_by_variable(found.draws, flagged)}")
+    return ", and ".join(
+        f"{' and '.join(quantiles)} as known to within {goal} in probability"
+        for goal, quantiles in by_goal.items()
+    )
 
 
 def on_targets(found: Measures) -> Iterator[str]:
@@ -309,8 +311,8 @@ def on_targets(found: Measures) -> Iterator[str]:
         )
     if (only_sd := found.without_sd & ~found.replaced).any():
         yield (
-            f"The tails of {_by_variable(found.draws, only_sd)} are too heavy for an sd to have an "
-            "error bar, so it was not judged. Describe their spread by an interval."
+            f"The sd of {_by_variable(found.draws, only_sd)} rests on a few extreme draws, so it "
+            "has no error bar, and was not judged. Describe the spread by an interval."
         )
     if found.between_values.any():
         yield (

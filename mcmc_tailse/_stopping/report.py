@@ -47,7 +47,7 @@ class Report:
         A row per check: ``draws``, the ``worst`` target with its ``half_width`` and
         ``target``, ``projected_draws``, ``met``, and the ``guard`` that blocked, if any.
     constants : tuple of str
-        Elements that were left out because they never vary.
+        Elements that were left out because they never vary, padding of NaN or infinity included.
     divergences : int or None
         Divergent transitions, if the sampler reports them.
     notes : tuple of str

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mcmc_tailse as mt
-from tests.helpers import arma
+from tests.helpers import arma, replay
 
 X = arma(1, (4, 1000))
 NO_GUARDS = {
@@ -74,6 +74,34 @@ def test_structural_constants_are_left_out_unless_named():
     assert (report.constants, list(report.table.index)) == (("corr[0]", "corr[2]"), ["corr[1]"])
     assert "constant" in mt.FixedWidth(rel_half_width=0.1, var_names="corr").check(data).reason
     assert "constant" in mt.FixedWidth(half_width={"corr": 1}).check(data).reason
+
+
+def padded(value):
+    return {"cuts": np.stack([X, np.full_like(X, value), X[::-1] ** 3], axis=-1)}
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf])
+@pytest.mark.parametrize("rule", [mt.FixedWidth(rel_half_width=0.1), mt.FixedVolume(epsilon=0.2)])
+@pytest.mark.parametrize("burn_in", [0, "auto"])
+def test_padding_is_left_out_and_listed(value, rule, burn_in):
+    report = rule.check(padded(value), burn_in=burn_in)
+    assert (report.met, report.constants) == (True, ("cuts[1]",))
+    assert "No draw of cuts[1] is finite" in str(report)
+
+
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_padding_that_is_named_or_holds_one_number_ends_the_run(value):
+    data = padded(value)
+    assert mt.FixedWidth(rel_half_width=0.1, var_names="cuts").check(data).hopeless
+    data["cuts"][2, 500, 1] = 0
+    assert mt.FixedWidth(rel_half_width=0.1).check(data).hopeless
+
+
+def test_a_growing_run_with_padding_ends_when_it_would_without():
+    rule, data = mt.FixedWidth(rel_half_width=0.08), padded(np.nan)
+    report = replay(rule, data)
+    assert report.met
+    assert report.draws == replay(rule, {"cuts": data["cuts"][..., ::2]}).draws
 
 
 @pytest.mark.parametrize("rule", [mt.FixedWidth(half_width=1), mt.FixedWidth.paper(1)])
