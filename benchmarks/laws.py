@@ -119,7 +119,9 @@ def main():
     parser.add_argument("--replications", type=int, default=40)
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
-    rows = in_parallel(partial(study, arguments.replications), list(LAWS), arguments.workers, "laws")
+    rows = in_parallel(
+        partial(study, arguments.replications), list(LAWS), arguments.workers, "laws"
+    )
     table = pd.DataFrame(rows, pd.Index(list(LAWS), name="law"))
     table.to_csv(RESULTS / "laws.csv")
     print(markdown(table))

@@ -40,7 +40,7 @@ def study(most, name):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--replications", type=int, default=120)
+    parser.add_argument("--replications", type=int, default=250)
     parser.add_argument("--workers", type=int, default=2)
     arguments = parser.parse_args()
     rows = in_parallel(partial(study, arguments.replications), NAMES, arguments.workers, "rule")

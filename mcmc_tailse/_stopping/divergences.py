@@ -6,7 +6,7 @@ How many divergences there are says little about their harm. Where they are says
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,6 +28,7 @@ _NECK_HEIGHT, _DEEP_NECK_HEIGHT = 1.0, 2.0  # in sds of the log density
 _CHANCE = 0.05  # of blaming any parameter, were all to lean as far as that
 _CLEAR_MARGIN = 1.5  # in standard errors
 _FEWEST_GATHERED = 3
+_NEARLY_AS_FAR = 0.9
 
 _TAIL = 0.025
 # A stall's severity is the share of rejected moves in a tail, times the tail's height in sds of
@@ -51,6 +52,7 @@ class Place:
 
     label: str
     small: bool
+    discrete: bool = field(default=False, compare=False)
 
     def __str__(self) -> str:
         return f"where {self.label} is {'small' if self.small else 'large'}"
@@ -164,11 +166,15 @@ def _gathering(
     clear = excess > needed + _CLEAR_MARGIN or (common and lean * root > 2 * needed)
     clear &= 2 * draws.length >= _LONG_ENOUGH
 
-    row = int(np.abs(leans).argmax())
+    discrete = np.array([column.dtype.kind in "iu" for column in draws.columns(parameters)])
     if at_neck and heights is not None:
         rivals: list[int] = np.flatnonzero(np.abs(leans) > lean / 2).tolist()
         row = max(rivals, key=lambda i: _rise(values[i], bool(leans[i] < 0), stayed, heights))
-    return Place(draws.labels()[parameters[row]], bool(leans[row] < 0)), bool(clear)
+    else:
+        # Ties shorten a discrete variable's lean, beside that of whatever is derived from it.
+        row = int(np.argmax(np.abs(leans) * np.where(discrete, 1, _NEARLY_AS_FAR)))
+    label = draws.labels()[parameters[row]]
+    return Place(label, bool(leans[row] < 0), bool(discrete[row])), bool(clear)
 
 
 def _stalling(draws: Draws, stayed: Flags, heights: Floats) -> Stalls | None:

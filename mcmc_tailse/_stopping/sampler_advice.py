@@ -108,7 +108,13 @@ def _rejects(stalls: Stalls) -> str:
 
 
 def _on_place(draws: Draws, place: Place) -> str:
-    name = place.label
+    name, acceptance = place.label, _settings(draws).acceptance
+    if place.discrete:
+        return (
+            "Its steps are too long for the other parameters there, so the estimates may be "
+            f"biased. Raise {acceptance} to 0.99, or sum {name} out of the model. If it is a missing "
+            "outcome, leave it out, and predict it afterwards."
+        )
     if place.small:
         reform = (
             f"If {name} is the scale of a group of effects, write them in the non-centred form: "
@@ -123,7 +129,7 @@ def _on_place(draws: Draws, place: Place) -> str:
     return (
         "It cannot explore that part of the posterior, so the estimates may be biased, and more "
         f"draws would only hide that. {reform} Otherwise give {name} a tighter prior, or raise "
-        f"{_settings(draws).acceptance} to 0.99."
+        f"{acceptance} to 0.99."
     )
 
 

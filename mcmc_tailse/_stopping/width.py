@@ -64,8 +64,9 @@ class FixedWidth(Rule):
         Accept a discrete parameter's quantile once it is known to within one value. It may lie so
         near a step that no run could tell on which side.
     var_names, filter_vars, coords
-        The parameters to judge, as for `mcse`. If none are named, elements that never vary
-        are left out, and those with heavy tails are judged by their median. The report says so.
+        The parameters to judge, as for `mcse`. If none are named, elements that never vary or
+        are padding are left out, and those with heavy tails are judged by their median. The report
+        says so.
     circular : bool, str or list of str
         The variables that are angles, as for `mcse`.
     estimator : str, TailPostcolored or BatchMeans

@@ -69,7 +69,9 @@ def test_what_is_frozen_needs_no_unit_origin_or_order_of_chains(scale, sign, shi
     order = np.random.default_rng(seed).permutation(5)
     frozen = frozen_chains(x)
     assert frozen[::2, 3].all()
-    np.testing.assert_array_equal(frozen_chains(sign * scale * x[:, order] + shift), frozen[:, order])
+    np.testing.assert_array_equal(
+        frozen_chains(sign * scale * x[:, order] + shift), frozen[:, order]
+    )
 
 
 def many_short_chains(sampler):

@@ -41,6 +41,19 @@ def test_gathered_divergences_lead_and_name_the_variable_and_the_side(sign, side
     assert list(report.history["guard"]) == ["divergences"]
 
 
+def test_a_discrete_variable_is_named_before_what_is_derived_from_it_and_has_its_own_remedy():
+    included = (THETA[..., 0] > 1.5).astype(int)
+    draws = {
+        "effect": included * np.exp(THETA[..., 1]),
+        "included": included,
+        "slab": THETA[..., 1],
+    }
+    report = RULE.check(result(draws, diverging=(included == 1) & (CHANCE < 0.2), lp=LP))
+    assert "divergences gather where included is large" in report.reason
+    assert "sum included out of the model" in report.notes[0]
+    assert "non-centred" not in report.notes[0]
+
+
 def test_the_scale_need_not_be_a_target_nor_the_draws_in_memory():
     data, rule = result(DRAWS, diverging=AT_NECK), mt.FixedWidth(min_ess=9, var_names="theta")
     for form in (data, data.chunk({"theta_0": 7}), mt.read_draws(data)):
