@@ -112,8 +112,8 @@ def _on_place(draws: Draws, place: Place) -> str:
     if place.discrete:
         return (
             "Its steps are too long for the other parameters there, so the estimates may be "
-            f"biased. Raise {acceptance} to 0.99, or sum {name} out of the model. If it is a missing "
-            "outcome, leave it out, and predict it afterwards."
+            f"biased. If {name} is a missing outcome, leave it out and predict it afterwards. "
+            f"Otherwise raise {acceptance} to 0.99, or sum {name} out of the model."
         )
     if place.small:
         reform = (
