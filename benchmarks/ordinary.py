@@ -155,9 +155,13 @@ def one_run(verbose, task):
     began = time.perf_counter()
     with warnings.catch_warnings(action="ignore"):
         model = build(MODELS[name], np.random.default_rng(seed))
-        _, report = mt.sample_pymc(
-            model=model, random_seed=seed, max_draws=BUDGET, cores=1, quiet=True
+        sample = partial(
+            mt.sample_pymc, model=model, random_seed=seed, max_draws=BUDGET, cores=1, quiet=True
         )
+        _, report = sample()
+        seconds = time.perf_counter() - began
+        # Follow the remedy that a refusal for divergences gives.
+        mended = sample(target_accept=0.99)[1] if "divergences" in report.reason else None
     if verbose or not report.met:
         print(f"\n{name}, seed {seed}:\n{report}\n{report.history.tail(4).to_string()}")
     return {
@@ -167,7 +171,9 @@ def one_run(verbose, task):
         "draws": report.draws,
         "divergences": report.divergences,
         "in probability": "in probability" in report.methods(),
-        "seconds": round(time.perf_counter() - began),
+        "seconds": round(seconds),
+        "met at 0.99": mended is not None and mended.met,
+        "draws at 0.99": None if mended is None else mended.draws,
         "reason": report.reason,
     }
 
@@ -185,7 +191,7 @@ def main():
     if not arguments.only:
         runs.to_csv(RESULTS / "ordinary.csv", index=False)
     groups = runs.groupby("model", sort=False)
-    table = groups[["met", "in probability"]].sum()
+    table = groups[["met", "in probability", "met at 0.99"]].sum()
     table["draws"] = groups["draws"].agg(lambda draws: ", ".join(f"{n:,}" for n in sorted(draws)))
     print(markdown(table))
 

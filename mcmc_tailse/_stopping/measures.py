@@ -160,7 +160,7 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     """Measure the targets in ``draws``, with the help of everything that was ``recorded``."""
     helpers = slow_parts.recorded_variables(recorded)
     rough, times = survey(draws, helpers if request.use_all_variables else None, request.estimator)
-    left_out = _constants_to_leave_out(request, rough, draws)
+    left_out = _constants_to_leave_out(request, rough)
     kept = request.wanted & ~left_out
     count = int(kept.sum()) * len(request.probs)
 
@@ -200,14 +200,10 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     )
 
 
-def _constants_to_leave_out(request: Request, rough: np.ndarray, draws: Draws) -> Flags:
+def _constants_to_leave_out(request: Request, rough: np.ndarray) -> Flags:
     """Flag the constant parameters that nobody named, unless that would leave nothing to judge."""
     constant = rough["constant"] > 0
-    if (blank := rough["blank"] > 0).any():
-        # Padding lies beside numbers. A whole variable without one is a fault of the model.
-        variables = np.array([label.partition("[")[0] for label in draws.labels()])
-        constant &= np.isin(variables, variables[~blank])
-    others_vary = (request.wanted & ~constant & ~blank).any()
+    others_vary = (request.wanted & ~constant).any()
     return np.asarray(constant & request.wanted & ~np.asarray(request.named) & others_vary)
 
 

@@ -59,9 +59,9 @@ def on_undefined(found: Measures, broken: Flags) -> str:
         values = found.draws.pick(found.parameter[row])[0]
         draw, chain = np.argwhere(~np.isfinite(values.T))[0]
         sentences.append(
-            f"Some draws of {found.names(broken)} are not finite, such as draw {draw:,} of "
-            f"{found.draws.name_chains([chain])}, and more draws cannot mend that. Correct the "
-            f"model, or leave the variable out with {spell(var_names='~name')}."
+            f"Some draws of {found.names(broken, whole=True)} are not finite, such as draw "
+            f"{draw:,} of {found.draws.name_chains([chain])}, and more draws cannot mend that. "
+            f"Correct the model, or leave the variable out with {spell(var_names='~name')}."
         )
     if (constant := found.problem == Problem.CONSTANT).any():
         sentences.append(

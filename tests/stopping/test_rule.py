@@ -59,7 +59,8 @@ def test_a_chain_without_a_rare_event_is_not_frozen():
 
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_an_undefined_target_blocks_even_without_guards(bad):
-    report = mt.FixedWidth(half_width=1e6, **NO_GUARDS).check({"a": X, "b": X + bad})
+    rule = mt.FixedWidth(half_width=1e6, var_names=["a", "b"], **NO_GUARDS)
+    report = rule.check({"a": X, "b": X + bad})
     assert "undefined target (b: NaN" in report.reason
     assert report.table["met"].tolist() == [True, False]
     assert report.projected_draws is None
@@ -95,6 +96,13 @@ def test_padding_that_is_named_or_holds_one_number_ends_the_run(value):
     assert mt.FixedWidth(rel_half_width=0.1, var_names="cuts").check(data).hopeless
     data["cuts"][2, 500, 1] = 0
     assert mt.FixedWidth(rel_half_width=0.1).check(data).hopeless
+
+
+def test_a_variable_of_padding_is_left_out_only_beside_one_that_varies():
+    rule, blank = mt.FixedWidth(rel_half_width=0.1), np.full_like(X, np.nan)
+    report = rule.check({"a": X, "b": blank})
+    assert (report.met, report.constants) == (True, ("b",))
+    assert rule.check({"a": 0 * X, "b": blank}).hopeless
 
 
 def test_a_growing_run_with_padding_ends_when_it_would_without():

@@ -137,6 +137,24 @@ def test_fixed_entries_and_labels_beyond_doubt_are_not_stuck():
 
 
 @pytest.mark.slow
+def test_the_default_call_ends_beside_rare_events_long_tails_and_open_ends():
+    means = np.linspace(-5, 5, 300)
+    with pm.Model():
+        theta = pm.Normal("theta", means)
+        pm.Deterministic("positive", theta > 0)
+        pm.Deterministic("edges", pm.math.concatenate([[-np.inf], theta[:2], [np.inf]]))
+        pm.LogNormal("skewed", 0, 2)
+        idata, report = mt.sample_pymc(**QUIET)
+    upper = report.table.loc["skewed 97.5%"]
+    assert report.met
+    assert report.draws <= 5000
+    assert {"edges[0]", "edges[3]"} <= set(report.constants)
+    events = idata.posterior["positive"].values.sum(axis=(0, 1))
+    assert ((events > 0) & (events < 5)).any()
+    assert abs(upper["estimate"] - stats.lognorm(2).ppf(0.975)) < 2 * upper["half_width"]
+
+
+@pytest.mark.slow
 def test_particles_and_variational_draws_are_refused(model):
     with model:
         particles = pm.sample_smc(500, chains=2, **QUIET)
