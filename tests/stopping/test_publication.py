@@ -75,7 +75,7 @@ def test_a_sparse_posterior_ends(name):
 
 
 def test_a_quantile_passes_in_probability_at_raftery_and_lewiss_length():
-    # Their table gives 3,746 independent draws for the 2.5% quantile, to 0.005, at 95%.
+    # Their goal takes 0.025 * 0.975 * (1.96 / 0.005) ** 2 = 3,746 independent draws.
     law, rule = stats.lognorm(3), mt.FixedWidth.publication(mean=False, sd=False)
     table = rule.check(drawn_from(law, 8, (4, 1000, 300), 0)).table
     upper = table[table.index.str.endswith("97.5%")]
