@@ -81,6 +81,7 @@ def leave_old_file():
     pd.DataFrame({"x": old}).to_csv("log.csv", index=False)
 
 
+@pytest.mark.slow
 def test_an_earlier_runs_file_is_not_judged(watch):
     leave_old_file()
     status, report = watch("log.csv --rel-half-width 0.1", writer(before="time.sleep(2)"))
@@ -115,6 +116,7 @@ def test_a_hopeless_run_is_ended_even_if_it_ignores_the_request(watch, monkeypat
     assert Path("asked").exists()
 
 
+@pytest.mark.slow
 def test_without_a_command_it_signals_nothing(watch):
     with subprocess.Popen(writer(before="time.sleep(1)")) as sampler:
         try:
@@ -140,6 +142,7 @@ def test_an_interrupt_leaves_no_process_behind(tmp_path, number):
     assert_all_end(family)
 
 
+@pytest.mark.slow
 def test_it_chooses_the_burn_in_unless_given_one(watch):
     command = writer(draw="random.gauss(5, 1) + 1000 * 0.9**row")
     status, report = watch("log.csv --rel-half-width 0.1", command)
@@ -169,6 +172,7 @@ def test_a_quick_program_that_writes_the_same_bytes_again(watch):
         assert (status, report["draws"]) == (0, 2000)
 
 
+@pytest.mark.slow
 def test_a_chain_that_has_died_is_named(watch, monkeypatch):
     monkeypatch.setattr("mcmc_tailse._cli.watch._STALLED_SECONDS", 0.5)
     command = writer(before="open('dead.csv', 'w').write('x\\n' + '1.5\\n2.5\\n' * 20)")

@@ -124,6 +124,7 @@ def test_a_width_that_the_user_chose_is_not_eased(rule):
     assert "half-width above its target for long 97.5%" in rule.check(SKEWED).reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("chains", "size"), [(4, 1000), (16, 3)])
 def test_a_run_that_meets_it_passes_arvizs_checks(chains, size):
     x = unit_ar1(4, (chains, 4000, size), 0.6)

@@ -161,6 +161,7 @@ print(report.met, report.reason)
 TO_FILE = "backend=emcee.backends.HDFBackend('run.h5')"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", ["", TO_FILE, "pool=multiprocessing.Pool(2)"])
 def test_ctrl_c_returns_the_draws(tmp_path, options):
     process = start_script(tmp_path, SCRIPT.format(options=options))
@@ -170,6 +171,7 @@ def test_ctrl_c_returns_the_draws(tmp_path, options):
     assert_all_end(workers)
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_from_its_file(tmp_path):
     # It waits at its first check, since HDF5 cannot survive a kill in the middle of a write.
     source = SCRIPT.format(options=TO_FILE).replace(

@@ -51,6 +51,7 @@ def test_a_resumed_run_is_an_unbroken_one(model, case, tmp_path):
     assert_describes(report, NEVER, part)
 
 
+@pytest.mark.slow
 def test_a_tighter_rule_stops_where_it_would_have_from_the_start(model):
     loose, tight = (mt.FixedWidth(rel_half_width=width) for width in (0.1, 0.04))
     with model:

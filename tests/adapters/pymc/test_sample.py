@@ -50,6 +50,7 @@ def test_the_draws_are_those_of_pm_sample(model, reference):
     assert_array_equal(idata.sample_stats["step_size"], plain.sample_stats["step_size"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cores", "mp_ctx"), [(1, None), (8, "fork"), (2, "spawn")])
 def test_a_seed_gives_the_same_draws_on_any_cores(model, reference, cores, mp_ctx):
     with model:
@@ -157,6 +158,7 @@ print(report.met, report.reason)
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", ["cores=1", "cores=2", pytest.param("nuts_sampler='nutpie'", marks=pytest.mark.slow)]
 )
@@ -170,6 +172,7 @@ def test_ctrl_c_returns_the_draws(tmp_path, options):
     assert_all_end(workers)
 
 
+@pytest.mark.slow
 def test_workers_end_when_their_parent_is_killed(tmp_path):
     process = start_script(tmp_path, SCRIPT.format(options="cores=2"))
     workers = process.children()
