@@ -39,6 +39,8 @@ def frozen_chains(values: Floats) -> Flags:
     """Flag each (parameter, chain) that should have moved in its later half, and has not."""
     late = values[..., values.shape[2] // 2 :]
     still = (late == late[..., -1:]).all(axis=2)
+    if still.any():  # A model may record thousands of constants, which need no closer look.
+        still[(values == values[:, :1, :1]).all(axis=(1, 2))] = False
     for row in np.flatnonzero(still.any(axis=1)):
         if _may_stand_still_by_chance(late[row], still[row]):
             still[row] = False
