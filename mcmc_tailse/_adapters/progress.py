@@ -10,7 +10,7 @@ from rich.table import Column
 
 from mcmc_tailse._messages import readable
 from mcmc_tailse._stopping.checker import Checker
-from mcmc_tailse._stopping.remedies import ENDLESS
+from mcmc_tailse._stopping.remedies import within_reach
 from mcmc_tailse._stopping.report import Check
 
 
@@ -62,7 +62,7 @@ class ProgressBar:
         """Redraw the bar."""
         text, total = status or f"{draws:,} draws", None
         if check is not None:
-            if check.projected_draws < max(ENDLESS, 10 * draws):
+            if within_reach(check.projected_draws, draws):
                 total = max(int(check.projected_draws), draws)
                 text += "" if check.met else f" of about {total:,}"
             text += f" | burn-in {burn_in:,}" if burn_in else ""

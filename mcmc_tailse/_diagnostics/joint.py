@@ -56,7 +56,7 @@ class Joint:
 
 def check_room(draws: Draws) -> None:
     """Refuse a matrix that cannot fit in memory."""
-    size = sum(variable.size for variable in draws.variables)
+    size = draws.size
     floats = _MATRIX_COPIES * size**2 + _DRAWS_COPIES * size * draws.chains * draws.length
     check_fits(
         f"The long-run covariance of {size:,} parameters",

@@ -23,7 +23,7 @@ _CHUNK_BYTES = 2**25
 
 def records(job: Job, draws: Draws) -> np.ndarray:
     """Compute a record per parameter, now and without a warning."""
-    if not any(variable.lazy for variable in draws.variables):
+    if not draws.lazy:
         return evaluate(job, draws.variables, draws.ensemble)
     import dask
 
@@ -63,7 +63,7 @@ def per_parameter(
 
 def labelled_results(job: Job, draws: Draws) -> list[Any]:
     """Return each output of the job in the input's container. Dask input stays lazy."""
-    if any(variable.lazy for variable in draws.variables):
+    if draws.lazy:
         parts = [_lazy_records(job, v, draws.ensemble, warns=True) for v in draws.variables]
     else:
         found = _checked_records(job, draws)

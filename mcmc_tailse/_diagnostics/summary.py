@@ -155,7 +155,7 @@ def summary(
     if statistics == names:
         found["problem"][~np.isnan(found[names[0]])] = Problem.NONE
     warn_about(found, labels)
-    _warn_of_shapes(found, draws)
+    _warn_of_shapes(found, draws, labels)
 
     shown = {end: f"{ci_kind}{100 * ci_prob:g}_{end}" for end in ("lb", "ub")}
     numbers = {name: found[name] for name in computed}
@@ -182,24 +182,23 @@ def _calculate(names: list[str], prob: float, kind: str, screened: ScreenedDraws
     return found | {"heavy": False, "drift_end": 0}
 
 
-def _warn_of_shapes(found: np.ndarray, draws: Draws) -> None:
+def _warn_of_shapes(found: np.ndarray, draws: Draws, labels: list[str]) -> None:
     """Walkers that stay apart look like a heavy tail, so only the deepest cause is told."""
     apart = np.flatnonzero(found["apart"] > 0)
     if not (apart.size or (found["heavy"] > 0).any() or (found["drift_end"] > 0).any()):
         return
-    if not any(variable.lazy for variable in draws.variables) and find_strays(draws):
+    if not draws.lazy and find_strays(draws):
         return  # Reading the draws has named them.
     if apart.size:
         _, *others = mixing.groups_of_chains(draws.pick(apart[:1])[0])
-        names = draws.labels()
         warn(
-            f"In {list_names([names[i] for i in apart])}, the other walkers never meet "
+            f"In {list_names([labels[i] for i in apart])}, the other walkers never meet "
             f"{draws.name_chains(sorted(chain for group in others for chain in group))}, so the "
             "draws cannot weigh one place against the other. An ensemble's r_hat does not show "
             "this. Compare the walkers' log densities, or use a rule's check."
         )
         found["heavy"][apart] = 0
-    tails.warn_of_tails(found, draws.labels())
+    tails.warn_of_tails(found, labels)
 
 
 def _interval(ordered: Floats, prob: float, kind: str) -> Floats:

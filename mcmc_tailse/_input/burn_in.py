@@ -84,7 +84,7 @@ def _is_at_hand(variable: Variable) -> bool:
 def choose_burn_in(draws: Draws, recorded: Draws) -> tuple[int, bool]:
     """Cut until no drift is left. Give the cut, and whether half of the run sufficed for it."""
     densities = [loaded(v) for v in _beside(draws, recorded) if v.name in _LOG_DENSITIES]
-    size, cut = sum(variable.size for variable in draws.variables), 0
+    size, cut = draws.size, 0
     while end := max(_latest_end(draws.variables, cut, size), _latest_end(densities, cut, 1)):
         cut += math.ceil(_MARGIN * end)
         if 2 * cut > draws.length:

@@ -40,8 +40,7 @@ def repeat_rows(part: Draws, given: Any) -> list[Draws]:
             f"The weights have shape {counts.shape}, but there are {part.chains} chains of "
             f"{part.length} draws."
         )
-    width = sum(variable.size for variable in part.variables)
-    check_fits(f"Repeating the rows {counts.sum():,.0f} times", int(counts.sum()) * width)
+    check_fits(f"Repeating the rows {counts.sum():,.0f} times", int(counts.sum()) * part.size)
     stats = tuple(v for v in part.stats if v.values.shape[:2] == counts.shape)
 
     def chain(i: int) -> Draws:

@@ -31,7 +31,7 @@ _FEWEST_ROWS, _FEWEST_BLOCKS, _FEWEST_IN_BLOCKS = 100, 10, 200
 
 def examine(draws: Draws, thoroughly: bool = False) -> Draws:
     """Add the doubts that the values raise. Only a rule's check repays looking ``thoroughly``."""
-    if not thoroughly and any(variable.lazy for variable in draws.variables):
+    if not thoroughly and draws.lazy:
         swapped = draws.maybe_swapped and draws.chains > max(4 * draws.length, 1)
         return draws.with_doubts(_swapped(draws)) if swapped else draws
     # A misread layout can look like any of the others, so it comes first.

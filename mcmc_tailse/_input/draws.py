@@ -125,6 +125,11 @@ class Draws:
         return sum(variable.size for variable in self.variables)
 
     @property
+    def lazy(self) -> bool:
+        """Whether any variable is not in memory."""
+        return any(variable.lazy for variable in self.variables)
+
+    @property
     def chain_word(self) -> str:
         """What the user calls one of these chains."""
         return "walker" if self.ensemble else "chain"
@@ -236,7 +241,7 @@ class Draws:
 
     def examples(self, most: int) -> Floats:
         """Copy a few finite parameters, spread over all there are, as (parameter, chain, draw)."""
-        picked = self.pick(np.unique(np.linspace(0, self.size - 1, most).astype(int)))
+        picked = self.pick(spaced(0, self.size, most))
         return picked[np.isfinite(picked).all(axis=(1, 2))]
 
     def only(self, chosen: Flags) -> "Draws":
@@ -301,6 +306,11 @@ def labelled(
     used = {dim for variable in variables for dim in variable.dims}
     labels = xr.Coordinates({dim: labels for dim, labels in coords.items() if dim in used})
     return Draws(tuple(variables), dict(labels))
+
+
+def spaced(start: int, stop: int, most: int) -> Ints:
+    """Pick at most this many places, evenly spread from ``start`` to just before ``stop``."""
+    return np.linspace(start, stop - 1, min(most, stop - start)).astype(int)
 
 
 def as_floats(values: Any) -> Any:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcmc_tailse._input import stats
-from mcmc_tailse._input.draws import Doubt, Draws
+from mcmc_tailse._input.draws import Doubt, Draws, spaced
 from mcmc_tailse._types import Flags, Floats, Ints
 
 _FEWEST_DRAWS = 16
@@ -99,9 +99,9 @@ def _upper_group(lp: Floats, usual: Floats) -> Flags | None:
 
 def _most_log_volume(draws: Draws, chain: int, others: Ints) -> float:
     """Bound from above the log of how much more room a chain has than the others."""
-    own = draws.at(np.array([chain]), _spaced(0, draws.length, _SAMPLE))
-    few = others[_spaced(0, others.size, 16)]
-    ratios = _log_sd_ratios(own, draws.at(few, _spaced(0, draws.length, _SAMPLE // 2)))
+    own = draws.at(np.array([chain]), spaced(0, draws.length, _SAMPLE))
+    few = others[spaced(0, others.size, 16)]
+    ratios = _log_sd_ratios(own, draws.at(few, spaced(0, draws.length, _SAMPLE // 2)))
     wider = np.maximum(ratios, 0)
     # A lone walker moves mostly along the line to the others, and shows its room only there.
     return float(wider.size * wider.max(initial=0) if draws.ensemble else wider.sum())
@@ -125,10 +125,6 @@ def _log_sd_ratios(own: Floats, others: Floats) -> Floats:
             spreads = np.linalg.svd(whitened, compute_uv=False) / math.sqrt(own.shape[1])
             ratios = np.concatenate([spreads, ratios[~usable]])
         return np.log(ratios[~np.isnan(ratios)])
-
-
-def _spaced(start: int, stop: int, most: int) -> Ints:
-    return np.linspace(start, stop - 1, min(most, stop - start)).astype(int)
 
 
 def about_strays(draws: Draws, strays: Strays) -> str:
@@ -206,8 +202,8 @@ def after_burn_in(targets: Draws, whole: Draws, burn_in: int) -> Draws:
 
 def _stays(whole: Draws, burn_in: int, lp: Floats | None) -> list[_Stay]:
     """Follow the chains that lie outside the range of the kept draws, at three early moments."""
-    chains = _spaced(0, whole.chains, 16)
-    kept = whole.at(chains, _spaced(burn_in, whole.length, _SAMPLE // chains.size))
+    chains = spaced(0, whole.chains, 16)
+    kept = whole.at(chains, spaced(burn_in, whole.length, _SAMPLE // chains.size))
     kept = np.sort(kept.reshape(len(kept), -1))
     trimmed = kept.shape[1] // 100
     low, high = kept[:, trimmed, None], kept[:, -1 - trimmed, None]
@@ -249,7 +245,7 @@ def _could_matter(whole: Draws, burn_in: int, stay: _Stay, gap: float, sd: float
     """Whether a place that is lower by ``gap`` is about as high, or else holds notable mass."""
     if stay.roomy and abs(gap) < _NOTABLE + sd / 2:
         return True
-    own = whole.at(np.array([stay.chain]), _spaced(stay.end // 5, stay.end * 9 // 10, _SAMPLE))
-    kept = whole.at(_spaced(0, whole.chains, 16), _spaced(burn_in, whole.length, _SAMPLE // 2))
+    own = whole.at(np.array([stay.chain]), spaced(stay.end // 5, stay.end * 9 // 10, _SAMPLE))
+    kept = whole.at(spaced(0, whole.chains, 16), spaced(burn_in, whole.length, _SAMPLE // 2))
     ratios = _log_sd_ratios(own, kept)
     return bool(gap - ratios[np.isfinite(ratios)].sum() < _NOTABLE)

@@ -37,7 +37,7 @@ def prepare(recorded: Draws, selection: Selection, burn_in: BurnIn = 0) -> Draws
     kept = examine(discard(draws, burn_in, recorded))
     warn_of_doubts(kept.doubts)
     # Gathering all that was recorded is slow, so it only confirms what the selection shows.
-    if not any(variable.lazy for variable in kept.variables) and find_strays(kept):
+    if not kept.lazy and find_strays(kept):
         whole = alongside(draws, recorded).after(draws.length - kept.length)
         if strays := find_strays(whole):
             warn(about_strays(whole, strays))
@@ -75,7 +75,7 @@ def read_piece(data: Any, layout: Layout, running: bool = False) -> Draws:
 
 def require_draws(draws: Draws) -> None:
     """Refuse variables that hold nothing."""
-    if not draws.chains * draws.length * sum(variable.size for variable in draws.variables):
+    if not draws.chains * draws.length * draws.size:
         if rows := draws.reading.warm_up:
             raise ValueError(
                 f"The draws are empty: the sampler is still in its warm-up, of which a chain has "

@@ -13,7 +13,7 @@ import numpy as np
 from mcmc_tailse._diagnostics.ranks import normal_scores
 from mcmc_tailse._diagnostics.sorting import sort_with_order
 from mcmc_tailse._input import stats
-from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.draws import Draws, spaced
 from mcmc_tailse._types import Flags, Floats, Ints
 
 # Shares of all the transitions. Beyond the first, divergences block wherever they are. Beyond the
@@ -228,7 +228,7 @@ def _likeliest(draws: Draws, events: Ints, heights: Floats | None) -> Ints:
     """Pick the few parameters in which these draws lean furthest, from a sample of the run."""
     if draws.size <= _MOST_STUDIED:
         return np.arange(draws.size)
-    few = events[np.linspace(0, events.size - 1, min(events.size, _MOST_EVENTS)).astype(int)]
+    few = events[spaced(0, events.size, _MOST_EVENTS)]
     others = np.linspace(0, draws.chains * draws.length - 1, _REFERENCE).astype(int)
     places = np.concatenate([few, others])
     scores = _scores(draws.at_places(places))

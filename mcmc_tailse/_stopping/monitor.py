@@ -152,7 +152,7 @@ class Monitor:
             is refused, and the monitor keeps what it holds.
         """
         new = read_piece(block, self._layout)
-        if not new.chains * sum(variable.size for variable in new.variables):
+        if not new.chains * new.size:
             raise ValueError("The block is empty: it has no chains or no parameters.")
         return self._held.add(new) if new.length else self._held.checker.done
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.draws import Draws, Variable, spaced
 
 _PILOT_DRAWS = 8
 _ROWS_PER_PARAMETER = 3
@@ -47,7 +47,7 @@ def tied_coordinates(recorded: Draws) -> list[str]:
     if not recorded.ensemble or not 1 < coordinates.size <= _MOST_COORDINATES:
         return []
     count = math.ceil(_ROWS_PER_PARAMETER * coordinates.size / recorded.chains) + _PILOT_DRAWS
-    steps = np.unique(np.linspace(recorded.length // 2, recorded.length - 1, count).astype(int))
+    steps = spaced(recorded.length // 2, recorded.length, count)
     points = coordinates.at(np.arange(recorded.chains), steps).reshape(coordinates.size, -1)
     varying = np.flatnonzero(
         np.isfinite(points).all(axis=1) & (points != points[:, :1]).any(axis=1)

@@ -8,11 +8,10 @@ import pandas as pd
 
 from mcmc_tailse._diagnostics.digits import justified, plain
 from mcmc_tailse._messages import describe_size, list_names, readable, short_dates, wrapped
-from mcmc_tailse._stopping.remedies import ENDLESS
+from mcmc_tailse._stopping.remedies import within_reach
 from mcmc_tailse._stopping.story import NOT_REACHED
 
 _MOST_ROWS = 20
-_WITHIN_REACH = 10  # times the run so far
 _CELL_STYLE = "padding: 0.1em 0.6em; text-align: right; white-space: nowrap"
 
 
@@ -56,7 +55,7 @@ def _parts(report: Any) -> tuple[list[str], pd.DataFrame, list[str]]:
     """Give the lines above the table, its cells as text, and the notes below it."""
     size = describe_size(report.chains, report.draws, report.burn_in, report.burn_in_state) + "."
     projected = 0 if report.met else report.projected_draws or 0
-    if projected >= max(ENDLESS, _WITHIN_REACH * report.draws):
+    if not within_reach(projected, report.draws):
         size += " This goal would take over a million in each, so ask for less precision."
     elif projected > report.draws:
         size += f" About {report.projected_draws:,} in each should meet the rule."

@@ -30,6 +30,12 @@ _BULKY = 50  # elements
 _NOTABLE_CORRECTION = 2.0
 # No one would sample on for this many draws in each chain, so such a projection is no advice.
 ENDLESS = 10**6
+_WITHIN_REACH = 10  # times the run so far
+
+
+def within_reach(projected: float, draws: int) -> bool:
+    """Whether a projected length is worth showing beside a run of this length. NaN is not."""
+    return projected < max(ENDLESS, _WITHIN_REACH * draws)
 
 
 def worst_rows(score: Floats | Flags) -> Ints:

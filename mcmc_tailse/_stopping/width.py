@@ -303,7 +303,7 @@ def _check_widths(argument: str, widths: Any) -> None:
 
 def _spread_out(argument: str, widths: Widths, draws: Draws) -> Floats:
     """Give each parameter its width. An element's own entry overrides its variable's."""
-    size = sum(variable.size for variable in draws.variables)
+    size = draws.size
     if not isinstance(widths, Mapping):
         return np.full(size, np.inf if widths is None else widths, dtype=float)
     goals, left = np.full(size, np.inf), dict(widths)
