@@ -1,37 +1,77 @@
 """How much memory there is, so that work which cannot fit is refused or ended in time."""
 
 import contextlib
+import math
 import os
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
-_CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-_CONTAINER_USAGE = ("memory.current", "memory.usage_in_bytes")
+_OWN_GROUPS, _ALL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 _ASSUMED_BYTES = 64 * 2**30  # where the system will not say
 _THIN = "Thin the draws, or store them as Zarr or NetCDF, which are read piece by piece."
+# Checking a run and building its result take this many copies of its draws, and a little more.
+_COPIES, _SPARE_BYTES = 3.5, 2**27
+_NOTABLE_BYTES = 2**24
+
+
+class _GroupFiles(NamedTuple):
+    """Where one version of Linux's control groups keeps its figures."""
+
+    controller: str  # as a process's list of groups names it; also the folder of its groups
+    limit: str
+    usage: str
+    cached: tuple[str, str]  # in memory.stat
+
+
+_VERSIONS = (
+    _GroupFiles("", "memory.max", "memory.current", ("active_file", "inactive_file")),
+    _GroupFiles(
+        "memory",
+        "memory.limit_in_bytes",
+        "memory.usage_in_bytes",
+        ("total_active_file", "total_inactive_file"),
+    ),
+)
+
+
+def _limited_groups() -> Iterator[tuple[int, Path, _GroupFiles]]:
+    """Give each limit on this process. Slurm puts its own on a parent of the process's group."""
+    own = {}
+    with contextlib.suppress(OSError, ValueError):
+        for line in _OWN_GROUPS.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            own.update(dict.fromkeys(controllers.split(","), path.lstrip("/")))
+    for files in _VERSIONS:
+        innermost = Path(own.get(files.controller, ""))
+        for group in (innermost, *innermost.parents):
+            folder = _ALL_GROUPS / files.controller / group
+            try:
+                limit = int((folder / files.limit).read_text())
+            except (OSError, ValueError):  # It has no limit, or a container hides it.
+                continue
+            yield limit, folder, files
 
 
 def memory_limit() -> int:
-    """Return the bytes of physical memory, or the container's limit if that is lower."""
-    limits = [_ASSUMED_BYTES]
+    """Return the bytes of physical memory, or a container's or a job's limit if that is lower."""
+    physical = _ASSUMED_BYTES
     if hasattr(os, "sysconf"):
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    for path in map(Path, _CONTAINER_LIMITS):
-        if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdecimal():
-            limits.append(int(text))
-    return min(limits)
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    return min([physical, *(limit for limit, _, _ in _limited_groups())])
 
 
 def free_memory() -> int:
-    """Return the bytes that this process can still take, under any container's or shell's limit."""
+    """Return the bytes that this process can still take, under any limit, a shell's included."""
     import psutil
 
     free = [psutil.virtual_memory().available]
-    for limit, usage in zip(map(Path, _CONTAINER_LIMITS), _CONTAINER_USAGE, strict=True):
-        with contextlib.suppress(OSError, ValueError, KeyError):  # There is no such limit.
-            stats = dict(map(str.split, limit.with_name("memory.stat").read_text().splitlines()))
+    for limit, folder, files in _limited_groups():
+        with contextlib.suppress(OSError, ValueError):
+            stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
             # Cached files count as used, but are given up on demand.
-            used = int(limit.with_name(usage).read_text()) - int(stats["inactive_file"])
-            free.append(int(limit.read_text()) - used)
+            cached = sum(int(stats.get(name, 0)) for name in files.cached)
+            free.append(limit - int((folder / files.usage).read_text()) + cached)
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         held = process.memory_info()
@@ -39,6 +79,19 @@ def free_memory() -> int:
             if (most := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
                 free.append(most - used)
     return int(min(free))
+
+
+def draws_that_fit(wanted: int, draw_bytes: int, held: int, sampler_copies: int = 1) -> int:
+    """Say how many of the draws ``wanted`` leave room to check a run and to build its result.
+
+    ``draw_bytes`` is the size of one draw of all chains. The ``held`` ones are in memory already,
+    and the sampler will keep ``sampler_copies`` of each new one.
+    """
+    if (held + wanted) * draw_bytes <= _NOTABLE_BYTES:
+        return wanted
+    spare = (free_memory() - _SPARE_BYTES) / draw_bytes - _COPIES * held
+    fitting = max(spare / (_COPIES + sampler_copies), _NOTABLE_BYTES / draw_bytes - held, 0)
+    return min(wanted, math.floor(fitting))
 
 
 def check_fits(what: str, floats: int, remedy: str = _THIN) -> None:

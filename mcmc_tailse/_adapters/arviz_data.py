@@ -9,8 +9,11 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse import __version__
-from mcmc_tailse._input.draws import BURN_IN_ATTR, ENSEMBLE_ATTR
+from mcmc_tailse._checkpoint.stored_run import Labels
+from mcmc_tailse._input.draws import BURN_IN_ATTR, ENSEMBLE_ATTR, Draws
 from mcmc_tailse._stopping.report import Report
+
+Groups = dict[str, xr.Dataset]
 
 
 def from_groups(groups: Mapping[str, Any]) -> Any:
@@ -24,7 +27,7 @@ def from_groups(groups: Mapping[str, Any]) -> Any:
     return xr.DataTree.from_dict(dict(groups))
 
 
-def to_groups(idata: Any) -> dict[str, Any]:
+def to_groups(idata: Any) -> Groups:
     """Take an InferenceData or a DataTree apart into Datasets."""
     if hasattr(idata, "children"):
         return {name: node.to_dataset() for name, node in idata.children.items()}
@@ -41,6 +44,15 @@ def with_warm_up_apart(idata: Any, burn_in: int) -> Any:
         kept = groups[name].isel(draw=slice(burn_in, None))
         groups[name] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
     return from_groups(groups)
+
+
+def labels_to_store(draws: Draws) -> Labels:
+    """Give the dimensions and their labels, with objects turned into text."""
+    coords = {}
+    for dim, coord in draws.coords.items():
+        labels = np.asarray(coord)
+        coords[str(dim)] = np.array(list(map(str, labels))) if labels.dtype.hasobject else labels
+    return {"dims": {str(v.name): v.dims for v in draws.variables}, "coords": coords}
 
 
 def made_by(library: ModuleType) -> dict[str, str]:

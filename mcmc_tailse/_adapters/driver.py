@@ -4,29 +4,26 @@ import math
 import time
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 from mcmc_tailse._adapters.arviz_data import from_groups, record_outcome, with_warm_up_apart
-from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
+from mcmc_tailse._adapters.interrupts import hold_interrupt, postpone_termination, watch_interrupts
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._input.draws import Draws, unlabelled
 from mcmc_tailse._input.stats import KEPT
-from mcmc_tailse._memory import free_memory
-from mcmc_tailse._messages import warn
+from mcmc_tailse._memory import draws_that_fit
+from mcmc_tailse._messages import notify, warn
 from mcmc_tailse._stopping.checker import Checker, warn_if_unmet
 from mcmc_tailse._stopping.ending import INTERRUPTED, Budget, End, Ending, why_end
 from mcmc_tailse._stopping.report import Report
 
 # How long a sampler may run before the driver looks at the clock and redraws the bar.
 SLICE_SECONDS = 0.25
-# Checking the draws and building the result take up to this many copies of them, and a little more.
-COPIES, _SPARE_BYTES = 3.5, 2**27
-_NOTABLE_BYTES = 2**24
 _RECORD_LESS = (
     "More draws would not have fitted in memory. Record less: leave out large derived variables, "
-    "as with var_names in sample_pymc, or thin the chains."
+    "as with var_names in sample_pymc, or emcee's large blobs, or thin the chains."
 )
 
 
@@ -34,17 +31,22 @@ class Run(ABC):
     """A sampler, and the draws that it has made."""
 
     chains: int
-    width: int  # the numbers in one draw
     tune = 0  # the steps that it takes before its first draw
     # Modules that Ctrl-C must not cut into.
     fragile: tuple[str, ...] = ()
     # Whether it starts with draws whose checks should fall where an unbroken run's would.
     resumed = False
+    on_disk = False  # whether it writes its draws to a file, which SIGTERM must wait for
 
     @property
     @abstractmethod
     def length(self) -> int:
         """The number of usable draws that every chain has."""
+
+    @property
+    @abstractmethod
+    def draw_bytes(self) -> int:
+        """The memory that one draw of all chains takes, with all that is recorded beside it."""
 
     @abstractmethod
     def advance(self, goal: int) -> None:
@@ -62,6 +64,10 @@ class Run(ABC):
         """Say what the sampler is doing, if it is not yet making usable draws."""
         return ""
 
+    def notes(self) -> Sequence[str]:
+        """Give what the report should say of how the draws were made."""
+        return ()
+
     def close(self, judged: bool) -> None:  # noqa: B027
         """Stop sampling and release resources. If a check ended the run, ``length`` must stay."""
 
@@ -72,12 +78,7 @@ def drive(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> tupl
     An exception is raised again with the draws so far in its ``idata`` attribute.
     """
     try:
-        try:
-            with ProgressBar(progressbar) as bar, watch_interrupts(run.fragile) as raise_if_pressed:
-                ending = _sample(run, checker, budget, bar, raise_if_pressed)
-        finally:
-            with hold_interrupt():
-                run.close(checker.done)
+        ending = _sample_and_close(run, checker, budget, progressbar)
     except KeyboardInterrupt:
         idata, report = _finish(run, checker, INTERRUPTED)
     except Exception as error:
@@ -93,12 +94,30 @@ def drive(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> tupl
     return idata, report
 
 
+def _sample_and_close(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> Ending:
+    with postpone_termination(run.on_disk, run.fragile) as termination:
+        try:
+            with ProgressBar(progressbar) as bar, watch_interrupts(run.fragile) as raise_if_pressed:
+
+                def raise_if_signalled() -> None:
+                    termination.raise_if_asked()
+                    raise_if_pressed()
+
+                return _sample(run, checker, budget, bar, raise_if_signalled)
+        finally:
+            termination.saving = True
+            with hold_interrupt():
+                run.close(checker.done)
+            if termination.asked:
+                notify(f"saved the run on SIGTERM, with {run.length:,} draws in each chain.")
+
+
 def _sample(
     run: Run,
     checker: Checker,
     budget: Budget,
     bar: ProgressBar,
-    raise_if_pressed: Callable[[], None],
+    raise_if_signalled: Callable[[], None],
 ) -> Ending:
     began = time.monotonic()
     deadline = began + (budget.max_seconds or float("inf"))
@@ -107,23 +126,19 @@ def _sample(
     most = checker.skipped + budget.max_draws
     first: tuple[float, int] | None = None  # when usable draws were first seen, and how many
     while True:
-        raise_if_pressed()
-        due = checker.due(run.chains)
-        if run.length < min(due, most) and not checker.done:
-            run.advance(min(due, most))
+        raise_if_signalled()
+        wanted = 0 if checker.done else min(checker.due(run.chains), most) - run.length
+        fitting = draws_that_fit(wanted, run.draw_bytes, run.length) if wanted > 0 else 0
+        if fitting:
+            run.advance(run.length + fitting)
         first = first or ((time.monotonic(), run.length) if run.length else None)
         reach = _length_by(deadline, first, run.length) if first else math.inf
         checker.poll(run.chains, run.length, run.draws, min(most, reach))
         bar.follow(checker, run.length, run.status())
         draws, seconds = run.length - checker.skipped, time.monotonic() - began
-        if ending := why_end(checker.met, checker.gave_up, budget, draws, seconds, _is_full(run)):
+        full = wanted > 0 and not fitting
+        if ending := why_end(checker.met, checker.gave_up, budget, draws, seconds, full):
             return ending
-
-
-def _is_full(run: Run) -> bool:
-    """Whether more draws would leave no memory in which to check them and build the result."""
-    size = 8 * run.chains * run.length * run.width
-    return size > _NOTABLE_BYTES and free_memory() < COPIES * size + _SPARE_BYTES
 
 
 def _length_by(deadline: float, first: tuple[float, int], length: int) -> float:
@@ -142,7 +157,8 @@ def _finish(run: Run, checker: Checker, ending: Ending) -> tuple[Any, Report]:
     except Exception as error:
         _attach(error, idata, None)
         raise
-    report = replace(report, _story=replace(report._story, tuning=run.tune))
+    story = replace(report._story, tuning=run.tune)
+    report = replace(report, notes=(*report.notes, *run.notes()), _story=story)
     if ending.kind is End.OUT_OF_MEMORY and not report.met:
         report = replace(report, notes=(_RECORD_LESS, *report.notes))
     idata = with_warm_up_apart(idata, report.burn_in)

@@ -1,90 +1,128 @@
-"""Tell whether a stored run is of this model, from what the model makes of its draws."""
+"""Describe a model, and compare what it makes of stored draws with what it made of them before."""
 
 import hashlib
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from mcmc_tailse._checkpoint.chunks import Arrays, Chunk
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint
+from mcmc_tailse._checkpoint.stored_run import ModelDescription
 from mcmc_tailse._messages import list_names
 
-Evaluate = Callable[[Arrays], Mapping[str, Any]]
+# From one draw, or one point, to the model's terms: log densities, and derived values.
+Evaluate = Callable[[Arrays], Arrays]
 
 _SPREAD_DRAWS, _FEWEST_DRAWS, _MOST_VARIABLES = 128, 16, 8
 _MOST_SECONDS = 1.0
+_MOST_LOG_UNITS = 0.1
 
 
-def spread(chains: Sequence[Chunk], lengths: Sequence[int]) -> list[tuple[int, int]]:
+def describe(variables: Arrays, data: Mapping[str, ArrayLike]) -> ModelDescription:
+    """Give the variables' types and shapes, and a digest of each array of data."""
+    shapes = {name: f"{x.dtype}{list(x.shape)}" for name, x in variables.items()}
+    return {"variables": shapes, "data": digests(data)}
+
+
+def digests(data: Mapping[str, ArrayLike]) -> dict[str, str]:
+    """Digest those arrays that hold numbers."""
+    arrays = {name: np.asarray(values) for name, values in data.items()}
+    return {
+        name: hashlib.sha256(np.nan_to_num(array.astype("<f8")).tobytes()).hexdigest()
+        for name, array in arrays.items()
+        if array.dtype.kind in "biuf"
+    }
+
+
+def spread(chains: Sequence[Chunk]) -> list[tuple[int, int]]:
     """Pick (chain, row) places: some variables' extremes, which show limits, and then any."""
-    places = [(chain, row) for chain, length in enumerate(lengths) for row in range(length)]
-    chosen = []
-    for name in list(chains[0].values)[:_MOST_VARIABLES] if places else ():
-        arrays = [chain.values[name][:n] for chain, n in zip(chains, lengths, strict=True)]
-        for sign, extreme in ((1, np.max), (-1, np.min)) if arrays[0][:1].size else ():
-            ends = [extreme(a, axis=tuple(range(1, a.ndim))) for a in arrays]
-            chosen.append(np.argmax(sign * np.concatenate(ends).astype(float)))
-    chosen += list(np.random.default_rng(0).permutation(len(places))[:_SPREAD_DRAWS])
-    return [places[i] for i in dict.fromkeys(chosen)]
+    filled = [chain for chain in chains if chain.rows]
+    if not filled:
+        return []
+    starts = np.cumsum([0, *(chain.rows for chain in filled)])
+    chosen = []  # counted through all the chains
+    for name, first in list(filled[0].values.items())[:_MOST_VARIABLES]:
+        if first.size:
+            elements = tuple(range(1, first.ndim))
+            arrays = [chain.values[name] for chain in filled]
+            chosen.append(np.concatenate([a.max(axis=elements) for a in arrays]).argmax())
+            chosen.append(np.concatenate([a.min(axis=elements) for a in arrays]).argmin())
+    total = starts[-1]
+    chosen += list(np.random.default_rng(0).choice(total, min(total, _SPREAD_DRAWS), replace=False))
+    places = []
+    for index in dict.fromkeys(chosen):
+        which = np.searchsorted(starts, index, side="right") - 1
+        places.append((filled[which].chain, int(index - starts[which])))
+    return places
 
 
-def draw_at(chains: Sequence[Chunk], place: Sequence[int]) -> Arrays:
+def draw_at(chain: Chunk, row: int) -> Arrays:
     """Give one draw of every variable."""
-    return {name: array[place[1]] for name, array in chains[place[0]].values.items()}
+    return {name: array[row] for name, array in chain.values.items()}
 
 
-def weighted_sum(values: Any) -> float:
-    """Reduce an array to a number that a change of order alters too."""
-    with np.errstate(all="ignore"):
-        return float(np.sum(values * wave(values)))
-
-
-def wave(like: Any) -> Any:
-    """Give fixed, unequal weights."""
+def uneven_weights(like: ArrayLike) -> Any:
+    """Give fixed, unequal weights, in the shape of an array."""
     return 1.5 + np.cos(1 + np.arange(np.size(like))).reshape(np.shape(like))
+
+
+def summed(terms: Arrays) -> dict[str, float]:
+    """Reduce each term to a number that a change of order alters too."""
+    with np.errstate(all="ignore"):
+        return {name: float(np.sum(term * uneven_weights(term))) for name, term in terms.items()}
 
 
 def repeatable(evaluate: Evaluate, draw: Arrays) -> list[str]:
     """Name the terms that are not random, as a Simulator's likelihood is."""
-    first, second = ({k: weighted_sum(v) for k, v in evaluate(draw).items()} for _ in range(2))
+    first, second = summed(evaluate(draw)), summed(evaluate(draw))
     return [k for k in first if np.array_equal(first[k], second[k], equal_nan=True)]
 
 
-def fingerprint(evaluate: Evaluate, chains: Sequence[Chunk], lengths: Sequence[int]) -> Any:
+def take_fingerprint(evaluate: Evaluate, chains: Sequence[Chunk]) -> Fingerprint:
     """Evaluate the model's terms on a spread of the draws. A slow model gets fewer."""
-    if not (places := spread(chains, lengths)):
-        return None
-    terms: dict[str, list[float]] = {
-        k: [] for k in repeatable(evaluate, draw_at(chains, places[0]))
-    }
-    deadline, done = time.monotonic() + _MOST_SECONDS, 0
-    while done < len(places) and (done < _FEWEST_DRAWS or time.monotonic() < deadline):
-        found, done = evaluate(draw_at(chains, places[done])), done + 1
-        for name, sums in terms.items():
-            sums.append(weighted_sum(found[name]))
-    return {"places": np.array(places[:done]), "terms": {k: np.array(v) for k, v in terms.items()}}
+    places = spread(chains)
+    draws = [draw_at(chains[chain], row) for chain, row in places]
+    names, sums = repeatable(evaluate, draws[0]), []
+    deadline = time.monotonic() + _MOST_SECONDS
+    for draw in draws:
+        sums.append(summed(evaluate(draw)))
+        if len(sums) >= _FEWEST_DRAWS and time.monotonic() > deadline:
+            break
+    terms = {name: np.array([each[name] for each in sums]) for name in names}
+    return {"places": np.array(places[: len(sums)]), "terms": terms}
 
 
-def check_fingerprint(
-    stored: Any, evaluate: Evaluate, chains: Sequence[Chunk], tolerance: float
-) -> None:
-    """Refuse a model that makes something else of those draws."""
-    for i, place in enumerate(stored["places"]):
-        found = evaluate(draw_at(chains, place))
-        if not i:
-            refuse_changed(
-                [
-                    k
-                    for k in repeatable(evaluate, draw_at(chains, place))
-                    if k not in stored["terms"]
-                ]
-            )
-        then = {name: sums[i] for name, sums in stored["terms"].items()}
-        refuse_changed(differing(then, {k: weighted_sum(v) for k, v in found.items()}, tolerance))
+def changed_terms(
+    fingerprint: Fingerprint, evaluate: Evaluate, chains: Sequence[Chunk], tolerance: float
+) -> list[str]:
+    """Name the terms that differ at the first of those draws where any does."""
+    draws = [draw_at(chains[chain], row) for chain, row in fingerprint["places"]]
+    stored = fingerprint["terms"]
+    if added := [name for name in repeatable(evaluate, draws[0]) if name not in stored]:
+        return added
+    for i, draw in enumerate(draws):
+        now = summed(evaluate(draw))
+        changed = [
+            name
+            for name, sums in stored.items()
+            if name not in now or not _same_sum(sums[i], now[name], tolerance)
+        ]
+        if changed:
+            return changed
+    return []
 
 
-def differing(then: Mapping[str, Any], now: Mapping[str, Any], tolerance: float) -> list[str]:
+def _same_sum(then: float, now: float, tolerance: float) -> bool:
+    """Allow for rounding, but not for a share of a sum so large that it could hide changed data."""
+    if not (np.isfinite(then) and np.isfinite(now)):
+        return bool(np.array_equal(then, now, equal_nan=True))
+    rounding = tolerance * abs(then)
+    return abs(then - now) <= min(tolerance + rounding, _MOST_LOG_UNITS + rounding / 100)
+
+
+def differing(then: Arrays, now: Arrays, tolerance: float) -> list[str]:
     """Name the earlier values that are now missing or different."""
     return [
         name
@@ -95,46 +133,7 @@ def differing(then: Mapping[str, Any], now: Mapping[str, Any], tolerance: float)
     ]
 
 
-def describe(variables: Arrays, data: Mapping[str, Any]) -> dict[str, Any]:
-    """Give the variables' types and shapes, and a digest of each array of data."""
-    arrays = {name: np.asarray(values) for name, values in data.items()}
-    return {
-        "variables": {name: f"{x.dtype}{list(x.shape)}" for name, x in variables.items()},
-        "data": {
-            name: hashlib.sha256(np.nan_to_num(array.astype("<f8")).tobytes()).hexdigest()
-            for name, array in arrays.items()
-            if array.dtype.kind in "biuf"
-        },
-    }
-
-
-def check_description(stored: Mapping[str, Any], now: Mapping[str, Any]) -> None:
-    """Refuse other variables, or other data."""
-    if odd := _unlike(stored["variables"], now["variables"]):
-        raise refusal(f"another model: the variables {list_names(odd)} differ")
-    if odd := _unlike(stored["data"], now["data"]):
-        raise refusal(f"other data in {list_names(odd)}")
-
-
-def _unlike(stored: Mapping[str, Any], now: Mapping[str, Any]) -> list[str]:
-    return [name for name in {**stored, **now} if stored.get(name) != now.get(name)]
-
-
-def check_same(stored: Mapping[str, Any], now: Mapping[str, Any], where: str = "") -> None:
-    """Refuse other settings."""
-    for name in _unlike(stored, now):
-        raise refusal(f"{name}={stored.get(name)!r}{where}, and this call has {now.get(name)!r}")
-
-
-def refuse_changed(names: Sequence[str]) -> None:
-    """Refuse, if any of the model's terms has changed."""
-    if names:
-        raise refusal(f"another model or other data: {list_names(names)} changed")
-
-
-def refusal(difference: str) -> ValueError:
-    """Say why a stored run cannot go on."""
-    return ValueError(
-        f"The stored run cannot go on, since it was made with {difference}. Its draws are "
-        "intact, and mt.read_draws opens them."
-    )
+def as_difference(changed: Sequence[str]) -> Iterator[str]:
+    """Say that these terms have changed, if there are any."""
+    if changed:
+        yield f"another model or other data: {list_names(changed)} changed"

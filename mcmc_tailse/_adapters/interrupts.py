@@ -1,5 +1,6 @@
-"""Make Ctrl-C reliable while a sampler runs."""
+"""Make Ctrl-C reliable while a sampler runs, and let a run be saved before SIGTERM ends it."""
 
+import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
@@ -8,6 +9,30 @@ from types import FrameType
 
 # Interrupted while it loads or compiles, Numba stays broken, and so does all that needs it.
 _ALWAYS_FRAGILE = ("numba.",)
+
+Handler = Callable[[int, FrameType | None], object]
+
+
+def _is_inside(modules: tuple[str, ...], frame: FrameType | None) -> bool:
+    while frame is not None:
+        if frame.f_globals.get("__name__", "").startswith(modules):
+            return True
+        frame = frame.f_back
+    return False
+
+
+@contextmanager
+def _handling(number: int, usual: Handler | signal.Handlers, ours: Handler) -> Iterator[None]:
+    """Stand in for the usual handler of a signal. One that the user has set is left alone."""
+    on_main_thread = threading.current_thread() is threading.main_thread()
+    if not on_main_thread or signal.getsignal(number) is not usual:
+        yield
+        return
+    signal.signal(number, ours)
+    try:
+        yield
+    finally:
+        signal.signal(number, usual)
 
 
 @contextmanager
@@ -23,27 +48,15 @@ def watch_interrupts(fragile: tuple[str, ...]) -> Iterator[Callable[[], None]]:
     def handle(number: int, frame: FrameType | None) -> None:
         nonlocal pressed
         first, pressed = not pressed, True
-        while first and frame is not None:
-            if frame.f_globals.get("__name__", "").startswith(fragile + _ALWAYS_FRAGILE):
-                return
-            frame = frame.f_back
-        raise KeyboardInterrupt
+        if not (first and _is_inside(fragile + _ALWAYS_FRAGILE, frame)):
+            raise KeyboardInterrupt
 
     def raise_if_pressed() -> None:
         if pressed:
             raise KeyboardInterrupt
 
-    ours = (
-        threading.current_thread() is threading.main_thread()
-        and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    )
-    if ours:
-        signal.signal(signal.SIGINT, handle)
-    try:
+    with _handling(signal.SIGINT, signal.default_int_handler, handle):
         yield raise_if_pressed
-    finally:
-        if ours:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @contextmanager
@@ -51,3 +64,45 @@ def hold_interrupt() -> Iterator[None]:
     """Ignore one press of Ctrl-C, for work that ends a run and hands over its draws."""
     with watch_interrupts(fragile=("",)):  # Every module's name starts with "".
         yield
+
+
+class Termination:
+    """Whether SIGTERM has come, which a scheduler sends shortly before it kills a job."""
+
+    def __init__(self, fragile: tuple[str, ...]) -> None:
+        self.asked, self.saving = False, False
+        self._fragile, self._process = fragile, os.getpid()
+
+    def handle(self, number: int, frame: FrameType | None) -> None:
+        """Leave the sampler at once, unless something is being written."""
+        if os.getpid() != self._process:  # A forked worker inherits this, and has nothing to save.
+            _terminate()
+        first, self.asked = not self.asked, True
+        if first and not self.saving and not _is_inside(self._fragile, frame):
+            self.raise_if_asked()
+
+    def raise_if_asked(self) -> None:
+        """Unwind the stack, so that the run is closed."""
+        if self.asked:
+            raise SystemExit(128 + signal.SIGTERM)
+
+
+def _terminate() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    signal.raise_signal(signal.SIGTERM)
+
+
+@contextmanager
+def postpone_termination(wanted: bool, fragile: tuple[str, ...]) -> Iterator[Termination]:
+    """Let the block clean up before SIGTERM ends the process."""
+    termination = Termination(fragile)
+    if not wanted:
+        yield termination
+        return
+    try:
+        with _handling(signal.SIGTERM, signal.SIG_DFL, termination.handle):
+            yield termination
+    finally:
+        if termination.asked:
+            _terminate()
+            termination.raise_if_asked()  # A container's first process is deaf to the signal.

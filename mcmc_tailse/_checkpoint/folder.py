@@ -4,16 +4,17 @@ import contextlib
 import json
 import os
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from mcmc_tailse._checkpoint import records
 from mcmc_tailse._checkpoint.chunks import Chunk, join, storable
+from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
 from mcmc_tailse._memory import check_fits
 
 FORMAT = 1
-MARKER = "checkpoint.json"
+MARKER, _MARKER_TEXT = "checkpoint.json", json.dumps({"format": FORMAT})
 _LOCK, _UNFINISHED = "lock", "unfinished"
 # A killed run's workers share its lock, and need a moment to notice that it has gone.
 _LOCK_SECONDS = 3
@@ -38,9 +39,19 @@ def count_records(folder: Path) -> int:
     return max(numbers, default=-1) + 1
 
 
-def load(folder: Path) -> tuple[dict[str, Any], list[Chunk]] | None:
-    """Return the run's description and each whole chain; None if nothing is saved yet."""
-    check_format(json.loads((folder / MARKER).read_text()).get("format"))
+def _read_format(marker: Path) -> Any:
+    try:
+        return json.loads(marker.read_bytes())["format"]
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(
+            f"{marker} is {'damaged' if marker.stat().st_size else 'empty'}. It holds no draws, "
+            f"so write {_MARKER_TEXT} in it, and the checkpoint will open."
+        ) from None
+
+
+def load(folder: Path) -> StoredRun | None:
+    """Read the run; None if nothing is saved yet."""
+    check_format(_read_format(folder / MARKER))
     paths = [record_path(folder, number) for number in range(count_records(folder))]
     for path in (path for path in paths if not path.exists()):
         raise ValueError(
@@ -62,7 +73,7 @@ def load(folder: Path) -> tuple[dict[str, Any], list[Chunk]] | None:
     for record in found:
         for fields in record["chunks"]:
             chains[fields["chain"]].append(Chunk(**fields))
-    return run, [join(chunks) for chunks in chains]
+    return StoredRun(run, [join(chunks) for chunks in chains])
 
 
 class Checkpoint:
@@ -71,8 +82,8 @@ class Checkpoint:
     def __init__(self, folder: Path, seconds: float) -> None:
         self.folder, self.seconds = folder, seconds
         if not (folder / MARKER).exists():
-            self._write(folder / MARKER, json.dumps({"format": FORMAT}).encode())
-        self.saved = load(folder)
+            self._write(folder / MARKER, _MARKER_TEXT.encode())
+        self.stored = load(folder)  # as it was when it was opened
         self._records = count_records(folder)
         self._last_save = time.monotonic()
 
@@ -80,10 +91,10 @@ class Checkpoint:
         """Whether waiting this many seconds would overrun the interval."""
         return not self._records or time.monotonic() + within >= self._last_save + self.seconds
 
-    def append(self, describe: Callable[[], dict[str, Any]], chunks: Sequence[Chunk]) -> None:
+    def append(self, description: Description, chunks: Sequence[Chunk]) -> None:
         """Add the chains' new stretches. The first record also describes the run."""
         self._last_save = time.monotonic()
-        record: dict[str, Any] = {} if self._records else {"run": describe()}
+        record: dict[str, Any] = {} if self._records else {"run": description}
         record["chunks"] = [storable(chunk)._asdict() for chunk in chunks]
         self._write(record_path(self.folder, self._records), records.encode(record))
         self._records += 1

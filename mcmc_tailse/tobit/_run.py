@@ -25,7 +25,7 @@ class GibbsRun(Run):
         names: list[Any],
         y: Floats,
     ) -> None:
-        self.chains, self.width = len(samplers), len(names) + 1
+        self.chains, self._width = len(samplers), len(names) + 1
         self._samplers, self._y = samplers, y
         self._coords = {"coefficient": xr.DataArray(names, dims="coefficient")}
         self._buffer = Buffer()
@@ -40,6 +40,10 @@ class GibbsRun(Run):
     @property
     def length(self) -> int:
         return self._buffer.length
+
+    @property
+    def draw_bytes(self) -> int:
+        return 8 * self.chains * self._width
 
     def advance(self, goal: int) -> None:
         stride = max(_OBSERVATIONS_PER_ROUND // self._y.size, 1)

@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import shutil
 import time
 import warnings
@@ -163,3 +164,17 @@ def test_damage_and_later_formats_are_named(tmp_path):
     (folder / "checkpoint.json").write_text('{"format": 2}')
     with pytest.raises(ValueError, match="format 2"):
         mt.read_draws(folder)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"), [("", "empty"), ("[]", "damaged"), ('{"for', "damaged")]
+)
+def test_a_damaged_marker_is_named_with_a_remedy_that_works(text, cause, model, tmp_path):
+    folder = shutil.copytree(STORED / "checkpoint", tmp_path / "run")
+    (folder / "checkpoint.json").write_text(text)
+    with pytest.raises(ValueError, match=rf"checkpoint\.json is {cause}"):
+        mt.sample_pymc(NEVER, model=model, checkpoint=folder)
+    with pytest.raises(ValueError, match=rf"checkpoint\.json is {cause}") as caught:
+        mt.read_draws(folder)
+    (folder / "checkpoint.json").write_text(re.search("write (.*) in it", str(caught.value))[1])
+    assert mt.read_draws(folder).sizes["draw"] == 20

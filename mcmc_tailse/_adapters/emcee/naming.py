@@ -45,6 +45,12 @@ class Naming:
         draws = replace(draws, free=dict.fromkeys(parameters, True))
         return draws.with_stats({"lp": log_prob.T} | self._other_blobs(blobs))
 
+    def terms(self, log_prob: Any, blobs: Any) -> dict[str, Any]:
+        """Give the log density, as "lp", and the blobs of the posterior, as (step, walker, ...)."""
+        named = self._blobs(blobs) if self.blob_names else {}
+        floats = {k: np.swapaxes(numeric(k, v), 0, 1).astype(float) for k, v in named.items()}
+        return floats | {"lp": log_prob}
+
     def _blobs(self, blobs: Any) -> dict[str, Any]:
         names = list(self.blob_names or ())
         if blobs is None:

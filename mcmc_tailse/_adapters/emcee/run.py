@@ -1,5 +1,6 @@
 """A run of a user's own ``EnsembleSampler``. Its backend holds the only copy of the draws."""
 
+import sys
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -9,9 +10,13 @@ import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import from_groups
 from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
+from mcmc_tailse._adapters.emcee import identity
 from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.pool import watched
+from mcmc_tailse._checkpoint.chunks import Arrays
+from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
 from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._types import Floats
 
 _FIRST_ROUND = 1024  # emcee reserves memory for a whole round, so each at most doubles the run.
 
@@ -21,25 +26,61 @@ class EmceeRun(Run):
 
     fragile = ("emcee.backends",)
 
-    def __init__(self, sampler: Any, start: Any, naming: Naming, **options: Any) -> None:
-        self.chains, self.width = sampler.nwalkers, sampler.ndim + 1
-        self._sampler, self._naming = sampler, naming
+    def __init__(
+        self, sampler: Any, start: Any, naming: Naming, discard: int, **options: Any
+    ) -> None:
+        self.chains, self.on_disk = sampler.nwalkers, not keeps_steps_in_memory(sampler)
+        self.description: Description = {"settings": {}}
+        self._sampler, self._naming, self._discard = sampler, naming, discard
         self._stored = int(sampler.iteration)
         self._state = sampler.get_last_sample() if self._stored else start
+        self._step_bytes = _size_of(self._state) if self._stored else 0
+        if 0 < self._stored <= discard:
+            # A burn-in may have had another function, so its log densities must not be trusted.
+            self._state.log_prob = None
         self._options, self._pool = options, sampler.pool
         self._steps: Iterator[Any] = iter(())
+
+    def stored_runs(self) -> list[StoredRun]:
+        """Give the run that the backend holds, if any."""
+        if not self._stored:
+            return []
+        coords, log_prob = self._sampler.get_chain(), self._sampler.get_log_prob()
+        blobs = self._sampler.get_blobs() if self._naming.blob_names else None
+        return [identity.as_stored_run(coords, self._naming.terms(log_prob, blobs))]
+
+    def differences(self, stored: StoredRun) -> Iterator[str]:
+        """Hold the sampler's function against the stored steps."""
+        return identity.differences(stored, self._evaluate, self._discard)
+
+    def _evaluate(self, coords: Floats) -> Arrays:
+        self._sampler.pool = watched(self._pool)
+        try:
+            log_prob, blobs = self._sampler.compute_log_prob(coords)
+        finally:
+            self._sampler.pool = self._pool
+        terms = self._naming.terms(log_prob[None], None if blobs is None else blobs[None])
+        return {name: term[0] for name, term in terms.items()}
 
     @property
     def length(self) -> int:
         return self._stored
 
+    @property
+    def draw_bytes(self) -> int:
+        return self._step_bytes
+
     def advance(self, goal: int) -> None:
+        # The first step is taken alone, since its size tells how many more will fit in memory.
+        goal = goal if self._stored else 1
         deadline = time.monotonic() + SLICE_SECONDS
         while self.length < goal and time.monotonic() < deadline:
             if (state := next(self._steps, None)) is None:
                 self._begin_round(min(goal - self._stored, max(self._stored, _FIRST_ROUND)))
             else:
                 self._state, self._stored = state, self._stored + 1
+        if self._stored:
+            self._step_bytes = _size_of(self._state)
 
     def _begin_round(self, steps: int) -> None:
         # One request per round: the memory backend copies everything each time it grows.
@@ -76,3 +117,19 @@ class EmceeRun(Run):
         if self._stored:
             # sample() leaves this stale, and run_mcmc(None, n) would replay old draws from it.
             self._sampler._previous_state = self._sampler.get_last_sample()
+
+
+def keeps_steps_in_memory(sampler: Any) -> bool:
+    """Whether its backend is the plain one, and not a file."""
+    return isinstance(vars(sampler.backend).get("chain"), np.ndarray)
+
+
+def _size_of(state: Any) -> int:
+    """Count the bytes of one step of all walkers, with their blobs."""
+    size = 8 * (np.size(state.coords) + len(state.coords))
+    if state.blobs is None:
+        return size
+    blobs = np.asarray(state.blobs)
+    if blobs.dtype.kind != "O":
+        return size + blobs.nbytes
+    return size + sum(max(getattr(blob, "nbytes", 0), sys.getsizeof(blob)) for blob in blobs.flat)

@@ -1,5 +1,6 @@
 """``sample_emcee``."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from mcmc_tailse._adapters.driver import drive
 from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
-from mcmc_tailse._adapters.emcee.run import EmceeRun
+from mcmc_tailse._adapters.emcee.run import EmceeRun, keeps_steps_in_memory
+from mcmc_tailse._adapters.resume import Request, resume
 from mcmc_tailse._arguments import check_count, import_extra
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._messages import warn
@@ -15,6 +17,11 @@ from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
+
+_REMEDY = (
+    "To start a new run, give the sampler a new backend, or call its reset(), which deletes the "
+    "steps. If the first steps had another function on purpose, give their number as discard."
+)
 
 
 def sample_emcee(
@@ -36,7 +43,7 @@ def sample_emcee(
     """Run an emcee ``EnsembleSampler`` until its draws meet a rule, judged as an ensemble.
 
     If the sampler's backend already holds steps, they count, and the run goes on from the last
-    one. The sampler stays usable afterwards.
+    one. They must have been made with the same log density. The sampler stays usable afterwards.
 
     Parameters
     ----------
@@ -79,6 +86,9 @@ def sample_emcee(
 
     Raises
     ------
+    ValueError
+        If the stored steps that are not discarded have other log densities than the function
+        now gives them.
     Exception
         Whatever the model raised, or a RuntimeError if a pool's worker died. It has the draws so
         far in its ``idata`` attribute, and their report in ``report``.
@@ -90,19 +100,30 @@ def sample_emcee(
     checker, budget = Checker(rule, give_up, discard), Budget(max_draws, max_seconds)
     check_count("thin_by", thin_by)
     if start is None and not sampler.iteration:
-        # As in emcee, where reset() keeps the walkers' places so that burn-in can be dropped.
-        start = getattr(sampler, "_previous_state", None)
-        if start is None:
-            raise ValueError("start=None needs a sampler or a backend that already holds steps.")
+        start = _last_places(sampler)
+    ignored = (
+        start is not None
+        and sampler.iteration
+        and not np.array_equal(emcee.State(start).coords, sampler.get_last_sample().coords)
+    )
     # With a file, passing the start again is simply how one script runs and resumes.
-    if start is not None and sampler.iteration and type(sampler.backend) is emcee.backends.Backend:
-        last = sampler.get_last_sample().coords
-        if not np.array_equal(emcee.State(start).coords, last):
-            warn("The sampler holds steps already, so start is ignored; call reset() to use it.")
+    if ignored and keeps_steps_in_memory(sampler):
+        warn("The sampler holds steps already, so start is ignored; call reset() to use it.")
 
     names = (
         getattr(sampler, "parameter_names", None) if parameter_names is None else parameter_names
     )
     options = {"thin_by": thin_by, "skip_initial_state_check": skip_initial_state_check}
-    run = EmceeRun(sampler, start, Naming(names, blob_names, derived), **options)
+    run = EmceeRun(sampler, start, Naming(names, blob_names, derived), checker.skipped, **options)
+    remark = "The start that was given is ignored." if ignored else ""
+    resume(Request({}, remark=remark, remedy=_REMEDY), run.stored_runs(), lambda settings: run)
     return drive(run, checker, budget, progressbar)
+
+
+def _last_places(sampler: Any) -> Any:
+    """As in emcee, reset() keeps the walkers' places, so that a burn-in can be dropped."""
+    state = copy.copy(getattr(sampler, "_previous_state", None))
+    if state is None:
+        raise ValueError("start=None needs a sampler or a backend that already holds steps.")
+    state.log_prob = None  # The function, or its data, may have changed since.
+    return state

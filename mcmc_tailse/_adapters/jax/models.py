@@ -1,5 +1,7 @@
 """What a NumPyro model makes of its data and of its draws."""
 
+import contextlib
+import inspect
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -9,8 +11,9 @@ import numpy as np
 import numpyro
 
 from mcmc_tailse._adapters.identity import Evaluate
-
-Call = tuple[tuple[Any, ...], dict[str, Any]]  # the model's arguments
+from mcmc_tailse._adapters.jax import reuse
+from mcmc_tailse._adapters.jax.reuse import Call
+from mcmc_tailse._adapters.movable import FreeVariable, must_move
 
 
 def model_of(kernel: Any) -> Any:
@@ -42,17 +45,34 @@ def observed_sites(model: Any, call: Call) -> dict[str, Any]:
 
 def free_sites(model: Any, call: Call) -> dict[Hashable, bool]:
     """Name the latent sites that must move, and say whether each of their elements must."""
-    free: dict[Hashable, bool] = {}
+    free = []
     for name, site in (_sites(model, call, {}) if model else {}).items():
         if site["type"] == "sample" and not site["is_observed"]:
-            support = site["fn"].support
-            if 1 in site["fn"].event_shape:
-                continue  # A simplex or a zero sum of one element is fixed.
-            if not support.is_discrete:
-                free[name] = support.event_dim < 2  # A correlation matrix has fixed entries.
-            elif np.size(site["value"]) == 1:  # The data may leave no doubt of any label.
-                free[name] = False
-    return free
+            law, shape = site["fn"], np.shape(site["value"])
+            discrete, event_axes = law.support.is_discrete, law.support.event_dim
+            while hasattr(law, "base_dist"):  # as after expand() or to_event()
+                law = law.base_dist
+            free.append(FreeVariable(name, type(law).__name__, discrete, shape, event_axes))
+    return must_move(free)
+
+
+def named_arguments(model: Any, call: Call) -> dict[str, Any]:
+    """Name the numbers and the arrays that the model is given, at the precision that JAX uses."""
+    if model is None:
+        return {}
+    try:
+        bound = inspect.signature(model).bind(*call[0], **call[1])
+    except (TypeError, ValueError):  # A handler may stand between the call and the function.
+        return {}
+    bound.apply_defaults()
+    named = {}
+    for name, value in bound.arguments.items():
+        for path, leaf in jax.tree.leaves_with_path(value):
+            with contextlib.suppress(TypeError, ValueError):  # It is no array.
+                array = np.asarray(reuse.key_data(leaf))
+                kind = jax.dtypes.canonicalize_dtype(array.dtype)
+                named[name + jax.tree_util.keystr(path)] = array.astype(kind)
+    return named
 
 
 def terms_of(model: Any, call: Call) -> Evaluate:

@@ -1,35 +1,88 @@
-"""Leave an ``MCMC`` object able to go on with the same data, and safe to use with other data."""
+"""Leave an ``MCMC`` object able to go on with the same data, and safe to use with other data.
 
-from typing import Any
+Once it has a ``post_warmup_state``, NumPyro skips the warm-up of any later run, whatever its data.
+So while that state is the end of our run, the object belongs to a subclass whose ``run`` uses the
+state only for a call with the state's own key and the same arguments. Any other call gets the
+object as it was before.
+
+Users' pickles name `_blank`, `_RunEnd` and `GoingOn`, so these must stay in this module.
+"""
+
+import functools
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+Call = tuple[tuple[Any, ...], dict[str, Any]]  # the model's arguments
+
+_END = "_tailse_end"
+
+
+class _RunEnd(NamedTuple):
+    """Where our run left an object."""
+
+    state: Any
+    call: Call
+    before: Any  # the object's own post_warmup_state
+
+
+class _Guard:
+    """The methods of that subclass."""
+
+    plain: Any  # the object's own class
+
+    def run(self, rng_key: Any, *args: Any, **kwargs: Any) -> Any:
+        run = self.plain.run
+        own = {k: v for k, v in kwargs.items() if k not in ("extra_fields", "init_params")}
+        _settle(self, rng_key, (args, own))
+        return run(self, rng_key, *args, **kwargs)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy or a pickle gets a guard of its own, unless the state has been replaced."""
+        state: Any = self.__getstate__()
+        if state[_END].state is self.post_warmup_state:  # type: ignore[attr-defined]
+            return _blank, (self.plain,), state
+        return object.__new__, (self.plain,), {k: v for k, v in state.items() if k != _END}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if isinstance(state.get("run"), GoingOn):
+            del self.run
+
+
+@functools.cache
+def _guarded(plain: Any) -> Any:
+    return type(plain.__name__, (_Guard, plain), {"plain": plain})
+
+
+def _blank(plain: Any) -> Any:
+    return object.__new__(_guarded(plain))
+
+
+def _guard(mcmc: Any, end: _RunEnd) -> None:
+    vars(mcmc)[_END] = end
+    if not isinstance(mcmc, _Guard):
+        mcmc.__class__ = _guarded(mcmc.__class__)
+
 
 class GoingOn:
-    """Stands in for ``mcmc.run`` while ``post_warmup_state`` is the end of our run.
+    """An earlier release put one in place of ``mcmc.run``. Unpickling it makes a guard instead."""
 
-    NumPyro would skip the warm-up of any later run, whatever its data. So the state is used only by
-    a call that passes the state's own key and the same arguments. Any other gets the object as it
-    was before.
-    """
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        _guard(fields["mcmc"], _RunEnd(fields["state"], fields["call"], fields["before"]))
 
-    def __init__(self, mcmc: Any, call: Any, before: Any) -> None:
-        self.mcmc, self.state, self.call, self.before = mcmc, mcmc.post_warmup_state, call, before
 
-    def __call__(self, rng_key: Any, *args: Any, **kwargs: Any) -> Any:
-        own = {k: v for k, v in kwargs.items() if k not in ("extra_fields", "init_params")}
-        self.settle(rng_key, (args, own))
-        return type(self.mcmc).run(self.mcmc, rng_key, *args, **kwargs)
-
-    def settle(self, rng_key: Any, call: Any) -> None:
-        """Withdraw, unless this call goes on with our run."""
-        if self.mcmc.post_warmup_state is self.state:
-            if _same(rng_key, self.state.rng_key) and _same(call, self.call):
-                return
-            self.mcmc.post_warmup_state = self.before
-            forget_functions(self.mcmc)
-        vars(self.mcmc).pop("run", None)
+def _settle(mcmc: Any, rng_key: Any, call: Call) -> None:
+    """Take the guard away, unless this call goes on with our run."""
+    end = vars(mcmc)[_END]
+    if mcmc.post_warmup_state is end.state:
+        if _same(rng_key, end.state.rng_key) and _same(call, end.call):
+            return
+        mcmc.post_warmup_state = end.before
+        forget_functions(mcmc)
+    mcmc.__class__ = mcmc.plain
+    del vars(mcmc)[_END]
 
 
 def forget_functions(mcmc: Any) -> None:
@@ -38,20 +91,20 @@ def forget_functions(mcmc: Any) -> None:
         mcmc.sampler._sample_fn = mcmc.sampler._init_fn = None
 
 
-def warm_state(mcmc: Any, rng_key: Any, call: Any) -> Any:
+def warm_state(mcmc: Any, rng_key: Any, call: Call) -> Any:
     """Give the state from which this call should start; None if it must warm up."""
-    if isinstance(stand_in := vars(mcmc).get("run"), GoingOn):
-        stand_in.settle(rng_key, call)
+    if _END in vars(mcmc):
+        _settle(mcmc, rng_key, call)
     return mcmc.post_warmup_state
 
 
-def leave_at(mcmc: Any, state: Any, call: Any) -> None:
+def leave_at(mcmc: Any, state: Any, call: Call) -> None:
     """Make ``state`` the one to go on from."""
-    stand_in = vars(mcmc).get("run")
-    before = stand_in.before if isinstance(stand_in, GoingOn) else mcmc.post_warmup_state
+    earlier = vars(mcmc).get(_END)
+    before = earlier.before if earlier else mcmc.post_warmup_state
     mcmc.post_warmup_state = mcmc._last_state = state
     mcmc._args, mcmc._kwargs = call
-    mcmc.run = GoingOn(mcmc, call, before)
+    _guard(mcmc, _RunEnd(state, call, before))
 
 
 def key_data(key: Any) -> Any:

@@ -3,14 +3,27 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from mcmc_tailse._adapters import resuming
+from mcmc_tailse._adapters import resume as resuming
+from mcmc_tailse._adapters.chain_run import ChainRun
 from mcmc_tailse._adapters.driver import drive
-from mcmc_tailse._adapters.stored import Folder, storage
+from mcmc_tailse._adapters.resume import Folder, Request, Storage
+from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
+
+_KNOWN, _INSTEAD = "NumPyro 0.22", "mcmc.run, and then rule.check(mcmc)"
+_OF_LIBRARY = Needs(
+    "sample_numpyro", ("util.is_prng_key", "util.nested_attrgetter"), _KNOWN, _INSTEAD
+)
+_OF_OBJECT = Needs(
+    "sample_numpyro",
+    ("_states", "_states_flat", "_last_state"),
+    _KNOWN,
+    _INSTEAD,
+)
 
 
 def sample_numpyro(
@@ -83,16 +96,25 @@ def sample_numpyro(
     >>> mcmc = MCMC(NUTS(model), num_warmup=1000, num_samples=1, num_chains=4)  # doctest: +SKIP
     >>> idata, report = mt.sample_numpyro(mcmc, key, rule, args=(X, y))  # doctest: +SKIP
     """
-    if not isinstance(mcmc, import_extra("numpyro.infer", "numpyro").MCMC):
+    numpyro = import_extra("numpyro", "numpyro")
+    if not isinstance(mcmc, numpyro.infer.MCMC):
         raise TypeError(f"mcmc={mcmc!r} is not valid; give a numpyro.infer.MCMC.")
     if not isinstance(args, tuple | list):
         raise TypeError("args must be a tuple of the model's arguments, such as (X,).")
     checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
+    _OF_LIBRARY.check(numpyro)
+    _OF_OBJECT.check(numpyro, mcmc)
 
-    from mcmc_tailse._adapters.jax.run import Job, NumPyroRun
+    from mcmc_tailse._adapters.jax.results import NumPyroResults
+    from mcmc_tailse._adapters.jax.sampler import NumPyroSampler, settings_of
 
     call, labels = (tuple(args), dict(kwargs or {})), {"coords": coords or {}, "dims": dims or {}}
-    job = Job(mcmc, rng_key, call, init_params, extra_fields, labels, log_likelihood)
-    saved = None if resume is None else resuming.from_result(resume)
-    with storage(saved, checkpoint, checkpoint_seconds) as (folder, saved):
-        return drive(NumPyroRun(job, folder, saved), checker, budget, progressbar)
+    results = NumPyroResults(mcmc, call, labels, log_likelihood)
+    with Storage(resume, checkpoint, checkpoint_seconds).opened() as (sources, folder):
+        sampler, stored = resuming.resume(
+            Request(settings_of(mcmc), for_numpyro=True),
+            sources,
+            lambda settings: NumPyroSampler(mcmc, rng_key, call, init_params, extra_fields),
+        )
+        run = ChainRun(sampler, results, stored, folder, max_draws)
+        return drive(run, checker, budget, progressbar)

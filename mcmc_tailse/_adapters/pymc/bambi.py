@@ -3,13 +3,12 @@
 from dataclasses import replace
 from typing import Any
 
-from mcmc_tailse._adapters import resuming
-from mcmc_tailse._adapters.arviz_data import from_groups, to_groups
+from mcmc_tailse._adapters.arviz_data import Groups, from_groups, to_groups
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._adapters.pymc.runs import Groups
-from mcmc_tailse._adapters.pymc.sample import carry_out, make_plan
-from mcmc_tailse._adapters.pymc.settings import sort_arguments
-from mcmc_tailse._adapters.stored import Folder, storage
+from mcmc_tailse._adapters.pymc.sample import sample_model
+from mcmc_tailse._adapters.pymc.settings import NUTS_SAMPLER, Settings, sort_arguments
+from mcmc_tailse._adapters.resume import Folder, Storage
+from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.ending import Budget
@@ -20,13 +19,19 @@ _REFUSED = {
     "var_names": "choose the targets with the rule's var_names",
     "include_response_params": "call model.predict(idata) afterwards",
 }
+_NEEDS = Needs(
+    "sample_bambi",
+    ("backend._clean_results",),
+    "Bambi 0.17 to 0.21",
+    "model.fit, and then rule.check(idata)",
+)
 
 
 def sample_bambi(
     model: Any,
     rule: Rule | None = None,
     *,
-    inference_method: str = "pymc",
+    inference_method: str = NUTS_SAMPLER,
     omit_offsets: bool = True,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
@@ -69,17 +74,18 @@ def sample_bambi(
     >>> model = bambi.Model("y ~ x + (1|group)", data)  # doctest: +SKIP
     >>> idata, report = mt.sample_bambi(model, mt.FixedWidth(rel_half_width=0.1))  # doctest: +SKIP
     """
-    if not isinstance(model, import_extra("bambi", "bambi").Model):
+    bambi = import_extra("bambi", "bambi")
+    if not isinstance(model, bambi.Model):
         raise TypeError(f"model={model!r} is not valid; give a bambi.Model.")
     for name in options.keys() & _REFUSED.keys():
         if (value := options.pop(name)) is not None and value is not False:
             raise TypeError(f"sample_bambi cannot take {name}: {_REFUSED[name]}.")
     checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
+    storage = Storage(resume, checkpoint, checkpoint_seconds)
     if not model.built:
         model.build()
+    _NEEDS.check(bambi, model)
     backend = model.backend
-    if not hasattr(backend, "_clean_results"):
-        raise RuntimeError("sample_bambi does not know this Bambi. Versions 0.17 to 0.21 work.")
     # A likelihood's parameter that has predictors has a value for every observation.
     derived = {variable.name for variable in backend.model.deterministics}
     derived &= set(model.family.likelihood.params)
@@ -87,30 +93,27 @@ def sample_bambi(
     settings = sort_arguments(
         "sample_bambi", **{"nuts_sampler": inference_method, "var_names": names} | options
     )
-    saved = None if resume is None else resuming.from_result(resume)
-    if saved:
-        settings = settings.completed_from(saved[0]["settings"])
 
     def present(groups: Groups) -> Groups:
         # Bambi's own last step, which works in place, shifts intercepts and drops offsets.
         idata = from_groups({name: group.copy() for name, group in groups.items()})
         return to_groups(backend._clean_results(idata, omit_offsets, False))
 
-    plan = replace(make_plan(backend.model, settings, max_draws, surplus), present=present)
+    def fit(settings: Settings, checker: Checker) -> tuple[Any, Report]:
+        return sample_model(
+            backend.model, settings, checker, budget, storage, progressbar, surplus, present
+        )
+
     try:
-        with storage(saved, checkpoint, checkpoint_seconds) as (folder, saved):
-            result = carry_out(
-                replace(plan, checkpoint=folder), checker, budget, progressbar, saved
-            )
+        result = fit(settings, checker)
     except ValueError as error:
         # As in fit: a jittered start can lie where the gradient vanishes.
         drawn = getattr(getattr(error, "report", None), "draws", 0)
         if "Mass matrix contains" not in str(error) or settings.init != "auto" or drawn:
             raise
-        if saved or checkpoint is not None:
+        if resume is not None or checkpoint is not None:
             error.add_note("Start a new run with init='adapt_diag'.")
             raise
-        plan = replace(plan, settings=replace(settings, init="adapt_diag"))
-        result = carry_out(plan, Checker(rule, give_up), budget, progressbar)
+        result = fit(replace(settings, init="adapt_diag"), Checker(rule, give_up))
     backend.fit = True
     return result

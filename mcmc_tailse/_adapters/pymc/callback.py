@@ -15,6 +15,14 @@ from mcmc_tailse._adapters.pymc.labels import (
     warn_if_from_bambi,
     with_free_variables,
 )
+from mcmc_tailse._adapters.pymc.traces import (
+    Sampling,
+    cut_traces,
+    kept_traces,
+    running_sample,
+    trace_stats,
+    trace_values,
+)
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.checker import Checker, next_check, warn_if_unmet
@@ -48,16 +56,16 @@ class PyMCCallback:
     def __init__(self, rule: Rule, chains: int | None = None, *, give_up: bool = True) -> None:
         if chains is not None:
             check_count("chains", chains)
-        internals.load_pymc()
+        internals.load_pymc(internals.CALLBACK)
         self._rule, self._chains, self._give_up = rule, chains, give_up
         self._checker = Checker(rule)
-        self._run: internals.Sampling | None = None
+        self._run: Sampling | None = None
 
     def __call__(self, trace: Any, draw: Any) -> None:
         """Take note of one draw, and raise KeyboardInterrupt, PyMC's signal to stop."""
         run = self._run
         if run is None or draw.chain >= len(run.traces) or run.traces[draw.chain] is not trace:
-            run = self._start()
+            run = self._start(trace)
         length = len(trace) - run.tune
         if run.cores >= len(run.traces):
             stop = self._watch_all(run, length)
@@ -69,9 +77,9 @@ class PyMCCallback:
         if stop:
             raise KeyboardInterrupt
 
-    def _start(self) -> internals.Sampling:
+    def _start(self, trace: Any) -> Sampling:
         self._run, self._checker = None, Checker(self._rule, self._give_up)
-        run = internals.running_sample()
+        run = running_sample(trace)
         chains = len(run.traces)
         internals.refuse_bart(run.traces[0].model)
         _without_raising(lambda: warn_if_from_bambi(run.traces[0].model))
@@ -89,20 +97,20 @@ class PyMCCallback:
         self._run = run
         return run
 
-    def _watch_all(self, run: internals.Sampling, length: int) -> bool:
+    def _watch_all(self, run: Sampling, length: int) -> bool:
         if length < self._due or min(map(len, run.traces)) < run.tune + self._due:
             return False
         chains, due = len(run.traces), self._due
         fetch = partial(_draws, run, run.traces, due)
         _without_raising(lambda: self._checker.poll(chains, due, fetch, run.draws))
         if self._checker.done:
-            internals.cut_traces(run.traces, run.tune + self._due)
+            cut_traces(run.traces, run.tune + self._due)
             self._planned, self._gave_up = self._due, self._checker.gave_up
             return True
         self._due = self._checker.due(len(run.traces))
         return False
 
-    def _watch_in_turn(self, run: internals.Sampling, chain: int, length: int) -> bool:
+    def _watch_in_turn(self, run: Sampling, chain: int, length: int) -> bool:
         if chain == 0 and length >= self._due:
             pilot = assess(self._rule, _draws(run, run.traces[:1], length))
             needed = max(
@@ -128,10 +136,10 @@ class PyMCCallback:
             return self._checker.report(None, unused)
         if max(map(len, run.traces)) <= run.tune:
             return self._checker.report(None, Ending(End.FINISHED, "sampling ended during tuning"))
-        traces, end = internals.kept_traces(run.traces, run.tune)
+        traces, end = kept_traces(run.traces, run.tune)
         return self._checker.report(_draws(run, traces, int(end) - run.tune), self._ending(run))
 
-    def _ending(self, run: internals.Sampling) -> Ending:
+    def _ending(self, run: Sampling) -> Ending:
         if min(map(len, run.traces)) < run.tune + (self._planned or run.draws):
             return INTERRUPTED
         if ending := why_end(self._checker.met, self._gave_up):
@@ -142,10 +150,10 @@ class PyMCCallback:
         return Ending(End.OUT_OF_DRAWS, f"the budget of draws={run.draws} ran out")
 
 
-def _draws(run: internals.Sampling, traces: Sequence[Any], length: int) -> Draws:
+def _draws(run: Sampling, traces: Sequence[Any], length: int) -> Draws:
     span = run.tune, run.tune + length
-    stats = internals.trace_stats(traces, JUDGED_STATS, *span)
-    draws = labelled_draws(traces[0].model, internals.trace_values(traces, *span), stats)
+    stats = trace_stats(traces, JUDGED_STATS, *span)
+    draws = labelled_draws(traces[0].model, trace_values(traces, *span), stats)
     return with_free_variables(draws, traces[0].model)
 
 

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals, steps
-from mcmc_tailse._checkpoint.chunks import Chunk
+from mcmc_tailse._checkpoint.chunks import Chunk, State
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,14 @@ class Recipe:
         return [np.array(value) for value in self.record(*(point[name] for name in self.inputs))]
 
 
+class _Step(NamedTuple):
+    """All that one step leaves. It is kept in one go, so that Ctrl-C cannot part its pieces."""
+
+    values: list[Any] | None  # None during tuning that is not kept
+    stats: list[dict[str, Any]]
+    remembered: list[Any]  # by each method that has a history
+
+
 class Chain:
     """One chain: its step method, its place, and its random numbers."""
 
@@ -38,14 +46,12 @@ class Chain:
         self._noisy = steps.generators_in(step, recipe.record)
         self._noise = np.random.default_rng([seed, index]).spawn(len(self._noisy))
 
-    def start(self) -> Chunk:
+    def example(self) -> Chunk:
         """Give a chunk of no draws, which shows the shapes and the types."""
-        example = zip(self.recipe.outputs, self.recipe.values_at(self.point), strict=True)
-        return self._pack([], [], self._state())._replace(
-            values={k: v[None][:0] for k, v in example}
-        )
+        values = zip(self.recipe.outputs, self.recipe.values_at(self.point), strict=True)
+        return self._pack([], self._state())._replace(values={k: v[None][:0] for k, v in values})
 
-    def _state(self) -> Any:
+    def _state(self) -> State | None:
         if not self.resumable:
             return None
         return {
@@ -57,6 +63,7 @@ class Chain:
 
     def go_on_from(self, past: Chunk) -> None:
         """Take up the state at the end of a whole chain."""
+        assert past.state is not None
         steps.restore(past.state["step"], self.step)
         self.steps, self._noise = past.steps, steps.restore(past.state["noise"])
         self.point = {name: past.state["point"][name].copy() for name in self.point}
@@ -66,38 +73,42 @@ class Chain:
     def take_turn(self, last: int, deliver: Callable[[Chunk], None]) -> None:
         """Step towards step number ``last``, for one slice of time at most."""
         recipe, step, log_warnings = self.recipe, self.step, internals.warning_logger()
-        rows, remembered, state = [], [], None
+        taken: list[_Step] = []
         for variable, generator in zip(self._noisy, self._noise, strict=True):
             variable.set_value(generator, borrow=True)
-        deadline = time.monotonic() + SLICE_SECONDS
+        deadline, state = time.monotonic() + SLICE_SECONDS, None
         try:
-            while self.steps < last and time.monotonic() < deadline:
-                if self.steps == recipe.tune:
+            for number in range(self.steps, last):
+                if number == recipe.tune:
                     step.stop_tuning()
                 self.point, stats = step.step(self.point)
                 log_warnings(stats)
-                if self.steps >= recipe.first_recorded:
-                    rows.append((recipe.values_at(self.point), stats))
-                remembered.append([method._history[-1] for method in self._histories.values()])
-                self.steps += 1
+                values = recipe.values_at(self.point) if number >= recipe.first_recorded else None
+                remembered = [method._history[-1] for method in self._histories.values()]
+                taken.append(_Step(values, stats, remembered))
+                if time.monotonic() >= deadline:
+                    break
             self._noise = [variable.get_value(borrow=True) for variable in self._noisy]
             state = self._state()
         finally:  # A step that was cut short leaves good draws, but no state to go on from.
-            deliver(self._pack(rows, remembered, state))
+            deliver(self._pack(taken, state))
+        self.steps += len(taken)
 
-    def _pack(self, rows: list[Any], remembered: list[Any], state: Any) -> Chunk:
+    def _pack(self, taken: list[_Step], state: State | None) -> Chunk:
+        rows = [(step.values, step.stats) for step in taken if step.values is not None]
         values = {
             name: np.array([draw[i] for draw, _ in rows])
             for i, name in enumerate(self.recipe.outputs)
         }
         stats = {
-            f"{i}/{name}": _column([found[i].get(name, 0) for _, found in rows], kind)
+            f"{i}/{name}": _column([by_step[i].get(name, 0) for _, by_step in rows], kind)
             for (i, name), kind in self._stat_types.items()
         }
         history = {
-            key: np.array([row[i] for row in remembered]) for i, key in enumerate(self._histories)
+            key: np.array([step.remembered[i] for step in taken])
+            for i, key in enumerate(self._histories)
         }
-        return Chunk(self.index, self.steps, values, stats, history, state)
+        return Chunk(self.index, self.steps + len(taken), values, stats, history, state)
 
 
 def _column(values: list[Any], kind: Any) -> Any:

@@ -4,14 +4,15 @@ import inspect
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from types import FrameType, ModuleType
-from typing import Any, NamedTuple
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import from_groups, to_groups
 from mcmc_tailse._adapters.pymc.settings import TUNE, Settings
+from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.estimands import ESS, RHAT
@@ -21,40 +22,67 @@ from mcmc_tailse._variance.geyer import Geyer
 
 _UNREPORTED_STATS = ("warning", "tune", "in_warmup")
 
-# Each entry lists alternatives, one of which must exist.
-_NEEDED = [
-    ["backends.NDArray"],
-    ["backends.base._choose_chains"],
-    ["backends.arviz.coords_and_dims_for_inferencedata"],
-    ["initial_point.make_initial_point_fns_per_chain"],
-    ["sampling.mcmc.assign_step_methods"],
-    ["sampling.mcmc.instantiate_steppers"],
-    ["sampling.mcmc._mp_sample"],
-    ["sampling.mcmc._sample_many"],
-    ["step_methods.CompoundStep"],
-    ["util.get_random_generator"],
-    ["stats.convergence.run_convergence_checks"],
-    ["stats.convergence.log_warning_stats"],
-    ["NUTS.setup_chain", "NUTS.set_rng"],
-]
+_KNOWN = "PyMC 5.28 or 6.5"
+_LABELLING = "backends.arviz.coords_and_dims_for_inferencedata"
+_CHECK_AFTERWARDS = "pm.sample, and then rule.check(idata)"
+ANY_SAMPLER = Needs(
+    "running a PyMC model",
+    (
+        _LABELLING,
+        "backends.NDArray",
+        "backends.base.MultiTrace",
+        "backends.arviz.find_constants",
+        "backends.arviz.find_observations",
+        "pytensorf.compile",
+        "util.get_random_generator",
+    ),
+    _KNOWN,
+    _CHECK_AFTERWARDS,
+)
+OWN_STEPS = Needs(
+    "running PyMC's own step methods",
+    (
+        "initial_point.make_initial_point_fns_per_chain",
+        "sampling.mcmc.assign_step_methods",
+        "sampling.mcmc.instantiate_steppers",
+        "step_methods.CompoundStep",
+        "step_methods.arraystep.PopulationArrayStepShared",
+        "step_methods.state.WithSamplingState",
+        "stats.convergence.log_warning_stats",
+        "NUTS.setup_chain|NUTS.set_rng",
+    ),
+    _KNOWN,
+    "nuts_sampler='nutpie'",
+)
+JAX_SAMPLERS = Needs(
+    "running NumPyro or BlackJAX on a PyMC model",
+    (
+        "sampling.jax.get_jaxified_logp",
+        "sampling.jax.get_jaxified_graph",
+        "sampling.jax._get_batched_jittered_initial_points",
+    ),
+    _KNOWN,
+    "nuts_sampler='nutpie' or 'pymc'",
+)
+CALLBACK = Needs(
+    "PyMCCallback",
+    (
+        _LABELLING,
+        "backends.NDArray",
+        "backends.base._choose_chains",
+        "sampling.parallel.ParallelSampler",
+    ),
+    _KNOWN,
+    "mt.sample_pymc",
+)
 
 
-def load_pymc() -> ModuleType:
-    """Import PyMC, and make sure that it has what this module relies on."""
+def load_pymc(needs: Needs | None = None) -> ModuleType:
+    """Import PyMC, and make sure that it has what a feature needs."""
     pm = import_extra("pymc", "pymc")
-    for paths in _NEEDED:
-        if not any(_has(pm, path) for path in paths):
-            raise RuntimeError(
-                f"PyMC {pm.__version__} has no pymc.{paths[0]}, which mcmc-tailse needs. "
-                "PyMC 5.28 and 6.5 are known to work."
-            )
+    if needs:
+        needs.check(pm)
     return pm
-
-
-def _has(owner: Any, path: str) -> bool:
-    for name in path.split("."):
-        owner = getattr(owner, name, None)
-    return owner is not None
 
 
 def chain_generators(seed: Any, chains: int) -> tuple[list[np.random.Generator], list[int]]:
@@ -78,7 +106,10 @@ def suits_nuts(model: Any) -> bool:
     ordinary = all(
         type(op).__module__.startswith(("pytensor.tensor", "pymc.")) for op in operations
     )
-    return not model.discrete_value_vars and (ordinary or assign_steps(model, None)[2])
+    if model.discrete_value_vars:
+        return False
+    can_ask = hasattr(load_pymc().sampling.mcmc, "assign_step_methods")
+    return ordinary or not can_ask or assign_steps(model, None)[2]
 
 
 def version() -> str:
@@ -231,12 +262,16 @@ def _worst_elements(idata: Any, model: Any) -> Any:
 PointFunction = Callable[[Mapping[str, Any]], dict[str, Any]]
 
 
-def _unoptimised(inputs: Sequence[Any], outputs: Mapping[str, Any]) -> PointFunction:
+def _unoptimised(
+    inputs: Sequence[Any], outputs: Mapping[str, Any], rewrites: Sequence[str] = ()
+) -> PointFunction:
     """Compile a function that is little used, between dicts of named values."""
+    from pytensor.compile.mode import get_mode
+
     build = partial(
         load_pymc().pytensorf.compile, inputs, list(outputs.values()), on_unused_input="ignore"
     )
-    compiled = [build(mode="FAST_COMPILE")]
+    compiled = [build(mode=get_mode("FAST_COMPILE").including(*rewrites))]
 
     def evaluate(named: Mapping[str, Any]) -> dict[str, Any]:
         given = [np.asarray(named[variable.name], variable.dtype) for variable in inputs]
@@ -251,11 +286,15 @@ def _unoptimised(inputs: Sequence[Any], outputs: Mapping[str, Any]) -> PointFunc
     return evaluate
 
 
-def log_densities(model: Any) -> PointFunction:
-    """Give a function from a point to each factor's log density."""
+def log_densities(model: Any, stable: bool = True) -> PointFunction:
+    """Give a function from a point to each factor's log density.
+
+    The stable form has the rewrites with which samplers avoid overflow, as in log(1 - sigmoid(x)).
+    """
+    rewrites = ("canonicalize", "stabilize", "specialize") if stable else ()
     factors = model.basic_RVs + model.potentials
     terms = zip(factors, model.logp(factors, sum=False), strict=True)
-    return _unoptimised(model.value_vars, {factor.name: term for factor, term in terms})
+    return _unoptimised(model.value_vars, {factor.name: term for factor, term in terms}, rewrites)
 
 
 def constrained_values(model: Any, names: Sequence[str]) -> PointFunction:
@@ -351,62 +390,3 @@ def to_inference_data(
     report = multi_trace.report
     report._n_tune, report._n_draws, report._t_sampling = warm_up, rows - warm_up, 0.0
     return pm.to_inference_data(multi_trace, model=model, **{**options, "save_warmup": warm_up > 0})
-
-
-class Sampling(NamedTuple):
-    """The call of ``pm.sample`` that is running a callback."""
-
-    traces: Sequence[Any]
-    tune: int
-    draws: int
-    cores: int
-
-
-def running_sample() -> Sampling:
-    """Read the layout off the stack: a callback is told neither the cores nor the chains."""
-    frame: FrameType | None = sys._getframe()
-    while frame and not (
-        frame.f_code.co_name == "sample" and frame.f_globals["__name__"] == "pymc.sampling.mcmc"
-    ):
-        inner, frame = frame, frame.f_back
-    found = dict(frame.f_locals) if frame else {}  # From Python 3.13 it is not a dict itself.
-    if not {"traces", "tune", "draws", "cores"} <= found.keys():
-        raise RuntimeError(
-            "PyMCCallback works only as the callback of pm.sample in PyMC 5.28 or 6."
-        )
-    if not isinstance(found["traces"][0], load_pymc().backends.NDArray):
-        raise ValueError(
-            "PyMCCallback needs PyMC's default in-memory trace: other back ends lose draws when "
-            "they are stopped. Leave out the trace argument."
-        )
-    cores = found["cores"] if inner.f_code.co_name == "_mp_sample" else 1
-    return Sampling(found["traces"], found["tune"], found["draws"], cores)
-
-
-def trace_values(traces: Sequence[Any], start: int, stop: int) -> dict[str, Any]:
-    """Stack the constrained values of some draws as (chain, draw, ...)."""
-    names = [name for name in constrained_names(traces[0].model) if name in traces[0].samples]
-    return {name: np.stack([t.samples[name][start:stop] for t in traces]) for name in names}
-
-
-def trace_stats(
-    traces: Sequence[Any], names: Sequence[str], start: int, stop: int
-) -> dict[str, Any]:
-    """Stack the named statistics of some draws as (chain, draw), by step and name."""
-    return {
-        f"{step}/{name}": np.stack([t._stats[step][name][start:stop] for t in traces])
-        for step, stats in enumerate(traces[0]._stats)
-        for name in names
-        if name in stats
-    }
-
-
-def cut_traces(traces: Sequence[Any], length: int) -> None:
-    """Make the traces equally long, or PyMC would drop the short ones when it stops."""
-    for trace in traces:
-        trace.draw_idx = length
-
-
-def kept_traces(traces: Sequence[Any], tune: int) -> tuple[Sequence[Any], int]:
-    """Return the chains that ``pm.sample`` hands back, and their length with tuning."""
-    return load_pymc().backends.base._choose_chains(traces, tune)

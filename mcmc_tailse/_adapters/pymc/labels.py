@@ -1,22 +1,20 @@
 """Put a PyMC model's labels on arrays of draws."""
 
-import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._adapters.arviz_data import to_groups
+from mcmc_tailse._adapters.movable import FreeVariable, must_move
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._checkpoint.chunks import Arrays, stats_by_name
+from mcmc_tailse._checkpoint.chunks import Arrays, is_text, stats_by_name
 from mcmc_tailse._input.draws import Draws, labelled
 from mcmc_tailse._input.stats import USED
 from mcmc_tailse._messages import warn
 
 JUDGED_STATS = (*USED, "model_logp")
-# The data may leave no doubt of any label of a mixture, though its step tries every value.
-_LABELS = ("bernoulli", "categorical")
 
 
 def labelled_draws(
@@ -33,17 +31,17 @@ def labelled_draws(
 def with_free_variables(draws: Draws, model: Any) -> Draws:
     """Mark the variables that the sampler must move."""
     shapes = {variable.name: variable.shape for variable in draws.variables}
-    free: dict[Hashable, bool] = {}
-    for variable in model.free_RVs:
-        distribution, shape = variable.owner.op, shapes.get(variable.name, ())
-        event_axes = getattr(distribution, "ndim_supp", None) or 0
-        if event_axes and 1 in shape[-event_axes:]:
-            continue  # A simplex or a zero sum of one element is fixed.
-        if variable.dtype.startswith("float"):
-            free[variable.name] = event_axes < 2  # A correlation matrix has fixed entries.
-        elif math.prod(shape) == 1 or getattr(distribution, "name", "") not in _LABELS:
-            free[variable.name] = False
-    return replace(draws, free=free)
+    free = (
+        FreeVariable(
+            variable.name,
+            getattr(variable.owner.op, "name", None) or "",
+            not variable.dtype.startswith("float"),
+            shapes.get(variable.name, ()),
+            getattr(variable.owner.op, "ndim_supp", None) or 0,
+        )
+        for variable in model.free_RVs
+    )
+    return replace(draws, free=must_move(free))
 
 
 def converted(
@@ -51,7 +49,7 @@ def converted(
 ) -> dict[str, Any]:
     """Build what ``pm.sample`` would of (chain, draw, ...) arrays, which may start in tuning."""
     # PyMC would give text, such as nutpie's divergence messages, a spurious dimension.
-    texts = {key: array for key, array in stats.items() if isinstance(array.flat[0], str)}
+    texts = {key: array for key, array in stats.items() if is_text(array)}
     numbers = {key: array for key, array in stats.items() if key not in texts}
     groups = to_groups(internals.to_inference_data(model, values, numbers, warm_up, options))
     for name, array in stats_by_name(texts).items():

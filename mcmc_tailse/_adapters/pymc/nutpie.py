@@ -1,22 +1,25 @@
-"""A run of nutpie, watched through its non-blocking interface."""
+"""nutpie, watched through its non-blocking interface."""
 
 import contextlib
 import math
 import time
-from dataclasses import dataclass, fields, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow
 
-from mcmc_tailse._adapters.arviz_data import made_by
-from mcmc_tailse._adapters.driver import COPIES, SLICE_SECONDS
-from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._adapters.pymc.runs import Plan, RetunedRun
-from mcmc_tailse._adapters.resuming import RENAMED_STATS, Saved
+from mcmc_tailse._adapters.driver import SLICE_SECONDS
+from mcmc_tailse._adapters.pymc import internals, retuning
+from mcmc_tailse._adapters.pymc.identity import ModelIdentity
+from mcmc_tailse._adapters.pymc.plan import Plan
+from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._checkpoint.chunks import Arrays
-from mcmc_tailse._memory import free_memory
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint
+from mcmc_tailse._checkpoint.stored_run import StoredRun
+from mcmc_tailse._memory import draws_that_fit
+from mcmc_tailse._messages import warn
 
 # A snapshot copies the whole trace, so rest for this many times its cost, but only until the
 # time spent sampling has doubled. That bounds the overshoot of a fast model.
@@ -27,59 +30,76 @@ _DEFAULT_TUNE = 400
 # time: this many numbers for each chain, or this many draws, or as many as the run already has.
 _VALUES_IN_STRETCH, _DRAWS_IN_STRETCH = 2**25, 1000
 _FEWEST_DRAWS = 50
+_OWN_COPIES = 3  # of each draw: nutpie's, a snapshot's and the store's
+# The private field of a compiled model that makes a chain's start, under Numba and under JAX.
+_START_FIELDS = ("initial_point_func", "_make_initial_points")
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Stretch:
-    """A sampler in the background, and how many of its chains' steps have been taken over."""
+    """A sampler in the background."""
 
     sampler: Any
-    steps: dict[int, int]
-    skipped: int  # the first steps, which are tuning that is not kept
+    rows_before: dict[int, int]  # that each of its chains had
+    skipped: int  # its first steps, which are tuning that is not kept
 
 
-class NutpieRun(RetunedRun):
-    """nutpie samples on by itself, so each check looks at a prefix of fixed length.
+class NutpieSampler:
+    """nutpie samples on by itself, and its new draws are copied from time to time."""
 
-    That keeps the stopping point a function of the seed, whatever the timing.
-    """
+    fragile: tuple[str, ...] = (__name__,)  # A finished stretch gives its draws only once.
 
-    def __init__(self, plan: Plan, saved: Saved | None) -> None:
+    def __init__(self, plan: Plan) -> None:
         self._nutpie, settings = import_extra("nutpie", "nutpie"), plan.settings
-        self._options, compiling = _options(plan)
-        self._compiled = self._nutpie.compile_pymc_model(
-            plan.model, initial_points=settings.initvals, var_names=plan.names, **compiling
+        self.plan, self._identity = plan, ModelIdentity(plan)
+        self.notes: list[str] = []
+        self._options, self._compiling = _options(plan)
+        self._compiled = self._compile(initial_points=settings.initvals)
+        shapes = self._shapes()
+        self._width = sum(map(math.prod, shapes.values()))
+        tune = _DEFAULT_TUNE if settings.tune is None else int(settings.tune)
+        self.description, self.example = retuning.describe(
+            plan, self._identity, shapes, tune, retuning.chain_seeds(plan)
         )
-        super().__init__(
-            plan, _DEFAULT_TUNE if settings.tune is None else int(settings.tune), saved
-        )
-        self.attrs |= made_by(self._nutpie)
         self._running: list[_Stretch] = []
         self._paused = False
         self._sampled, self._rest = 0.0, _FIRST_REST_SECONDS  # seconds
-        self.begin(self._compiled.shapes)
-        self._goal = super().length
+        self._cramped_draws = 0  # the latest stretch's, if memory made it shorter
 
-    @property
-    def length(self) -> int:
-        return min(super().length, self._goal)
+    def _compile(self, **starting: Any) -> Any:
+        return self._nutpie.compile_pymc_model(
+            self.plan.model, var_names=self.plan.names, **self._compiling | starting
+        )
 
-    def _start(self) -> None:
-        width = sum(map(math.prod, self._compiled.shapes.values()))
-        held = super().length
-        wanted = max(_VALUES_IN_STRETCH // width, _DRAWS_IN_STRETCH, held)
-        # The result will need copies of the draws held. New ones have nutpie's own copies too.
-        spare = free_memory() / (8 * self.chains * width) - COPIES * held
-        room = spare / (COPIES + 3) - self.tune
-        draws = int(max(min(wanted, self.plan.max_draws - held, max(room, _FEWEST_DRAWS)), 1))
-        points, seed = self.last_points(), self.next_seed()
+    def _shapes(self) -> retuning.Shapes:
+        try:
+            return dict(self._compiled.shapes)
+        except AttributeError:  # nutpie 0.16 cannot give them for a model that runs on JAX.
+            point = self.plan.model.initial_point(random_seed=0)
+            return {name: x.shape for name, x in (point | self._identity.values(point)).items()}
+
+    def fingerprint(self, chains: list[Chunk]) -> Fingerprint | None:
+        return self._identity.fingerprint(chains)
+
+    def differences(self, stored: StoredRun) -> Iterator[str]:
+        return retuning.differences(self._identity, stored)
+
+    def start(self, store: ChainStore) -> None:
+        retuning.begin_chains(store, self._identity, self.example)
+
+    def _begin_stretch(self, store: ChainStore) -> None:
+        if self._cramped_draws and not self.notes:
+            self.notes.append(_short_of_memory(self._cramped_draws, store.tune))
+            warn(self.notes[0], UserWarning)
+        draws, rows = self._next_length(store), store.rows
+        points, seed = retuning.last_points(store), retuning.next_seed(store)
         # nutpie does not say which chain a start is for, so chains that go on get a sampler each.
-        teams = [[chain] for chain in range(self.chains)] if points else [list(range(self.chains))]
-        for team in teams:
+        chains = list(range(store.chains))
+        for team in [[chain] for chain in chains] if points else [chains]:
             sampler = self._nutpie.sample(
                 self._starting_at(points[team[0]]) if points else self._compiled,
                 draws=draws,
-                tune=self.tune,
+                tune=store.tune,
                 chains=len(team),
                 cores=len(team),  # A chain that waited for a core would never start.
                 seed=seed + team[0],
@@ -89,69 +109,78 @@ class NutpieRun(RetunedRun):
                 progress_bar=False,
                 **self._options,
             )
-            skipped = self.tune - max(self.warm_up - self.rows[team[0]], 0)
-            self._running.append(_Stretch(sampler, dict.fromkeys(team, 0), skipped))
+            skipped = store.tune - max(store.warm_up - rows[team[0]], 0)
+            self._running.append(_Stretch(sampler, {chain: rows[chain] for chain in team}, skipped))
+
+    def _next_length(self, store: ChainStore) -> int:
+        usual = max(_VALUES_IN_STRETCH // self._width, _DRAWS_IN_STRETCH, store.length)
+        wanted = max(min(usual, self.plan.max_draws - store.length), 1)
+        draw_bytes = 8 * store.chains * self._width
+        steps = draws_that_fit(store.tune + wanted, draw_bytes, store.length, _OWN_COPIES)
+        draws = min(wanted, max(steps - store.tune, _FEWEST_DRAWS))
+        self._cramped_draws = draws if draws < wanted else 0
+        return draws
 
     def _starting_at(self, point: Arrays) -> Any:
-        flat = np.concatenate([np.ravel(point[name]) for name in self.inputs]).astype(float)
-        (field,) = (f.name for f in fields(self._compiled) if "initial_point" in f.name)
-        return replace(self._compiled, **{field: lambda seed=None: flat.copy()})
+        flat = np.concatenate([np.ravel(point[name]) for name in self.plan.inputs]).astype(float)
+        for field in _START_FIELDS:
+            if hasattr(self._compiled, field):
+                return replace(self._compiled, **{field: lambda seed=None: flat.copy()})
+        # The public way is far slower, since it compiles the model again for each chain.
+        return self._compile(initial_points=point, jitter_rvs=set())
 
-    def sample(self, goal: int) -> None:
-        self._goal = goal
-        if self.length >= goal:
-            return
+    def advance(self, store: ChainStore, goal: int) -> None:
         if not self._running:
-            self._start()
-        for stretch in self._running if self._paused else ():
-            stretch.sampler.resume()
+            self._begin_stretch(store)
+        if self._paused:
+            for stretch in self._running:
+                stretch.sampler.resume()
         self._paused, wait = False, min(self._rest, SLICE_SECONDS)
         try:
             trace = self._running[0].sampler.wait(timeout=wait)
         except TimeoutError:
             self._sampled, self._rest = self._sampled + wait, self._rest - wait
-            checkpoint = self.plan.checkpoint
-            if self._rest <= 0 or (checkpoint and checkpoint.is_due(SLICE_SECONDS)):
-                self._look()
+            if self._rest <= 0 or store.save_is_due:
+                self._look(store)
         else:
-            self._take(self._running.pop(0), trace)
+            self._take(store, self._running.pop(0), trace)
 
-    def _look(self) -> None:
+    def _look(self, store: ChainStore) -> None:
         before = time.monotonic()
         for stretch in self._running:
             stretch.sampler.pause()  # Draws would pile up during a slow snapshot or check.
         self._paused = True
         for stretch in self._running:
-            self._take(stretch, stretch.sampler.inspect())
+            self._take(store, stretch, stretch.sampler.inspect())
         cost = time.monotonic() - before
         self._rest = min(max(_REST_PER_LOOK * cost, SLICE_SECONDS), self._sampled)
 
-    def _take(self, stretch: _Stretch, trace: Any) -> None:
-        """Keep the new rows of a snapshot, which has an Arrow table for each chain."""
+    def _take(self, store: ChainStore, stretch: _Stretch, trace: Any) -> None:
+        """Add the new rows of a snapshot, which has an Arrow table for each chain."""
         draws, stats = trace.get_arrow_trace()
-        if len(draws) < len(stretch.steps):  # A chain that failed may be missing.
+        if len(draws) < len(stretch.rows_before):  # A chain that failed may be missing.
             return
-        for chain, table, records in zip(stretch.steps, draws, stats, strict=True):
-            first = min(max(stretch.steps[chain], stretch.skipped), table.num_rows)
-            named = {k: _column(table, k, first) for k in {*self.plan.recorded, *self.inputs}}
-            found = {name: _column(records, name, first) for name in _scalars(records)}
-            self.keep_rows(chain, table.num_rows, named, found)
-            stretch.steps[chain] = table.num_rows
+        names = {*self.plan.recorded, *self.plan.inputs}
+        for chain, table, records in zip(stretch.rows_before, draws, stats, strict=True):
+            taken = store.rows[chain] - stretch.rows_before[chain]
+            first = min(stretch.skipped + taken, table.num_rows)
+            values = {name: _column(table, name, first) for name in names}
+            recorded = {name: _column(records, name, first) for name in _scalars(records)}
+            store.add(retuning.as_chunk(self.plan, chain, table.num_rows, values, recorded))
 
-    def to_arviz(self) -> Any:
-        idata = super().to_arviz()
-        if hasattr(idata, "sample_stats"):  # PyMC has renamed these; nutpie's names work too.
-            for name in ("depth", "mean_tree_accept"):
-                idata.sample_stats[name] = idata.sample_stats[RENAMED_STATS[name]]
-        return idata
-
-    def stop(self, judged: bool) -> None:
-        if not judged:
-            self._goal = self.plan.max_draws
+    def stop(self, store: ChainStore) -> None:
         while self._running:
             # After a failure nutpie may have no trace to give; the last snapshot then stands.
             with contextlib.suppress(RuntimeError, ValueError):
-                self._take(stretch := self._running.pop(), stretch.sampler.abort())
+                self._take(store, stretch := self._running.pop(), stretch.sampler.abort())
+
+
+def _short_of_memory(draws: int, tune: int) -> str:
+    return (
+        f"Memory was short, so nutpie was asked for only {draws:,} draws, and had to tune for "
+        f"another {tune:,} steps to go on. The draws are sound, but the same seed may not give "
+        "them again. To avoid this, record less with var_names, or use nuts_sampler='pymc'."
+    )
 
 
 def _options(plan: Plan) -> tuple[dict[str, Any], dict[str, Any]]:

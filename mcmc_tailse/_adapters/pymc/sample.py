@@ -1,25 +1,36 @@
 """``sample_pymc``."""
 
 import contextlib
-import inspect
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mcmc_tailse._adapters import identity, resuming
+from mcmc_tailse._adapters import resume as resuming
+from mcmc_tailse._adapters.chain_run import ChainRun
 from mcmc_tailse._adapters.driver import drive
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
-from mcmc_tailse._adapters.pymc.runs import ModelRun, Plan
-from mcmc_tailse._adapters.pymc.settings import CHAINS, TUNE, Settings, sort_arguments
-from mcmc_tailse._adapters.resuming import Saved
-from mcmc_tailse._adapters.stored import Folder, storage
-from mcmc_tailse._input.selection import select_names
+from mcmc_tailse._adapters.pymc.plan import Plan, make_plan
+from mcmc_tailse._adapters.pymc.results import ModelResults, Present
+from mcmc_tailse._adapters.pymc.settings import (
+    CHAINS,
+    INIT,
+    NUTS_SAMPLER,
+    TUNE,
+    Settings,
+    sort_arguments,
+)
+from mcmc_tailse._adapters.resume import Folder, Request, Storage
+from mcmc_tailse._checkpoint.stored_run import RunSettings
 from mcmc_tailse._jit import collector_paused
 from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
+
+if TYPE_CHECKING:
+    from mcmc_tailse._adapters.pymc.jax import JaxSampler
+    from mcmc_tailse._adapters.pymc.nutpie import NutpieSampler
+    from mcmc_tailse._adapters.pymc.stepped import StepSampler
 
 
 def sample_pymc(
@@ -31,11 +42,11 @@ def sample_pymc(
     tune: int | None = TUNE,
     step: Any = None,
     target_accept: float | None = None,
-    init: str = "auto",
+    init: str = INIT,
     initvals: Any = None,
     var_names: Sequence[str] | None = None,
     random_seed: Any = None,
-    nuts_sampler: str = "pymc",
+    nuts_sampler: str = NUTS_SAMPLER,
     mp_ctx: Any = None,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
@@ -115,68 +126,61 @@ def sample_pymc(
     options |= {"target_accept": target_accept, "initvals": initvals, "var_names": var_names}
     options |= {"random_seed": random_seed, "nuts_sampler": nuts_sampler, "mp_ctx": mp_ctx}
     settings = sort_arguments("sample_pymc", **options)
-    saved = None if resume is None else resuming.from_result(resume)
-    if saved:
-        settings = settings.completed_from(saved[0]["settings"])
-    plan = make_plan(internals.load_pymc().modelcontext(model), settings, max_draws, surplus)
-    warn_if_from_bambi(plan.model)
-    with storage(saved, checkpoint, checkpoint_seconds) as (folder, saved):
-        return carry_out(replace(plan, checkpoint=folder), checker, budget, progressbar, saved)
+    model = internals.load_pymc().modelcontext(model)
+    warn_if_from_bambi(model)
+    storage = Storage(resume, checkpoint, checkpoint_seconds)
+    return sample_model(model, settings, checker, budget, storage, progressbar, surplus)
 
 
-def make_plan(model: Any, settings: Settings, max_draws: int, surplus: bool) -> Plan:
-    """Choose the variables to record."""
-    if not model.free_RVs:
-        raise ValueError("The model has no free variables to sample.")
-    allowed = inspect.signature(internals.load_pymc().to_inference_data).parameters
-    for name in settings.idata_kwargs.keys() - allowed.keys():
-        raise TypeError(f"idata_kwargs has {name!r}, which pm.to_inference_data does not take.")
-    names = list(
-        map(str, select_names(internals.constrained_names(model), settings.var_names, None))
-    )
-    recorded = list(names)
-    if settings.idata_kwargs.get("include_transformed") and settings.var_names is None:
-        recorded += [variable.name for variable in model.value_vars if variable.name not in names]
-    return Plan(model, settings, names, recorded, max_draws, surplus)
-
-
-def carry_out(
-    plan: Plan, checker: Checker, budget: Budget, progressbar: bool, saved: Saved | None = None
+def sample_model(
+    model: Any,
+    settings: Settings,
+    checker: Checker,
+    budget: Budget,
+    storage: Storage,
+    progressbar: bool,
+    surplus: bool,
+    present: Present | None = None,
 ) -> tuple[Any, Report]:
-    """Sample, and end with the warnings that ``pm.sample`` would give."""
-    settings = plan.settings
-    idata, report = drive(_start(plan, saved), checker, budget, progressbar and not settings.quiet)
+    """Start or resume a run, drive it, and end with the warnings that ``pm.sample`` would give."""
+    internals.load_pymc(internals.ANY_SAMPLER)
+    request = Request(
+        settings.demanded(),
+        seed_stated=settings.random_seed is not None,
+        quiet=settings.quiet,
+    )
+
+    def build(merged: RunSettings) -> "StepSampler | NutpieSampler | JaxSampler":
+        return _sampler_for(make_plan(model, settings.completed(merged), budget.max_draws))
+
+    with storage.opened() as (sources, checkpoint):
+        with collector_paused():
+            sampler, stored = resuming.resume(request, sources, build)
+            results = ModelResults(sampler.plan, surplus, present)
+            run = ChainRun(sampler, results, stored, checkpoint, budget.max_draws)
+        idata, report = drive(run, checker, budget, progressbar and not settings.quiet)
     if settings.compute_convergence_checks and not settings.quiet and report.draws:
         # Whatever goes wrong in these extra checks must not cost the user the draws.
         with contextlib.suppress(Exception, KeyboardInterrupt):
-            internals.log_run_warnings(idata, plan.model)
+            internals.log_run_warnings(idata, model)
     return idata, report
 
 
-@collector_paused()
-def _start(plan: Plan, saved: Saved | None) -> ModelRun:
+def _sampler_for(plan: Plan) -> "StepSampler | NutpieSampler | JaxSampler":
     """The samplers' modules import PyMC's own dependencies, so they wait until now."""
-    sampler = plan.settings.nuts_sampler
-    if saved:
-        stored = saved[0]["settings"]
-        if saved[1][0].state is None and stored["nuts_sampler"] == "pymc":
-            raise identity.refusal("a step from outside PyMC, which cannot save its state")
-        # These are cheap to compare, so need not wait for the model to compile.
-        early = ("nuts_sampler", "chains", "var_names")
-        now = plan.settings.stored()
-        identity.check_same({k: stored.get(k) for k in early}, {k: now[k] for k in early})
-    if sampler == "pymc":
-        from mcmc_tailse._adapters.pymc.stepped import SteppedRun
+    if plan.settings.nuts_sampler == "pymc":
+        internals.load_pymc(internals.OWN_STEPS)
+        from mcmc_tailse._adapters.pymc.stepped import StepSampler
 
-        return SteppedRun(plan, saved)
+        return StepSampler(plan)
     _check_external(plan.model, plan.settings)
-    if sampler == "nutpie":
-        from mcmc_tailse._adapters.pymc.nutpie import NutpieRun
+    if plan.settings.nuts_sampler == "nutpie":
+        from mcmc_tailse._adapters.pymc.nutpie import NutpieSampler
 
-        return NutpieRun(plan, saved)
-    from mcmc_tailse._adapters.pymc.jax import JaxRun
+        return NutpieSampler(plan)
+    from mcmc_tailse._adapters.pymc.jax import JaxSampler
 
-    return JaxRun(plan, saved)
+    return JaxSampler(plan)
 
 
 def _check_external(model: Any, settings: Settings) -> None:

@@ -2,12 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, Self
 
 from mcmc_tailse._arguments import check_between, check_choice, check_count
+from mcmc_tailse._checkpoint.stored_run import RunSettings
 from mcmc_tailse._input.layout import Unstated
 
+
+class UnstatedText(str):
+    """A default, which can be told from the same word given by the user."""
+
+
 CHAINS, TUNE = Unstated(4), Unstated(1000)
+INIT, NUTS_SAMPLER = UnstatedText("auto"), UnstatedText("pymc")
+# A run keeps these throughout, and also the options of its step methods.
+_KEPT = ("nuts_sampler", "chains", "tune", "init", "discard_tuned_samples", "var_names")
 
 _CALLBACK = "use pm.sample with callback=mt.PyMCCallback(rule)"
 # For each argument, the value that asks for nothing, and what to use instead of any other.
@@ -27,6 +36,7 @@ class Settings:
     """How to sample, in ``pm.sample``'s own terms."""
 
     caller: str = "sample_pymc"  # the function that the user called
+    stated: frozenset[str] = frozenset()  # the fields that the user gave
     chains: int = CHAINS
     cores: int | None = None
     tune: int | None = TUNE
@@ -63,25 +73,19 @@ class Settings:
         loose = dict(self.step_kwargs)
         return {**loose.pop("nuts", {}), **loose}
 
-    def stored(self) -> dict[str, Any]:
-        """Give the plain settings that a run keeps throughout."""
-        names = ("tune", "init", "nuts_sampler", "discard_tuned_samples", "var_names")
-        return {name: getattr(self, name) for name in names} | {
-            "chains": int(self.chains),
-            "step_kwargs": _plain(self.step_kwargs),
-        }
+    def kept(self) -> dict[str, Any]:
+        """Give the settings that a run stores, as plain data."""
+        kept = {name: getattr(self, name) for name in _KEPT}
+        return kept | {"chains": int(self.chains), "step_kwargs": _plain(self.step_kwargs)}
 
-    def completed_from(self, stored: Mapping[str, Any]) -> "Settings":
-        """Take from an earlier run whatever is left at its default here."""
-        default = Settings()
+    def demanded(self) -> dict[str, Any]:
+        """Give those of them that the user stated, with which a stored run must agree."""
+        stated = {name: getattr(self, name) for name in _KEPT if name in self.stated}
+        return stated | {"step_kwargs": self.step_kwargs}
 
-        def unstated(name: str) -> bool:
-            value = getattr(self, name)
-            if name in ("chains", "tune"):
-                return isinstance(value, Unstated | None)
-            return bool(value == getattr(default, name))
-
-        return replace(self, **{k: stored[k] for k in self.stored() if unstated(k) and k in stored})
+    def completed(self, merged: RunSettings) -> Self:
+        """Take over the settings of a stored run."""
+        return replace(self, **{k: merged[k] for k in (*_KEPT, "step_kwargs") if k in merged})
 
 
 def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -115,5 +119,8 @@ def sort_arguments(caller: str, /, **given: Any) -> Settings:
             options.pop(name, None)
         if options.pop("keep_untransformed", False):
             given["idata_kwargs"] = {**given.get("idata_kwargs", {}), "include_transformed": True}
-    known = {f.name: given.pop(f.name) for f in fields(Settings)[1:-1] if f.name in given}
-    return Settings(caller, **known, step_kwargs=given | ({"nuts": nuts} if nuts else {}))
+    own = {each.name for each in fields(Settings)} - {"caller", "stated", "step_kwargs"}
+    known = {name: given.pop(name) for name in own & given.keys()}
+    stated = (k for k, v in known.items() if not isinstance(v, Unstated | UnstatedText | None))
+    step_kwargs = given | ({"nuts": nuts} if nuts else {})
+    return Settings(caller, frozenset(stated), **known, step_kwargs=step_kwargs)

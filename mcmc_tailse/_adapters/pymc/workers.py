@@ -122,7 +122,7 @@ def _work(connection: Any, payload: Any, inherited: list[Any], threads: int | No
         limit_blas(threads)
         while True:
             goal = connection.recv()
-            while team.advance(goal, connection.send):
+            while team.advance(goal, connection.send) and not connection.poll():
                 pass
     except Exception as error:
         with contextlib.suppress(OSError):  # The parent may be what has gone.

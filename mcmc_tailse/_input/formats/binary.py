@@ -14,6 +14,7 @@ import xarray as xr
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._checkpoint import folder
 from mcmc_tailse._checkpoint.chunks import Chunk, stats_by_name
+from mcmc_tailse._checkpoint.stored_run import warm_up_rows
 from mcmc_tailse._input.containers.samplers import ensemble_draws
 from mcmc_tailse._input.draws import Draws, labelled
 from mcmc_tailse._input.formats.definition import File, Format
@@ -111,10 +112,11 @@ def _without_pickle(load: Callable[[], Any]) -> Any:
 
 def _checkpoint(file: File, layout: Layout) -> list[Draws]:
     """Give each chain's draws after tuning."""
-    if (saved := folder.load(file.path)) is None or not min(chain.rows for chain in saved[1]):
+    stored = folder.load(file.path)
+    if stored is None or not min(chain.rows for chain in stored.chains):
         raise ValueError("its run has not yet saved a draw of every chain.")
-    run, chains = saved
-    first = 0 if run["settings"]["discard_tuned_samples"] else run["settings"]["tune"]
+    run = stored.description
+    first = warm_up_rows(run["settings"])
 
     def part(chain: Chunk) -> Draws:
         values = {name: chain.values[name][None, first:] for name in run["dims"]}
@@ -127,7 +129,7 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
         )
         return replace(draws, variables=variables, ensemble=run.get("ensemble", False))
 
-    return list(map(part, chains))
+    return list(map(part, stored.chains))
 
 
 def _refused(reason: str) -> Callable[[File, Layout], Any]:

@@ -235,3 +235,29 @@ def test_no_burn_in_is_obeyed_and_the_drift_is_reported():
     _, report = run(make(narrow, vectorize=True), RULE, discard=0, max_draws=2000)
     assert (report.met, report.burn_in, report.draws) == (False, 0, 2000)
     assert report.notes[0].startswith("The run begins with a drift")
+
+
+CAPPED = """
+import resource, emcee, numpy as np, psutil, mcmc_tailse as mt
+
+def run(size):
+    sampler = emcee.EnsembleSampler(16, 2, lambda x: (-0.5 * x @ x, {blobs}))
+    start = np.random.default_rng(1).normal(size=(16, 2))
+    return mt.sample_emcee(sampler, start, mt.FixedWidth(rel_half_width=0.2), progressbar=False)
+
+run(2)
+cap = psutil.Process().memory_info().data + 10**9
+resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+open("ready", "w")
+idata, report = run(100_000)
+assert idata.posterior.sizes["draw"] == report.draws > 10
+print(report.reason, report.notes[0])
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("blobs", ["np.ones(size)", "1.0, np.ones(size)"])
+def test_large_blobs_under_a_memory_cap_end_the_run_with_its_draws(tmp_path, blobs):
+    printed = start_script(tmp_path, CAPPED.format(blobs=blobs)).communicate(timeout=300)[0]
+    assert "memory is about to run out" in printed
+    assert "large blobs" in printed

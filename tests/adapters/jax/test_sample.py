@@ -19,7 +19,7 @@ from tests.adapters.helpers import (
     assert_survives_netcdf,
     start_script,
 )
-from tests.helpers import SIGMAS
+from tests.helpers import REFERENCE, SIGMAS
 
 pytestmark = pytest.mark.jax
 RULE = mt.FixedWidth(rel_half_width=0.05)
@@ -168,7 +168,10 @@ def test_a_run_goes_on_and_another_model_does_not(tmp_path):
     first, _ = run(100, NOISE, checkpoint=tmp_path / "run")
     first.to_netcdf(str(tmp_path / "first.nc"))
     stored = az.from_netcdf(str(tmp_path / "first.nc"))
-    for changed, message in (((NOISE + 1,), "other data in y"), ((NOISE, 9.0), "mu changed")):
+    for changed, message in (
+        ((NOISE + 1,), "other data in y"),
+        ((NOISE, 9.0), "other data in scale"),
+    ):
         with pytest.raises(ValueError, match=message):
             run(200, *changed, resume=stored)
     for source in ({"resume": stored}, {"checkpoint": tmp_path / "run"}):
@@ -233,3 +236,33 @@ def test_the_tree_depth_of_an_mcmc_object_is_noted(fields):
     mcmc = sampler(infer.NUTS(model, max_tree_depth=1), num_samples=100)
     mcmc.run(jax.random.key(1), extra_fields=fields, **CALL["kwargs"])
     assert "reached the maximum tree depth" in " ".join(RULE.check(mcmc).notes)
+
+
+@pytest.mark.parametrize("passed", ["as an argument", "in a closure"])
+def test_a_few_changed_values_of_a_large_predictor_are_refused(passed, tmp_path):
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=100_000)
+    y = x / 10 + rng.normal(size=x.size)
+
+    def line(x):
+        slope = numpyro.sample("slope", dist.Normal())
+        numpyro.sample("y", dist.Normal(slope * x), obs=y)
+
+    def run(x, draws):
+        model, args = (line, (x,)) if passed == "as an argument" else (lambda: line(x), ())
+        mcmc = sampler(infer.NUTS(model), 1, num_warmup=30)
+        options = {"args": args, "max_draws": draws, "checkpoint": tmp_path, "progressbar": False}
+        with jax.enable_x64(False):
+            return mt.sample_numpyro(mcmc, jax.random.key(1), NEVER, **options)[1]
+
+    run(x, 20)
+    changed = np.r_[x[:140] + 1, x[140:]]
+    with pytest.raises(ValueError, match=r"other data in x|y changed"):
+        run(changed, 30)
+    assert run(x, 30).draws == 30
+
+
+def test_a_result_of_another_library_is_refused():
+    stored = az.from_netcdf(str(REFERENCE / "release-3-pymc-6" / "nutpie" / "result.nc"))
+    with pytest.raises(ValueError, match="another library's model"):
+        mt.sample_numpyro(sampler(infer.NUTS(model)), jax.random.key(1), resume=stored, **CALL)

@@ -1,10 +1,11 @@
 import arviz as az
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 
 import mcmc_tailse as mt
-from mcmc_tailse._adapters.resuming import from_result
+from mcmc_tailse._adapters.result_state import read
 from tests.adapters.helpers import NEVER
 
 QUIET = {"progressbar": False, "compute_convergence_checks": False, "cores": 1}
@@ -78,11 +79,11 @@ def test_the_same_when_some_variables_are_not_recorded(tmp_path):
 @pytest.mark.parametrize("define", [limit, bounds])
 def test_a_run_without_a_fingerprint_is_checked_as_far_as_it_allows(define, monkeypatch):
     def as_first_stored(idata):
-        run, chains = from_result(idata)
-        del chains[0].state["fingerprint"]
-        return run, chains
+        stored = read(idata)
+        del stored.chains[0].state["fingerprint"]
+        return stored
 
-    monkeypatch.setattr("mcmc_tailse._adapters.resuming.from_result", as_first_stored)
+    monkeypatch.setattr("mcmc_tailse._adapters.result_state.read", as_first_stored)
     with pm.Model():
         define(False)
         stored, _ = mt.sample_pymc(NEVER, step=pm.Metropolis(), **START)
@@ -90,3 +91,47 @@ def test_a_run_without_a_fingerprint_is_checked_as_far_as_it_allows(define, monk
         define(True)
         with pytest.raises(ValueError, match="made with another model"):
             mt.sample_pymc(NEVER, resume=stored, step=pm.Metropolis(), **QUIET)
+
+
+def far_misfit(changed):
+    x = np.r_[np.linspace(-2, 2, 20) * (1.1 if changed else 1), 60]
+    pm.Bernoulli("y", logit_p=pm.Normal("b", 1, 0.01) * x, observed=(x > 0) & (x < 60))
+
+
+def change_point(changed):
+    counts = np.repeat([900, 1100], 5)
+    early, late = (pm.Gamma(name, 1000, 1) for name in ("early", "late"))
+    rates = pm.math.switch(np.arange(10) < np.arange(1, 10)[:, None], early, late)
+    each = pm.logp(pm.Poisson.dist(rates), 50 * counts + changed).sum(axis=1)
+    pm.Potential("any change point", pm.math.logsumexp(each))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("define", "options"),
+    [
+        (far_misfit, {}),
+        (far_misfit, {"nuts_sampler": "nutpie"}),
+        (change_point, {}),
+        (lambda changed: (far_misfit(changed), pm.Poisson("n", 3)), {}),
+    ],
+    ids=["logistic", "nutpie", "change point", "compound"],
+)
+def test_a_log_density_that_could_overflow_is_known_all_the_same(define, options, tmp_path):
+    assert_known(define, tmp_path, **options)
+
+
+@pytest.mark.slow
+def test_a_few_changed_rows_show_in_single_precision():
+    rng = np.random.default_rng(1)
+    x, y = rng.normal(size=(2, 100_000)).astype("float32")
+
+    def sample(x, **options):
+        with pytensor.config.change_flags(floatX="float32"), pm.Model():
+            pm.Normal("y", pm.Normal("b", 1, 1e-4) * x, observed=y)
+            return mt.sample_pymc(NEVER, step=pm.Slice(), **START | {"tune": 5} | options)
+
+    stored, _ = sample(x, max_draws=10)
+    assert sample(x, resume=stored, max_draws=12)[1].draws == 12
+    with pytest.raises(ValueError, match="y changed"):
+        sample(np.r_[x[:20] + 1, x[20:]].astype("float32"), resume=stored)

@@ -1,5 +1,6 @@
 import time
 
+import arviz as az
 import numpy as np
 import nutpie
 import pymc as pm
@@ -126,3 +127,41 @@ def test_a_wide_model_under_a_memory_cap_ends_with_its_draws(tmp_path):
     printed = start_script(tmp_path, CAPPED).communicate(timeout=300)[0]
     assert "memory is about to run out" in printed
     assert "Record less" in printed
+
+
+def test_stretches_that_memory_has_shortened_are_told_of(model, monkeypatch):
+    monkeypatch.setattr("mcmc_tailse._adapters.pymc.nutpie.draws_that_fit", lambda *_: 0)
+    with pytest.warns(UserWarning, match="asked for only 50 draws.*another 300 steps"):
+        _, report = mt.sample_pymc(NEVER, model=model, max_draws=120, **OPTIONS)
+    assert report.draws == 120
+    assert "same seed may not give them again" in report.notes[-1]
+    assert "Memory" not in str(mt.sample_pymc(NEVER, model=model, max_draws=50, **OPTIONS)[1].notes)
+
+
+@pytest.mark.parametrize("source", ["resume", "checkpoint"])
+def test_the_messages_about_divergences_survive(source, tmp_path):
+    with pm.Model():
+        pm.Normal("effects", sigma=pm.HalfNormal("scale"), shape=6)
+        options = OPTIONS | {"give_up": False, "checkpoint": tmp_path / "run"}
+        first, _ = mt.sample_pymc(NEVER, max_draws=300, discard_tuned_samples=False, **options)
+        if "divergence_message" not in first.sample_stats:
+            pytest.skip("This nutpie gives no messages.")
+        if source == "resume":
+            first.to_netcdf(path := str(tmp_path / "first.nc"))
+            options |= {"resume": az.from_netcdf(path), "checkpoint": None}
+        idata, _ = mt.sample_pymc(NEVER, max_draws=600, **options)
+    messages = idata.sample_stats["divergence_message"].values
+    assert first.sample_stats["diverging"].any()
+    assert_array_equal(messages[:, :300], first.sample_stats["divergence_message"])
+    assert_array_equal(messages != "", idata.sample_stats["diverging"])
+    assert_survives_netcdf(idata, tmp_path / "whole.nc")
+
+
+@pytest.mark.jax
+def test_it_runs_and_goes_on_under_jax(model):
+    options = OPTIONS | {"model": model, "chains": 2, "nuts": {"backend": "jax"}}
+    first, _ = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.2), **options)
+    _, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.04), resume=first, **options)
+    assert report.met
+    assert report.draws > first.posterior.sizes["draw"]
+    assert np.all(abs(report.table["estimate"] - [2.5, 4.5, 7]) < SIGMAS * report.table["mcse"])

@@ -108,6 +108,7 @@ def stored():
         ({}, {"random_seed": 2}, "another random_seed"),
         ({}, {"step": pm.Slice}, r"step=\['Metropolis\(slope\)'\]"),
         ({}, {"step": lambda: pm.Metropolis(tune_interval=7)}, "tune_interval=100"),
+        ({}, {"nuts_sampler": "nutpie"}, "nuts_sampler='pymc', and this call has 'nutpie'"),
     ],
 )
 def test_another_run_is_refused_by_name(stored, changes, options, message):

@@ -5,19 +5,19 @@ The draws that the result shows are not stored twice. ``docs/formats.md`` states
 
 import base64
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from mcmc_tailse._adapters.arviz_data import to_groups
+from mcmc_tailse._adapters.arviz_data import Groups, from_groups, to_groups
+from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint import records
-from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, join, storable
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, is_text, join, storable
 from mcmc_tailse._checkpoint.folder import FORMAT, check_format
+from mcmc_tailse._checkpoint.stored_run import StoredRun
 from mcmc_tailse._input.containers.labelled import has_groups
-
-Saved = tuple[dict[str, Any], list[Chunk]]  # a run's description, and its chains
 
 STATE_ATTR, HISTORY_GROUP, SAMPLED_GROUP = "tailse_state", "tailse_history", "tailse_sampled"
 # What PyMC calls these statistics in its results.
@@ -55,39 +55,49 @@ def _history_rows(chain: Chunk, tune: int, length: int) -> tuple[Arrays, Arrays,
     return before, beside, after
 
 
-def state_of(
-    run: Mapping[str, Any], chains: Sequence[Chunk], ends: Sequence[Chunk], shown: int, length: int
-) -> tuple[str, dict[str, Any]]:
-    """Give the attribute, and any group, to put in a result.
-
-    It shows ``shown`` rows, the last ``length`` of them after tuning. ``ends`` has each chain's
-    last chunk with a state.
-    """
-    tune, rests, besides = run["settings"]["tune"], [], []
-    for chain, end in zip(chains, ends, strict=True):
-        before, beside, after = _history_rows(chain, tune, length)
-        for key, remembered in end.state.get("history", {}).items():  # Most of tuning is forgotten.
-            oldest = end.steps - remembered
-            before[key] = before[key][len(before[key]) - (min(chain.steps, tune) - oldest) :]
+def with_state(groups: Groups, store: ChainStore, length: int) -> Any:
+    """Make an ArviZ object of groups that show ``length`` draws. Every chain must have a state."""
+    shown = store.warm_up + length if length else 0  # rows
+    chains, fingerprint = store.whole_chains(), store.fingerprint(shown)
+    rests, besides = [], []
+    for chain, end in zip(chains, store.resumable_chains(), strict=True):
+        assert end.state is not None
+        state = end.state | {"fingerprint": fingerprint} if chain.chain == 0 else end.state
+        before, beside, after = _history_rows(chain, store.tune, length)
+        for key, remembered in state.get("history", {}).items():  # Most of tuning is forgotten.
+            needed = min(chain.steps, store.tune) - (end.steps - remembered)
+            before[key] = before[key][len(before[key]) - needed :]
         # A chain that will be tuned again can go on from any point, so its surplus is not needed.
-        exact = "step" in end.state
-        rest = storable(_rows(chain, np.s_[shown : None if exact else shown], np.s_[:]))
-        rest = rest._replace(history=after, state=end.state)
+        last = None if "step" in state else shown
+        rest = storable(_rows(chain, np.s_[shown:last], np.s_[:]))
+        rest = rest._replace(history=after, state=state)
         rests.append({"chunk": rest._asdict(), "before": before, "state_steps": end.steps})
         besides.append(beside)
-    digest = _digest([_rows(chain, np.s_[:shown], np.s_[:0]) for chain in chains])
-    state = {"format": FORMAT, "run": run, "rows": shown, "digest": digest}
-    text = base64.b64encode(records.encode(state | {"chains": rests}, compress=True)).decode()
+    idata = from_groups(groups | _history_group(besides, length))
+    record = {
+        "format": FORMAT,
+        "run": store.description,
+        "rows": shown,
+        "digest": _digest([_rows(chain, np.s_[:shown], np.s_[:0]) for chain in chains]),
+        "chains": rests,
+    }
+    idata.attrs[STATE_ATTR] = base64.b64encode(records.encode(record, compress=True)).decode()
+    return idata
+
+
+def _history_group(chains: Sequence[Arrays], length: int) -> Groups:
+    if not (length and chains[0]):
+        return {}
     history = {
-        f"step_{key}": (("chain", "draw", f"step_{key}_dim"), np.stack([b[key] for b in besides]))
-        for key in (besides[0] if length else ())
+        f"step_{key}": (("chain", "draw", f"step_{key}_dim"), np.stack([c[key] for c in chains]))
+        for key in chains[0]
     }
     coords = {"chain": np.arange(len(chains)), "draw": np.arange(length)}
-    return text, {HISTORY_GROUP: xr.Dataset(history, coords)} if history else {}
+    return {HISTORY_GROUP: xr.Dataset(history, coords)}
 
 
-def from_result(idata: Any) -> Saved:
-    """Return the run's description, and each chain up to its last state."""
+def read(idata: Any) -> StoredRun:
+    """Put a result's draws and its state back together."""
     if not has_groups(idata):
         raise TypeError(
             f"resume takes the ArviZ object that was returned, not {type(idata).__name__}. "
@@ -116,31 +126,39 @@ def from_result(idata: Any) -> Saved:
         before = _rows(rest, np.s_[:0], np.s_[:])._replace(history=stored["before"])
         whole = join([before, first, rest])
         # Draws beyond the state came from a turn that was cut short, and will be made again.
-        extra = rest.steps - stored["state_steps"]
-        kept = _rows(whole, np.s_[: max(whole.rows - extra, 0)], np.s_[: -extra or None])
-        chains.append(kept._replace(steps=stored["state_steps"]))
-    return state["run"], chains
+        chains.append(whole.between(0, stored["state_steps"])._replace(state=rest.state))
+    return StoredRun(state["run"], chains)
 
 
-def _shown(groups: Mapping[str, Any], like: Chunk, rows: int) -> Chunk:
+def _shown(groups: Groups, like: Chunk, rows: int) -> Chunk:
     """Read one chain's rows out of a result's groups, under the names and types of ``like``."""
     if not rows:
         return _rows(like, np.s_[:0], np.s_[:0])
 
-    def read(group: str, name: str) -> Any:
+    def rows_of(group: str, name: str) -> Any:
         held = [groups[each] for each in (f"warmup_{group}", group) if each in groups]
         if group == "posterior" and name in groups.get(SAMPLED_GROUP, ()):
             held = [groups[SAMPLED_GROUP]]
         return np.concatenate([each[name].values[like.chain] for each in held])
 
     stats = {}
-    for key, array in like.stats.items():
+    for key in (key for key, array in like.stats.items() if not is_text(array)):
         name = key.partition("/")[2]
         namesakes = [other for other in like.stats if other.partition("/")[2] == name]
-        found = read("sample_stats", RENAMED_STATS.get(name, name)).astype(array.dtype)
-        stats[key] = found[..., namesakes.index(key)] if len(namesakes) > 1 else found
-    return like._replace(
-        values={name: read("posterior", name).astype(a.dtype) for name, a in like.values.items()},
-        stats=stats,
-        history={k: groups[HISTORY_GROUP][f"step_{k}"].values[like.chain] for k in like.history},
-    )
+        column = rows_of("sample_stats", RENAMED_STATS.get(name, name))
+        column = column[..., namesakes.index(key)] if len(namesakes) > 1 else column
+        stats[key] = column.astype(like.stats[key].dtype)
+    values = {name: rows_of("posterior", name).astype(a.dtype) for name, a in like.values.items()}
+    history = {k: groups[HISTORY_GROUP][f"step_{k}"].values[like.chain] for k in like.history}
+    stats |= _messages(groups, like.chain, rows)
+    return like._replace(values=values, stats=stats, history=history)
+
+
+def _messages(groups: Groups, chain: int, rows: int) -> Arrays:
+    """Read the statistics that are text. A result has none for its tuning."""
+    messages = {}
+    for name, stat in groups.get("sample_stats", {}).items():
+        if stat.dims == ("chain", "draw") and is_text(stat.values):
+            tuning = np.full(rows - stat.sizes["draw"], "", object)
+            messages[f"0/{name}"] = np.concatenate([tuning, stat.values[chain].astype(object)])
+    return messages

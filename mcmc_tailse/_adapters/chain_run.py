@@ -1,0 +1,116 @@
+"""A run that can be stored: a sampler, the store that it fills, and what labels its draws."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+from mcmc_tailse._adapters import result_state
+from mcmc_tailse._adapters.arviz_data import Groups, from_groups
+from mcmc_tailse._adapters.driver import Run
+from mcmc_tailse._adapters.resume import Identified
+from mcmc_tailse._adapters.store import ChainStore
+from mcmc_tailse._checkpoint.chunks import Chunk, Fingerprint
+from mcmc_tailse._checkpoint.folder import Checkpoint
+from mcmc_tailse._checkpoint.stored_run import Labels, StoredRun
+from mcmc_tailse._input.draws import Draws
+
+
+class ChainSampler(Identified, Protocol):
+    """Makes draws, and adds them to a store. It keeps none itself."""
+
+    example: Chunk  # with no rows; it shows the names, the shapes and the types
+    fragile: tuple[str, ...]  # modules that Ctrl-C must not cut into
+    notes: list[str]  # what the report should say of how it sampled
+
+    def fingerprint(self, chains: list[Chunk]) -> Fingerprint | None:
+        """Evaluate the model on some draws, for `differences` to compare with later."""
+
+    def start(self, store: ChainStore) -> None:
+        """Go to the ends of the store's chains, or begin them if it is empty."""
+
+    def advance(self, store: ChainStore, goal: int) -> None:
+        """Sample towards ``goal`` draws in each chain, for about one slice of time at most."""
+
+    def stop(self, store: ChainStore) -> None:
+        """Hand over any last draws, and release resources."""
+
+
+class Results(Protocol):
+    """Puts a model's labels on the rows of a store."""
+
+    def try_out(self, example: Chunk) -> Labels:
+        """Build a result from a made-up draw, so that any obstacle shows before sampling."""
+
+    def draws(self, store: ChainStore, length: int) -> Draws:
+        """Give what a rule may judge."""
+
+    def groups(self, store: ChainStore, length: int) -> Groups:
+        """Give the groups of the ArviZ object."""
+
+
+class ChainRun(Run):
+    """What `drive` runs for PyMC, Bambi and NumPyro."""
+
+    def __init__(
+        self,
+        sampler: ChainSampler,
+        results: Results,
+        stored: StoredRun | None,
+        checkpoint: Checkpoint | None,
+        max_draws: int,
+    ) -> None:
+        description = stored.description if stored else sampler.description
+        labels = results.try_out(sampler.example)
+        if checkpoint:
+            description = description.copy()
+            description.update(labels)  # type: ignore[typeddict-item]
+        store = ChainStore(
+            description, sampler.fingerprint, checkpoint, stored.chains if stored else ()
+        )
+        sampler.start(store)
+        self._sampler, self._results, self._store = sampler, results, store
+        self.chains, self.tune = store.chains, store.tune
+        # Ctrl-C inside the store could leave the rows, the steps and the saves at odds.
+        self.fragile = (ChainStore.__module__, *sampler.fragile)
+        self.resumed, self.on_disk = stored is not None, checkpoint is not None
+        # nutpie samples on by itself. Showing no more than was asked for keeps the stopping point
+        # a function of the seed, whatever the timing.
+        self._goal, self._max_draws = store.length, max_draws
+
+    @property
+    def length(self) -> int:
+        return min(self._store.length, self._goal)
+
+    @property
+    def draw_bytes(self) -> int:
+        return self._store.draw_bytes
+
+    def advance(self, goal: int) -> None:
+        if self._store.save_is_due:
+            self._store.save()
+        self._goal = goal
+        if self._store.length < goal:
+            self._sampler.advance(self._store, goal)
+
+    def status(self) -> str:
+        share = self._store.share_tuned
+        return f"tuning, {share:.0%}" if share < 1 else ""
+
+    def notes(self) -> Sequence[str]:
+        return self._sampler.notes
+
+    def draws(self) -> Draws:
+        return self._results.draws(self._store, self.length)
+
+    def close(self, judged: bool) -> None:
+        if not judged:
+            self._goal = max(self._goal, self._max_draws)
+        try:
+            self._sampler.stop(self._store)
+        finally:
+            self._store.save()
+
+    def to_arviz(self) -> Any:
+        groups = self._results.groups(self._store, self.length)
+        if not all(self._store.states):
+            return from_groups(groups)
+        return result_state.with_state(groups, self._store, self.length)

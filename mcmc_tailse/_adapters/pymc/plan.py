@@ -1,0 +1,42 @@
+"""A PyMC model, how to sample it, and what to record."""
+
+import inspect
+from dataclasses import dataclass
+from typing import Any
+
+from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._adapters.pymc.settings import Settings
+from mcmc_tailse._input.selection import select_names
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a sampler is built from."""
+
+    model: Any
+    settings: Settings
+    names: list[str]  # the variables that a rule may judge
+    recorded: list[str]  # those, and any transformed ones
+    max_draws: int
+
+    @property
+    def inputs(self) -> list[str]:
+        """The free variables on the sampler's scale, which make up a point."""
+        return [variable.name for variable in self.model.value_vars]
+
+
+def make_plan(model: Any, settings: Settings, max_draws: int) -> Plan:
+    """Choose the variables to record."""
+    if not model.free_RVs:
+        raise ValueError("The model has no free variables to sample.")
+    allowed = inspect.signature(internals.load_pymc().to_inference_data).parameters
+    if unknown := [name for name in settings.idata_kwargs if name not in allowed]:
+        raise TypeError(
+            f"idata_kwargs has {unknown[0]!r}, which pm.to_inference_data does not take."
+        )
+    chosen = select_names(internals.constrained_names(model), settings.var_names, None)
+    names = list(map(str, chosen))
+    recorded = list(names)
+    if settings.idata_kwargs.get("include_transformed") and settings.var_names is None:
+        recorded += [variable.name for variable in model.value_vars if variable.name not in names]
+    return Plan(model, settings, names, recorded, max_draws)
