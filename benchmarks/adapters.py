@@ -14,9 +14,9 @@ import pymc as pm
 
 import mcmc_tailse as mt
 from common import coverage, in_parallel, machine
+from mcmc_tailse._adapters.chain_run import ChainRun
 from mcmc_tailse._adapters.emcee.run import EmceeRun
-from mcmc_tailse._adapters.pymc.nutpie import NutpieRun
-from mcmc_tailse._adapters.pymc.runs import ModelRun
+from mcmc_tailse._adapters.pymc.nutpie import NutpieSampler
 from mcmc_tailse._stopping.checker import Checker
 from posteriors import build, horseshoe
 
@@ -131,7 +131,7 @@ def time_pymc(seed):
 
     judging = [(Checker, "check"), (Checker, "report")]
     began = time.perf_counter()
-    with share_of_time("sample_pymc", *judging, (ModelRun, "draws")):
+    with share_of_time("sample_pymc", *judging, (ChainRun, "draws")):
         _, report = mt.sample_pymc(rule, progressbar=False, **shared)
     ours, began = time.perf_counter() - began, time.perf_counter()
     pm.sample(report.draws, tune=1000, **shared, **PLAIN)
@@ -140,7 +140,7 @@ def time_pymc(seed):
         f"4 x {report.draws} draws: {ours:.1f} s against {theirs:.1f} s, {ours / theirs:.2f} times"
     )
 
-    looks = [(ModelRun, "draws"), (NutpieRun, "_look")]
+    looks = [(ChainRun, "draws"), (NutpieSampler, "_look")]
     with share_of_time("sample_pymc with nutpie", *judging, *looks):
         mt.sample_pymc(rule, nuts_sampler="nutpie", progressbar=False, **shared)
     with share_of_time("sample_pymc with nutpie, horseshoe", *judging, *looks):

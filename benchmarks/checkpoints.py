@@ -16,7 +16,7 @@ import pymc as pm
 import mcmc_tailse as mt
 from adapters import PLAIN, conjugate_model, regression_model, share_of_time
 from common import machine
-from mcmc_tailse._adapters.pymc.runs import ModelRun
+from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint import folder as checkpoints
 
 NEVER = mt.FixedWidth(rel_half_width=1e-6)
@@ -47,7 +47,7 @@ def kills(seed, count):
         run.join()
         half_written += (folder / "unfinished").exists()
         try:
-            _, chains = checkpoints.load(folder)
+            chains = checkpoints.load(folder).chains
         except ValueError:
             damaged += 1
     length = max(chain.rows for chain in chains) + 10
@@ -67,7 +67,7 @@ def timings(seed):
             pm.sample(10, step=step(), **options | {"tune": 10})  # Fill the compilers' caches.
             saving = {"checkpoint": folder, "checkpoint_seconds": 5}
             began = time.perf_counter()
-            with share_of_time(f"{name}, saving every 5 s", (ModelRun, "_save")):
+            with share_of_time(f"{name}, saving every 5 s", (ChainStore, "save")):
                 mt.sample_pymc(NEVER, step=step(), max_draws=draws, **options | saving)
             ours, began = time.perf_counter() - began, time.perf_counter()
             pm.sample(draws, step=step(), **options)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint
 from mcmc_tailse._checkpoint.stored_run import ModelDescription
 from mcmc_tailse._messages import list_names
+from mcmc_tailse._types import Floats
 
 # From one draw, or one point, to the model's terms: log densities, and derived values.
 Evaluate = Callable[[Arrays], Arrays]
@@ -18,6 +19,7 @@ Evaluate = Callable[[Arrays], Arrays]
 _SPREAD_DRAWS, _FEWEST_DRAWS, _MOST_VARIABLES = 128, 16, 8
 _MOST_SECONDS = 1.0
 _MOST_LOG_UNITS = 0.1
+_CONTRASTS = 8
 
 
 def describe(variables: Arrays, data: Mapping[str, ArrayLike]) -> ModelDescription:
@@ -74,6 +76,18 @@ def summed(terms: Arrays) -> dict[str, float]:
         return {name: float(np.sum(term * uneven_weights(term))) for name, term in terms.items()}
 
 
+def _contrasts(term: ArrayLike) -> Floats:
+    """Sum an array under weights of either sign, and give its norm last.
+
+    A few changed elements are lost in the rounding of a large sum, but not in these.
+    """
+    elements = np.nan_to_num(np.ravel(term).astype(float), posinf=0, neginf=0)
+    angles = np.arange(elements.size)
+    with np.errstate(all="ignore"):
+        sums = [elements @ np.cos(k * angles) for k in range(2, 2 + _CONTRASTS)]
+        return np.array([*sums, np.linalg.norm(elements)])
+
+
 def repeatable(evaluate: Evaluate, draw: Arrays) -> list[str]:
     """Name the terms that are not random, as a Simulator's likelihood is."""
     first, second = summed(evaluate(draw)), summed(evaluate(draw))
@@ -91,7 +105,9 @@ def take_fingerprint(evaluate: Evaluate, chains: Sequence[Chunk]) -> Fingerprint
         if len(sums) >= _FEWEST_DRAWS and time.monotonic() > deadline:
             break
     terms = {name: np.array([each[name] for each in sums]) for name in names}
-    return {"places": np.array(places[: len(sums)]), "terms": terms}
+    first = evaluate(draws[0])
+    contrasts = {name: _contrasts(first[name]) for name in names if np.size(first[name]) > 1}
+    return {"places": np.array(places[: len(sums)]), "terms": terms, "contrasts": contrasts}
 
 
 def changed_terms(
@@ -111,7 +127,12 @@ def changed_terms(
         ]
         if changed:
             return changed
-    return []
+    first = evaluate(draws[0])
+    return [
+        name
+        for name, then in fingerprint.get("contrasts", {}).items()
+        if not np.allclose(then, _contrasts(first[name]), 0, tolerance * (1 + then[-1]), True)
+    ]
 
 
 def _same_sum(then: float, now: float, tolerance: float) -> bool:

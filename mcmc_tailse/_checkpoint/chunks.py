@@ -14,6 +14,7 @@ class Fingerprint(TypedDict, total=False):
 
     places: Required[NDArray[np.int64]]  # a (chain, row) for each of those draws
     terms: Required[Arrays]  # for each term of the model, one number for each place
+    contrasts: Arrays  # for each term that is an array, a few numbers for the first place
     others: Arrays  # the values that were given to variables which the draws lack
 
 

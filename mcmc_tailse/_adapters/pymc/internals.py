@@ -1,4 +1,7 @@
-"""PyMC's semi-internal interfaces, but for a step's state. Tested on PyMC 5.28 and 6.5."""
+"""PyMC's semi-internal interfaces, but for a step's state and a running trace.
+
+They are tested on PyMC 5.28 and 6.5.
+"""
 
 import inspect
 import sys

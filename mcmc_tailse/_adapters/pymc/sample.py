@@ -84,9 +84,10 @@ def sample_pymc(
         End the run when more draws cannot meet the rule, as after a NaN draw.
     progressbar : bool
     resume : InferenceData or DataTree, optional
-        An earlier result to go on from. Its settings hold unless you state them, but a ``step``
-        of your own must be passed again. Its draws count towards the budget. PyMC's own steps go
-        on exactly, and the other samplers tune again from each chain's last draw.
+        An earlier result to go on from. Its settings hold, and any that you state must agree
+        with them. A ``step`` of your own must be passed again. Its draws count towards the
+        budget. PyMC's own steps go on exactly, and the other samplers tune again from each
+        chain's last draw.
     checkpoint : path, optional
         A folder in which to save the run as it goes. The same call again goes on from there.
     checkpoint_seconds : float

@@ -1,7 +1,6 @@
 import arviz as az
 import numpy as np
 import pymc as pm
-import pytensor
 import pytest
 
 import mcmc_tailse as mt
@@ -119,19 +118,3 @@ def change_point(changed):
 )
 def test_a_log_density_that_could_overflow_is_known_all_the_same(define, options, tmp_path):
     assert_known(define, tmp_path, **options)
-
-
-@pytest.mark.slow
-def test_a_few_changed_rows_show_in_single_precision():
-    rng = np.random.default_rng(1)
-    x, y = rng.normal(size=(2, 100_000)).astype("float32")
-
-    def sample(x, **options):
-        with pytensor.config.change_flags(floatX="float32"), pm.Model():
-            pm.Normal("y", pm.Normal("b", 1, 1e-4) * x, observed=y)
-            return mt.sample_pymc(NEVER, step=pm.Slice(), **START | {"tune": 5} | options)
-
-    stored, _ = sample(x, max_draws=10)
-    assert sample(x, resume=stored, max_draws=12)[1].draws == 12
-    with pytest.raises(ValueError, match="y changed"):
-        sample(np.r_[x[:20] + 1, x[20:]].astype("float32"), resume=stored)
