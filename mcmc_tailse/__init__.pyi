@@ -7,6 +7,7 @@ from ._adapters.emcee.sample import sample_emcee as sample_emcee
 from ._adapters.jax.sample import sample_numpyro as sample_numpyro
 from ._adapters.pymc.bambi import sample_bambi as sample_bambi
 from ._adapters.pymc.callback import PyMCCallback as PyMCCallback
+from ._adapters.pymc.front_door import sample as sample
 from ._adapters.pymc.sample import sample_pymc as sample_pymc
 from ._arviz_plugin import use_in_arviz as use_in_arviz
 from ._diagnostics.functions import ess as ess

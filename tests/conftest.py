@@ -11,7 +11,15 @@ settings.load_profile("seeded")
 
 
 # These belong to the slow suite as a whole, and import what the quick one does not install.
-SLOW_FILES = ("test_docs.py", "jax/*", "test_bambi.py", "test_jax.py", "test_nutpie.py")
+SLOW_FILES = (
+    "test_docs.py",
+    "jax/*",
+    "test_bambi.py",
+    "test_jax.py",
+    "test_nutpie.py",
+    "test_compiled.py",
+    "test_front_door.py",
+)
 
 
 def pytest_addoption(parser):

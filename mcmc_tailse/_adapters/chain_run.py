@@ -1,6 +1,7 @@
 """A run that can be stored: a sampler, the store that it fills, and what labels its draws."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Protocol
 
 from mcmc_tailse._adapters import result_state
@@ -11,7 +12,7 @@ from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.chunks import Chunk, Fingerprint
 from mcmc_tailse._checkpoint.folder import Checkpoint
 from mcmc_tailse._checkpoint.stored_run import Labels, StoredRun
-from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.draws import Draws, Repairs
 
 
 class ChainSampler(Identified, Protocol):
@@ -68,17 +69,23 @@ class ChainRun(Run):
         )
         sampler.start(store)
         self._sampler, self._results, self._store = sampler, results, store
+        self.description, self.set_aside = description, store.set_aside
+        self.kept_apart: Groups = {}  # more groups for the result, such as an earlier attempt's
         self.chains, self.tune = store.chains, store.tune
         # Ctrl-C inside the store could leave the rows, the steps and the saves at odds.
         self.fragile = (ChainStore.__module__, *sampler.fragile)
         self.resumed, self.on_disk = stored is not None, checkpoint is not None
         # nutpie samples on by itself. Showing no more than was asked for keeps the stopping point
         # a function of the seed, whatever the timing.
-        self._goal, self._max_draws = store.length, max_draws
+        self._goal, self._max_draws = store.length, max_draws - store.set_aside
 
     @property
     def length(self) -> int:
         return min(self._store.length, self._goal)
+
+    @property
+    def made(self) -> int:
+        return self._store.length
 
     @property
     def draw_bytes(self) -> int:
@@ -99,7 +106,9 @@ class ChainRun(Run):
         return self._sampler.notes
 
     def draws(self) -> Draws:
-        return self._results.draws(self._store, self.length)
+        draws = self._results.draws(self._store, self.length)
+        first = self.description.get("first_attempt")
+        return replace(draws, repairs=Repairs.from_plain(first["repairs"])) if first else draws
 
     def close(self, judged: bool) -> None:
         if not judged:
@@ -110,7 +119,7 @@ class ChainRun(Run):
             self._store.save()
 
     def to_arviz(self) -> Any:
-        groups = self._results.groups(self._store, self.length)
+        groups = self._results.groups(self._store, self.length) | self.kept_apart
         if not all(self._store.states):
             return from_groups(groups)
         return result_state.with_state(groups, self._store, self.length)

@@ -1,6 +1,5 @@
 """The loop that runs any sampler under a rule and a budget."""
 
-import math
 import time
 import warnings
 from abc import ABC, abstractmethod
@@ -17,6 +16,7 @@ from mcmc_tailse._memory import draws_that_fit
 from mcmc_tailse._messages import notify, warn
 from mcmc_tailse._stopping.checker import Checker, warn_if_unmet
 from mcmc_tailse._stopping.ending import INTERRUPTED, Budget, End, Ending, why_end
+from mcmc_tailse._stopping.pace import Pace
 from mcmc_tailse._stopping.report import Report
 
 # How long a sampler may run before the driver looks at the clock and redraws the bar.
@@ -47,6 +47,16 @@ class Run(ABC):
     @abstractmethod
     def draw_bytes(self) -> int:
         """The memory that one draw of all chains takes, with all that is recorded beside it."""
+
+    @property
+    def made(self) -> int:
+        """The draws that every chain has, with any that `length` does not yet show."""
+        return self.length
+
+    @property
+    def spoiled(self) -> int:
+        """The first draws that a repair has made into burn-in."""
+        return 0
 
     @abstractmethod
     def advance(self, goal: int) -> None:
@@ -80,6 +90,7 @@ def drive(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> tupl
     try:
         ending = _sample_and_close(run, checker, budget, progressbar)
     except KeyboardInterrupt:
+        checker.wants_repair = False
         idata, report = _finish(run, checker, INTERRUPTED)
     except Exception as error:
         _attach_draws(error, run, checker)
@@ -87,9 +98,10 @@ def drive(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> tupl
     else:
         idata, report = _finish(run, checker, ending)
     try:
-        warn_if_unmet(report)
+        if not checker.wants_repair:
+            warn_if_unmet(report)
     except Warning as error:  # The user has turned warnings into errors.
-        _attach(error, idata, report)
+        attach(error, idata, report)
         raise
     return idata, report
 
@@ -119,34 +131,34 @@ def _sample(
     bar: ProgressBar,
     raise_if_signalled: Callable[[], None],
 ) -> Ending:
-    began = time.monotonic()
-    deadline = began + (budget.max_seconds or float("inf"))
+    began, free_steps = time.monotonic(), checker.skipped  # A fixed burn-in is not in the budget.
+    most = free_steps + budget.draws_left
+    checker.start_after(run.spoiled)
     if run.resumed and (held := run.draws()):
         checker.catch_up(held)
-    most = checker.skipped + budget.max_draws
-    first: tuple[float, int] | None = None  # when usable draws were first seen, and how many
+    checker.pace = Pace(run.tune)
+    checker.pace.pause(run.made)
+    checker.pace.go()
     while True:
         raise_if_signalled()
         wanted = 0 if checker.done else min(checker.due(run.chains), most) - run.length
         fitting = draws_that_fit(wanted, run.draw_bytes, run.length) if wanted > 0 else 0
         if fitting:
             run.advance(run.length + fitting)
-        first = first or ((time.monotonic(), run.length) if run.length else None)
-        reach = _length_by(deadline, first, run.length) if first else math.inf
-        checker.poll(run.chains, run.length, run.draws, min(most, reach))
+        checker.start_after(run.spoiled)
+        pace, seconds_left = (
+            checker.pace.seconds_per_draw,
+            budget.seconds_left - (time.monotonic() - began),
+        )
+        reach = min(most, run.length + seconds_left / pace) if pace else most
+        checker.poll(run.chains, run.length, run.draws, reach, made=run.made)
         bar.follow(checker, run.length, run.status())
-        draws, seconds = run.length - checker.skipped, time.monotonic() - began
+        if checker.wants_repair:
+            return Ending(End.FINISHED, "it was ended in order to be tuned again")
+        draws, seconds = run.length - free_steps, time.monotonic() - began
         full = wanted > 0 and not fitting
         if ending := why_end(checker.met, checker.gave_up, budget, draws, seconds, full):
             return ending
-
-
-def _length_by(deadline: float, first: tuple[float, int], length: int) -> float:
-    """Project the chains' length at the deadline from their pace, once that can be told."""
-    now, (then, earlier) = time.monotonic(), first
-    if length < 2 * earlier:
-        return float("inf")
-    return length + (length - earlier) * (deadline - now) / max(now - then, 1e-9)
 
 
 @hold_interrupt()
@@ -155,7 +167,7 @@ def _finish(run: Run, checker: Checker, ending: Ending) -> tuple[Any, Report]:
     try:
         report = checker.report(run.draws(), ending)
     except Exception as error:
-        _attach(error, idata, None)
+        attach(error, idata, None)
         raise
     story = replace(report._story, tuning=run.tune)
     report = replace(report, notes=(*report.notes, *run.notes()), _story=story)
@@ -185,12 +197,13 @@ def _result(run: Run) -> Any:
 def _attach_draws(error: Exception, run: Run, checker: Checker) -> None:
     ending = Ending(End.FAILED, f"{type(error).__name__} was raised")
     try:
-        _attach(error, *_finish(run, checker, ending))
+        attach(error, *_finish(run, checker, ending))
     except Exception as second:  # Often the same fault again; the first is the one to show.
-        _attach(error, getattr(second, "idata", None), None)
+        attach(error, getattr(second, "idata", None), None)
 
 
-def _attach(error: Exception, idata: Any, report: Report | None) -> None:
+def attach(error: Exception, idata: Any, report: Report | None) -> None:
+    """Let an exception carry the draws so far."""
     vars(error).update(idata=idata, report=report)
     if idata is not None and (report is None or report.draws or report.burn_in):
         error.add_note("The draws so far are in this exception's `idata` attribute.")

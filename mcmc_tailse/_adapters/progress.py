@@ -10,6 +10,7 @@ from rich.table import Column
 
 from mcmc_tailse._messages import readable
 from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.pace import roughly
 from mcmc_tailse._stopping.remedies import within_reach
 from mcmc_tailse._stopping.report import Check
 
@@ -49,7 +50,9 @@ class ProgressBar:
         if (left := checker.discarded - length) > 0:
             status = status or f"burn-in, {left:,} steps left"
         check = checker.checks[-1] if checker.checks else None
-        self.show(max(-left, 0), check, status, checker.discarded, checker.divergences)
+        draws = max(-left, 0)
+        forecast = _forecast(checker, draws)
+        self.show(draws, check, status, checker.discarded, checker.divergences, forecast)
 
     def show(
         self,
@@ -58,13 +61,14 @@ class ProgressBar:
         status: str = "",
         burn_in: int = 0,
         divergences: int = 0,
+        forecast: str = "",
     ) -> None:
         """Redraw the bar."""
         text, total = status or f"{draws:,} draws", None
         if check is not None:
             if within_reach(check.projected_draws, draws):
                 total = max(int(check.projected_draws), draws)
-                text += "" if check.met else f" of about {total:,}"
+                text += "" if check.met else f" of about {total:,}{forecast}"
             text += f" | burn-in {burn_in:,}" if burn_in else ""
             text += f" | {divergences:,} divergent" if divergences else ""
             text += f" | blocked: {check.guard}" if check.guard else ""
@@ -79,3 +83,13 @@ class ProgressBar:
             description=readable(text),
             refresh=True,
         )
+
+
+def _forecast(checker: Checker, draws: int) -> str:
+    """Give the time left, and the target that sets it, unless the bar names that one anyway."""
+    latest, pace = checker.latest, checker.pace.seconds_per_draw
+    if latest is None or pace is None or latest.useful_projection is None:
+        return ""
+    text = f", {roughly(max(latest.useful_projection - draws, 0) * pace)} left"
+    named = latest.slowest in ("", checker.checks[-1].worst)
+    return text if named else f"{text} for {latest.slowest}"

@@ -120,12 +120,12 @@ def _refuse(differences: Iterable[str], request: Request) -> None:
 def _furthest(checkpoint: StoredRun, result: StoredRun) -> StoredRun:
     """Take the longer copy of each chain. The shorter one must be its beginning."""
     ours, theirs = checkpoint.description, result.description
-    same_run = (
-        ours.get("seeds") == theirs.get("seeds")
-        and _nuts_together(ours["settings"]) == _nuts_together(theirs["settings"])
-        and not any(_other_model(ours.get("model", {}), theirs.get("model", {})))
+    same_start = ours.get("seeds") == theirs.get("seeds") and not any(
+        _other_model(ours.get("model", {}), theirs.get("model", {}))
     )
-    if not same_run:
+    if same_start and "first_attempt" in ours and "first_attempt" not in theirs:
+        return checkpoint  # It has been tuned again since.
+    if not same_start or _nuts_together(ours["settings"]) != _nuts_together(theirs["settings"]):
         raise ValueError("checkpoint holds another run than resume; name a new folder.")
     pairs = list(zip(checkpoint.chains, result.chains, strict=True))
     if not all(_begin_alike(*pair) for pair in pairs):
@@ -207,8 +207,11 @@ def _other_steps(then: Mapping[str, RunSettings], now: Mapping[str, RunSettings]
 
 def _carried_over(then: Description, now: Description) -> Description:
     """Keep what the first call fixed, and add whatever its release did not record."""
-    return now | {
+    carried = now | {
         "settings": then["settings"],
         "seeds": then.get("seeds", now.get("seeds", [])),
         "model": now.get("model", {}) | then.get("model", {}),
     }
+    if "first_attempt" in then:
+        carried["first_attempt"] = then["first_attempt"]
+    return carried

@@ -14,6 +14,8 @@ from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
 from mcmc_tailse._memory import check_fits
 
 FORMAT = 1
+# A checkpoint takes this once it holds a second attempt, which earlier releases would join on.
+_FORMAT_WITH_ATTEMPTS = 2
 MARKER, _MARKER_TEXT = "checkpoint.json", json.dumps({"format": FORMAT})
 _LOCK, _UNFINISHED = "lock", "unfinished"
 # A killed run's workers share its lock, and need a moment to notice that it has gone.
@@ -22,9 +24,9 @@ _LOCK_SECONDS = 3
 
 def check_format(version: Any) -> None:
     """Refuse what a later release wrote."""
-    if version != FORMAT:
+    if version not in (FORMAT, _FORMAT_WITH_ATTEMPTS):
         raise ValueError(
-            f"It has format {version!r}, and this mcmc-tailse reads {FORMAT}. Upgrade."
+            f"It has format {version!r}, which this mcmc-tailse does not read. Upgrade."
         )
 
 
@@ -50,7 +52,12 @@ def _read_format(marker: Path) -> Any:
 
 
 def load(folder: Path) -> StoredRun | None:
-    """Read the run; None if nothing is saved yet."""
+    """Read the run's latest attempt; None if nothing is saved yet."""
+    attempts = _load_attempts(folder)
+    return attempts[-1] if attempts else None
+
+
+def _load_attempts(folder: Path) -> list[StoredRun]:
     check_format(_read_format(folder / MARKER))
     paths = [record_path(folder, number) for number in range(count_records(folder))]
     for path in (path for path in paths if not path.exists()):
@@ -66,14 +73,15 @@ def load(folder: Path) -> StoredRun | None:
             raise ValueError(
                 f"{path} is damaged ({error}). Move it and any later files away to use the rest."
             ) from error
-    if not found:
-        return None
-    run = found[0]["run"]
-    chains: list[list[Chunk]] = [[] for _ in range(run["settings"]["chains"])]
+    attempts: list[tuple[Description, list[list[Chunk]]]] = []
     for record in found:
+        if "run" in record:
+            attempts.append(
+                (record["run"], [[] for _ in range(record["run"]["settings"]["chains"])])
+            )
         for fields in record["chunks"]:
-            chains[fields["chain"]].append(Chunk(**fields))
-    return StoredRun(run, [join(chunks) for chunks in chains])
+            attempts[-1][1][fields["chain"]].append(Chunk(**fields))
+    return [StoredRun(run, list(map(join, chains))) for run, chains in attempts]
 
 
 class Checkpoint:
@@ -83,21 +91,29 @@ class Checkpoint:
         self.folder, self.seconds = folder, seconds
         if not (folder / MARKER).exists():
             self._write(folder / MARKER, _MARKER_TEXT.encode())
-        self.stored = load(folder)  # as it was when it was opened
+        attempts = _load_attempts(folder)  # as they were when it was opened
+        self.stored = attempts[-1] if attempts else None
+        self.first_attempt = attempts[0] if len(attempts) > 1 else None
+        self._described = bool(attempts)
         self._records = count_records(folder)
         self._last_save = time.monotonic()
 
     def is_due(self, within: float) -> bool:
         """Whether waiting this many seconds would overrun the interval."""
-        return not self._records or time.monotonic() + within >= self._last_save + self.seconds
+        return not self._described or time.monotonic() + within >= self._last_save + self.seconds
 
     def append(self, description: Description, chunks: Sequence[Chunk]) -> None:
-        """Add the chains' new stretches. The first record also describes the run."""
+        """Add the chains' new stretches. An attempt's first record also describes it."""
         self._last_save = time.monotonic()
-        record: dict[str, Any] = {} if self._records else {"run": description}
+        record: dict[str, Any] = {} if self._described else {"run": description}
         record["chunks"] = [storable(chunk)._asdict() for chunk in chunks]
         self._write(record_path(self.folder, self._records), records.encode(record))
-        self._records += 1
+        self._records, self._described = self._records + 1, True
+
+    def begin_again(self) -> None:
+        """Let the records that follow be those of a new attempt."""
+        self._write(self.folder / MARKER, json.dumps({"format": _FORMAT_WITH_ATTEMPTS}).encode())
+        self.stored, self._described = None, False
 
     def _write(self, path: Path, data: bytes) -> None:
         unfinished = self.folder / _UNFINISHED

@@ -28,6 +28,13 @@ class Labels(TypedDict, total=False):
     shifted: list[str]  # the variables that Bambi changes after sampling
 
 
+class FirstAttempt(TypedDict):
+    """The draws that were set aside when the sampler was tuned again."""
+
+    draws: int  # in each chain
+    repairs: dict[str, Any]  # the fields of `Repairs`
+
+
 class Description(Labels, total=False):
     """All about a run that is not its chains. An earlier release may have left out any part."""
 
@@ -37,6 +44,7 @@ class Description(Labels, total=False):
     steps: dict[str, dict[str, Any]]  # the settings of each of PyMC's step methods
     pymc: str  # its version, if the model is PyMC's
     ensemble: bool
+    first_attempt: FirstAttempt
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from mcmc_tailse._types import Flags, Floats, Ints
 
 ENSEMBLE_ATTR, DOUBTS_ATTR, BURN_IN_ATTR = "tailse_ensemble", "tailse_doubts", "tailse_burn_in"
 FREE_ATTR, NOTES_ATTR = "tailse_free", "tailse_notes"
+PACE_ATTR, REPAIRS_ATTR = "tailse_seconds_per_draw", "tailse_repairs"
 Container = Literal["array", "dataarray", "dataset"]
 
 
@@ -82,6 +83,24 @@ def unlabelled(name: Hashable, values: Any) -> Variable:
 
 
 @dataclass(frozen=True)
+class Repairs:
+    """What a driver did to mend a run, before these draws."""
+
+    told: tuple[str, ...] = ()  # in sentences that are fit for a paper
+    retuned: bool = False  # whether the target acceptance rate has been raised already
+    # Where the first attempt met the neck of a funnel: a parameter, and whether it is small there.
+    neck: tuple[str, bool] | None = None
+
+    @classmethod
+    def from_plain(cls, fields: Mapping[str, Any]) -> "Repairs":
+        """Read the stored form, which has lists for tuples."""
+        neck = fields.get("neck")
+        return cls(
+            tuple(fields.get("told", ())), fields.get("retuned", False), neck and tuple(neck)
+        )
+
+
+@dataclass(frozen=True)
 class Draws:
     """Variables with equal numbers of chains and draws, and how to hand results back."""
 
@@ -95,9 +114,11 @@ class Draws:
     ensemble: bool = False  # whether the chains are the dependent walkers of an ensemble
     stats: tuple[Variable, ...] = ()  # the sampler's own records, which are never targets
     library: str = ""  # the one that made the draws, if they say so
+    seconds_per_draw: float | None = None  # that all chains together took, if they say so
     # The variables that the sampler is known to move. True if it must move every element.
     free: Mapping[Hashable, bool] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
+    repairs: Repairs = Repairs()
     notes: tuple[str, ...] = ()  # for a report, on what cannot be told from these draws
     burn_in: int = 0  # the draws that have been discarded from each chain
     first_state: int | None = None  # what a log's own count of steps had reached after them
@@ -278,7 +299,7 @@ class Draws:
         )
 
     def _origin_attrs(self) -> dict[str, Any]:
-        attrs: dict[str, Any] = self.free_attr()
+        attrs: dict[str, Any] = self.sampler_attrs()
         if self.burn_in:
             attrs[BURN_IN_ATTR] = self.burn_in
         if self.notes:
@@ -288,10 +309,14 @@ class Draws:
             attrs["inference_library"] = self.library
         return attrs
 
-    def free_attr(self) -> dict[str, str]:
-        """Store ``free`` by name. A variable's own attrs would pass to what is derived from it."""
+    def sampler_attrs(self) -> dict[str, str]:
+        """Store what a later check must know of the sampler, since the draws do not show it."""
+        # By name, since a variable's own attrs would pass to what is derived from it.
         free = {v.label: self.free[v.name] for v in self.variables if v.name in self.free}
-        return {FREE_ATTR: json.dumps(free)} if free else {}
+        attrs = {FREE_ATTR: json.dumps(free)} if free else {}
+        if self.repairs.told:
+            attrs[REPAIRS_ATTR] = json.dumps(asdict(self.repairs))
+        return attrs
 
 
 def labelled(

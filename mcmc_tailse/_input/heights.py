@@ -15,7 +15,7 @@ from mcmc_tailse._types import Flags, Floats, Ints
 
 _FEWEST_DRAWS = 16
 _SETTLING_STEPS = 100  # Until then, some walkers lag behind in many a healthy run.
-_NEGLIGIBLE = 10.0  # minus the log of a share of the posterior that changes no estimate
+NEGLIGIBLE = 10.0  # minus the log of a share of the posterior that changes no estimate
 _STRAY_SDS = 3.0
 _STILL_CLIMBING = 0.1  # of the gap, gained in a quarter of the run
 _NEW_HEIGHT = 5.0  # log units above the earlier record, besides one sd
@@ -55,7 +55,7 @@ def find_strays(draws: Draws) -> Strays | None:
     half = draws.length // 2
     late = lp[:, half:]
     highest = late.max(axis=1)
-    if not highest.min() < highest.max() - _NEGLIGIBLE:  # as in nearly every run
+    if not highest.min() < highest.max() - NEGLIGIBLE:  # as in nearly every run
         return None
     usual = _medians(late)
     if (high := _upper_group(late, usual)) is None:
@@ -63,14 +63,14 @@ def find_strays(draws: Draws) -> Strays | None:
     others, found = float(np.median(usual[high])), []
     # Each dimension adds about a half to the variance of the log density, recorded or not.
     unseen = max(2 * _robust_sd(late[high]) ** 2 - draws.size, 0) * math.log(_UNSEEN_WIDTH)
-    for chain in np.flatnonzero(highest < usual[high].min() - _NEGLIGIBLE).tolist():
+    for chain in np.flatnonzero(highest < usual[high].min() - NEGLIGIBLE).tolist():
         if usual[chain] > -np.inf:
             gap = others - usual[chain]
             earlier, later = (np.median(part) for part in np.array_split(late[chain], 2))
             if later - earlier > _STILL_CLIMBING * gap:
                 continue  # That is burn-in.
             volume = _most_log_volume(draws.after(half), chain, np.flatnonzero(high))
-            if gap - volume - unseen < _NEGLIGIBLE:
+            if gap - volume - unseen < NEGLIGIBLE:
                 continue
         found.append(chain)
     return Strays(tuple(found), float(usual[found].max()), others) if found else None
@@ -90,9 +90,9 @@ def _upper_group(lp: Floats, usual: Floats) -> Flags | None:
     levels = np.sort(usual)[::-1]
     with np.errstate(invalid="ignore"):
         gaps = levels[:-1] - levels[1:]
-    for place in np.flatnonzero(gaps > _NEGLIGIBLE):
+    for place in np.flatnonzero(gaps > NEGLIGIBLE):
         high = usual >= levels[place]
-        if gaps[place] > _NEGLIGIBLE + _STRAY_SDS * _robust_sd(lp[high]):
+        if gaps[place] > NEGLIGIBLE + _STRAY_SDS * _robust_sd(lp[high]):
             return np.asarray(high)
     return None
 

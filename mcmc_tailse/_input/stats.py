@@ -18,8 +18,9 @@ AT_MAX_DEPTH = ("reached_max_treedepth", "maxdepth_reached", "reached_max_tree_d
 _ENERGY = ("energy", "energy__", "hamiltonian_energy")
 _LARGEST_ENERGY_ERROR = ("max_energy_error", "max_hamiltonian_energy_error")
 _DIVERGENT_ENERGY_ERROR = "divergence_energy_error"
+_ACCEPTANCE = ("acceptance_rate", "mean_tree_accept")
 USED = (
-    *(*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH),
+    *(*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH, *_ACCEPTANCE),
     *(*_ENERGY, *_LARGEST_ENERGY_ERROR, _DIVERGENT_ENERGY_ERROR),
 )
 # The logs of CosmoSIS, BEAST, RevBayes and MrBayes hold the log density as an ordinary column.
@@ -127,6 +128,12 @@ def met_infinite_energy(draws: Draws) -> Flags | None:
     if found := _named(draws.stats, _LARGEST_ENERGY_ERROR, draws):
         return np.asarray(np.isposinf(_by_step(found[0])).any(axis=2))
     return None
+
+
+def acceptance(draws: Draws) -> Floats | None:
+    """Give the acceptance rate of each trajectory of NUTS, (chain, draw); None if not recorded."""
+    found = _named(draws.stats, _ACCEPTANCE, draws)
+    return _by_step(found[0]).min(axis=2) if found else None
 
 
 def least_bfmi(draws: Draws) -> float:

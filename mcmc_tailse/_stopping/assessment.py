@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ import numpy as np
 
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.burn_in import UNSETTLED
-from mcmc_tailse._input.draws import DOUBTS_ATTR
+from mcmc_tailse._input.draws import DOUBTS_ATTR, PACE_ATTR
 from mcmc_tailse._stopping import remedies, sampler_advice
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._stopping.printing import worst_first
@@ -64,6 +64,16 @@ class Assessment:
         """The chain length that should meet the rule, if that can be told."""
         growth = np.max([1.0, *(shortfall.most_growth for shortfall in self.shortfalls)])
         return math.ceil(self.found.draws.length * growth) if np.isfinite(growth) else None
+
+    @property
+    def slowest(self) -> str:
+        """The target that sets that length; empty if it is the least length of any run."""
+        if self.met or self.projected_draws is None:
+            return ""
+        longest = max(self.shortfalls, key=lambda each: each.most_growth)
+        if longest.kind is Kind.TOO_FEW_DRAWS:
+            return ""
+        return self.labels[int(np.where(longest.failing, longest.growth, -np.inf).argmax())]
 
     @cached_property
     def _columns(self) -> dict[str, Any]:
@@ -137,28 +147,41 @@ class Assessment:
             exceptions=list(remedies.exceptions(found)),
             ensemble=found.draws.ensemble,
             attrs=self._attrs(),
+            repairs=found.recorded.repairs.told,
+            slowest=self.slowest,
         )
 
     def _attrs(self) -> dict[str, str]:
         of_burn_in = [d for d in self.found.draws.doubts if d.curable and d != UNSETTLED]
         doubts = {DOUBTS_ATTR: json.dumps(of_burn_in)} if of_burn_in else {}
-        return self.found.recorded.free_attr() | doubts
+        return self.found.recorded.sampler_attrs() | doubts
 
     def on_sampler(self) -> list[str]:
         """Give the notes on what the sampler recorded, beyond the remedies."""
         explained = self.diagnose and any(s.kind is Kind.DIVERGENCES for s in self.shortfalls)
         return list(sampler_advice.on_sampler(self.found.recorded, self.found.trouble, explained))
 
-    def report(self) -> Report:
-        """Describe the draws in full."""
+    def seconds_left(self, seconds_per_draw: float | None) -> float | None:
+        """Project the time that the rule still needs."""
+        if self.met:
+            return 0.0
+        if seconds_per_draw is None or self.useful_projection is None:
+            return None
+        return (self.useful_projection - self.found.draws.length) * seconds_per_draw
+
+    def report(self, seconds_per_draw: float | None = None) -> Report:
+        """Describe the draws in full. Without a pace, any that they state themselves is used."""
         found, draws, story = self.found, self.found.draws, self._story()
+        seconds_per_draw = seconds_per_draw or found.recorded.seconds_per_draw
+        if seconds_per_draw:
+            story = replace(story, attrs={**story.attrs, PACE_ATTR: seconds_per_draw})
         notes = [*story.remedies, *story.consequences]
         if self.blocked_by is not Kind.STRAYS:  # They pass for heavy tails.
             notes += remedies.on_targets(found)
         notes += remedies.on_widening(found)
         if self.diagnose and not story.remedies:
             notes += remedies.on_bulky_variable(found, ~self._columns["met"][: len(found.labels)])
-        notes += self.on_sampler()
+        notes += [*story.repairs, *self.on_sampler()]
         notes += remedies.on_high_r_hat(found) if self.met and self.diagnose else []
         return Report(
             met=self.met,
@@ -172,6 +195,7 @@ class Assessment:
             hopeless=self.hopeless,
             burn_in=draws.burn_in,
             burn_in_state=draws.first_state,
+            projected_seconds=self.seconds_left(seconds_per_draw),
             _columns=self._columns,
             _labels=self.labels,
             _checks=[self.as_check()],

@@ -14,6 +14,7 @@ from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.ending import End, Ending
 from mcmc_tailse._stopping.focus import Focus, choose_focus
 from mcmc_tailse._stopping.limits import PATIENCE
+from mcmc_tailse._stopping.pace import Pace
 from mcmc_tailse._stopping.printing import headline, main_notes
 from mcmc_tailse._stopping.remedies import ENDLESS
 from mcmc_tailse._stopping.report import Check, Report
@@ -52,6 +53,11 @@ class Checker:
         self._lengths: list[int] = []  # at each of them
         self._latest: Assessment | None = None
         self._focus: Focus | None = None
+        self._spoiled = 0  # the first draws, which a repair has made into burn-in
+        self.pace = Pace()
+        # Says whether a check shows a fault that the driver will mend in a second attempt.
+        self.repairable: Callable[[Assessment], bool] = lambda assessment: False
+        self.wants_repair = False
         self._fits = self._warned = self._warned_of_draws = False
 
     @property
@@ -67,7 +73,7 @@ class Checker:
     @property
     def done(self) -> bool:
         """Whether the latest check ends the run."""
-        return self.met or self.gave_up
+        return self.met or self.gave_up or self.wants_repair
 
     @property
     def checked(self) -> int:
@@ -84,6 +90,21 @@ class Checker:
         """Their count at the latest check."""
         latest = self._latest
         return (stats.count_flagged(latest.found.recorded, stats.DIVERGING) or 0) if latest else 0
+
+    @property
+    def latest(self) -> Assessment | None:
+        """The latest check."""
+        return self._latest
+
+    def start_after(self, spoiled: int) -> None:
+        """Count the first draws as burn-in, before any that is chosen, and check afresh."""
+        if spoiled > self.skipped:
+            self._burn_in = 0 if fixed_count(self._burn_in) else self._burn_in
+            self.skipped = self._spoiled = spoiled
+            self.checks, self._lengths, self._latest, self._focus = [], [], None, None
+
+    def _assess(self, draws: Draws) -> Assessment:
+        return assess(self.rule, draws.after(self._spoiled), self._burn_in)
 
     def burn_in_of(self, draws: Draws) -> int:
         """Give the burn-in that a report on these draws would have."""
@@ -113,12 +134,14 @@ class Checker:
         fetch: Callable[[], Draws | None],
         budget: float = math.inf,
         now: bool = False,
+        made: int | None = None,
     ) -> bool:
         """Check the run if that is due, or asked for ``now``, and say whether it should end.
 
         ``fetch`` gives the draws, and is called only if they are needed. ``budget`` is the length
-        that the chains may reach.
+        that the chains may reach. ``made`` counts any draws beyond ``length`` too.
         """
+        self.pace.pause(length if made is None else made)
         due = length > self.skipped and (now or length >= self.due(chains))
         if (due or not self._fits) and (draws := fetch()):
             if not self._fits:  # A misspelt name should not wait for the first check.
@@ -126,6 +149,7 @@ class Checker:
             if due:
                 self.check(draws, whole=now)
                 self.give_warnings(budget - self.discarded)
+        self.pace.go()
         return self.done
 
     def check(self, draws: Draws, whole: bool = False) -> bool:
@@ -133,9 +157,9 @@ class Checker:
         focus = None if whole else self._focus
         latest = focus.still_short(self.rule, draws) if focus else None
         if latest is None:
-            latest = assess(self.rule, draws, self._burn_in)
+            latest = self._assess(draws)
             self._focus = choose_focus(latest)
-        self._latest = latest
+        self._latest, self.wants_repair = latest, self.repairable(latest)
         self.checks.append(latest.as_check())
         self._lengths.append(draws.length)
         return self.done
@@ -181,8 +205,8 @@ class Checker:
         assessment = self._latest
         judged = assessment and (assessment.found.draws.chains, self.checked)
         if assessment is None or assessment.found.partial or judged != (draws.chains, draws.length):
-            assessment = assess(self.rule, draws, self._burn_in)
-        report = assessment.report()
+            assessment = self._assess(draws)
+        report = assessment.report(self.pace.seconds_per_draw)
         if ending and not report.met:
             reason = f"{NOT_REACHED}{ending.clause}; {assessment.causes}"
             story = replace(report._story, ending=ending.clause, gave_up=ending.kind is End.GAVE_UP)

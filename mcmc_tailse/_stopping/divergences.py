@@ -30,7 +30,7 @@ _CLEAR_MARGIN = 1.5  # in standard errors
 _FEWEST_GATHERED = 3
 _NEARLY_AS_FAR = 0.9
 
-_TAIL = 0.025
+_TAIL, _END = 0.025, 0.005
 # A stall's severity is the share of rejected moves in a tail, times the tail's height in sds of
 # the log density. A run must be this long for each severity to be beyond doubt.
 _SEVERE = 0.9
@@ -79,6 +79,7 @@ class Trouble:
     gathered: Place | None
     stalls: Stalls | None
     clear: bool  # whether more draws could not clear the run
+    neck: Place | None  # where it fails, if that is high in the log density, as in a funnel
 
     @property
     def harmful(self) -> bool:
@@ -109,6 +110,8 @@ def find_trouble(draws: Draws) -> Trouble | None:
     in_both_halves = min(half.mean() for half in halves)
     clearly_frequent = in_both_halves > (1.5 * _FREQUENT if long else _MOSTLY)
     clearly_stalled = stalls is not None and (stalls.clear or (long and gathered == stalls.place))
+    height = heights[diverged].mean() if heights is not None and count else math.inf
+    neck = gathered if height > 0 else None
     return Trouble(
         divergences=count,
         share=share,
@@ -118,7 +121,18 @@ def find_trouble(draws: Draws) -> Trouble | None:
         gathered=gathered,
         stalls=stalls,
         clear=bool(clearly_frequent or clearly_gathered or clearly_stalled),
+        neck=stalls.place if stalls else neck,
     )
+
+
+def acceptance_at_the_end(draws: Draws, place: Place) -> float:
+    """Give the mean acceptance rate of the draws that lie furthest in a tail; NaN if unknown."""
+    rates, labels = stats.acceptance(draws), draws.labels()
+    if rates is None or place.label not in labels:
+        return math.nan
+    values = draws.pick([labels.index(place.label)]).ravel()
+    furthest = np.argsort(values if place.small else -values)[: math.ceil(_END * values.size)]
+    return float(rates.ravel()[furthest].mean())
 
 
 def _stayed(draws: Draws, lp: Floats | None) -> Flags:

@@ -47,11 +47,24 @@ class Budget:
 
     max_draws: int
     max_seconds: float | None
+    # What an earlier attempt has used.
+    spent_draws: int = 0
+    spent_seconds: float = 0.0
 
     def __post_init__(self) -> None:
         check_count("max_draws", self.max_draws)
         if self.max_seconds is not None:
             check_between("max_seconds", self.max_seconds)
+
+    @property
+    def draws_left(self) -> int:
+        """The draws in each chain that this attempt may have."""
+        return self.max_draws - self.spent_draws
+
+    @property
+    def seconds_left(self) -> float:
+        """The time that this attempt may take."""
+        return (self.max_seconds or math.inf) - self.spent_seconds
 
 
 def why_end(
@@ -67,11 +80,11 @@ def why_end(
         return Ending(End.MET)
     if gave_up:
         return Ending(End.GAVE_UP, "gave up, since more draws cannot help")
-    if budget and draws >= budget.max_draws:
+    if budget and draws >= budget.draws_left:
         return Ending(End.OUT_OF_DRAWS, _spent("max_draws", str(budget.max_draws)))
     if out_of_memory:
         return Ending(End.OUT_OF_MEMORY, "memory is about to run out")
-    if budget and seconds >= (budget.max_seconds or math.inf):
+    if budget and seconds >= budget.seconds_left:
         return Ending(End.OUT_OF_TIME, _spent("max_seconds", f"{budget.max_seconds:g}"))
     return None
 

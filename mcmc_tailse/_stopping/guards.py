@@ -215,6 +215,7 @@ def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
 GUARDS = {
     doubtful_draws: "refuse_doubtful",
     sampler_guards.divergent_transitions: "refuse_divergent",
+    sampler_guards.neck_after_retuning: "refuse_divergent",
     sampler_guards.stalls_in_a_funnel: "refuse_frozen",
     sampler_guards.immobile_variables: "refuse_frozen",
     sampler_guards.walkers_in_a_subspace: "refuse_frozen",

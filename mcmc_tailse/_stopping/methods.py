@@ -24,6 +24,7 @@ def paragraph(report: Any) -> str:
         f"We used {chains} of {report.draws:,} draws{each}"
         + f", after {' and '.join(before)}" * bool(before)
         + ".",
+        *story.repairs,
         f"Monte Carlo errors were estimated with mcmc-tailse {__version__}, {story.method}.",
         f"Our goal was {story.goal}.",
         *story.exceptions,

@@ -8,6 +8,7 @@ import pandas as pd
 
 from mcmc_tailse._diagnostics.digits import justified, plain
 from mcmc_tailse._messages import describe_size, list_names, readable, short_dates, wrapped
+from mcmc_tailse._stopping.pace import roughly
 from mcmc_tailse._stopping.remedies import within_reach
 from mcmc_tailse._stopping.story import NOT_REACHED
 
@@ -59,6 +60,11 @@ def _parts(report: Any) -> tuple[list[str], pd.DataFrame, list[str]]:
         size += " This goal would take over a million in each, so ask for less precision."
     elif projected > report.draws:
         size += f" About {report.projected_draws:,} in each should meet the rule."
+        if report.projected_seconds is not None:
+            size += f" The rest should take {roughly(report.projected_seconds)}"
+            size += (
+                f", and {report._story.slowest} needs the most." if report._story.slowest else "."
+            )
     lines = [headline(report), *report._story.remedies, size, *about_constants(report)]
     notes = [note for note in main_notes(report) if note not in report._story.remedies]
     if len(report.table) <= _MOST_ROWS:

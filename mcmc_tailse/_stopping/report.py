@@ -58,6 +58,9 @@ class Report:
         The draws that were discarded from each chain.
     burn_in_state : int or None
         For a log that counts the sampler's states, the first state that was kept.
+    projected_seconds : float or None
+        The time that the rest of ``projected_draws`` should take, at the pace so far; 0 if the
+        rule is met. None if either is unknown, as for draws that do not say how long they took.
     """
 
     met: bool
@@ -71,6 +74,7 @@ class Report:
     hopeless: bool = False
     burn_in: int = 0
     burn_in_state: int | None = None
+    projected_seconds: float | None = field(default=None, kw_only=True)
     # Most checks are never looked at, and a DataFrame costs more to build than they do.
     _columns: dict[str, Any] = field(default_factory=dict)
     _labels: Sequence[str] = ()

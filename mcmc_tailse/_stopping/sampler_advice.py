@@ -85,10 +85,12 @@ def on_divergences(draws: Draws, trouble: Trouble) -> str:
         stalls = trouble.stalls
         text = f"{had}, and it {_rejects(stalls)}. {_on_place(draws, stalls.place)}"
     else:
+        first = f"Raise {_settings(draws).acceptance} to 0.99. If they remain, put"
+        first = "Put" if draws.repairs.retuned else first
         text = (
-            f"{had}, so the estimates may be biased, and more draws would not mend that. Raise "
-            f"{_settings(draws).acceptance} to 0.99. If they remain, put the parameters on similar "
-            "scales, give them tighter priors, or reparameterise the model."
+            f"{had}, so the estimates may be biased, and more draws would not mend that. "
+            f"{first} the parameters on similar scales, give them tighter priors, or "
+            "reparameterise the model."
         )
     if trouble.shows_limits:
         return text
@@ -108,12 +110,12 @@ def _rejects(stalls: Stalls) -> str:
 
 
 def _on_place(draws: Draws, place: Place) -> str:
-    name, acceptance = place.label, _settings(draws).acceptance
+    name = place.label
     if place.discrete:
         return (
             "Its steps are too long for the other parameters there, so the estimates may be "
             f"biased. If {name} is a missing outcome, leave it out and predict it afterwards. "
-            f"Otherwise raise {acceptance} to 0.99, or sum {name} out of the model."
+            f"Otherwise sum {name} out of the model{_or_smaller_steps(draws)}."
         )
     if place.small:
         reform = (
@@ -128,8 +130,32 @@ def _on_place(draws: Draws, place: Place) -> str:
         )
     return (
         "It cannot explore that part of the posterior, so the estimates may be biased, and more "
-        f"draws would only hide that. {reform} Otherwise give {name} a tighter prior, or raise "
-        f"{acceptance} to 0.99."
+        f"draws would only hide that. {reform} Otherwise give {name} a tighter "
+        f"prior{_or_smaller_steps(draws)}."
+    )
+
+
+def _or_smaller_steps(draws: Draws) -> str:
+    return "" if draws.repairs.retuned else f", or raise {_settings(draws).acceptance} to 0.99"
+
+
+def on_lasting_neck(draws: Draws, place: Place, trouble: Trouble, accepted: float) -> str:
+    """Explain the faint signs of a funnel that a first attempt had shown plainly."""
+    sign = f"had {_count(trouble.divergences)}"
+    if not trouble.divergences:
+        sign = f"accepted only {accepted:.0%} of its moves at the far end of that tail"
+    return f"The sampler failed {place}, and with much smaller steps it still {sign}. " + _on_place(
+        draws, place
+    )
+
+
+def on_quiet_neck(place: Place, length: int) -> str:
+    """Explain why a second attempt without any divergence must go on."""
+    return (
+        f"The first attempt failed {place}. With smaller steps, a sampler can miss such a place "
+        f"for thousands of draws, so each chain must make {length:,} without a divergence. It is "
+        f"quicker to reparameterise: if {place.label} is the scale of a group of effects, write "
+        "them in the non-centred form."
     )
 
 
@@ -208,11 +234,11 @@ def _on_unblocked_divergences(draws: Draws, trouble: Trouble) -> str:
         if not trouble.shows_limits:
             cure = "Unless they only mark a hard limit of the model, reparameterise"
         return (
-            f"{had}{where}, so the estimates may be biased, however precise. {cure} the model, or "
-            f"raise {_settings(draws).acceptance} to 0.99."
+            f"{had}{where}, so the estimates may be biased, however precise. {cure} the "
+            f"model{_or_smaller_steps(draws)}."
         )
     harmless = "They are few and scattered, and so" if trouble.divergences > 1 else "So few are"
-    return (
-        f"{had}. {harmless} unlikely to bias the estimates. Raising "
-        f"{_settings(draws).acceptance} to 0.95 usually ends such divergences."
-    )
+    text = f"{had}. {harmless} unlikely to bias the estimates."
+    if draws.repairs.retuned:
+        return text
+    return f"{text} Raising {_settings(draws).acceptance} to 0.95 usually ends such divergences."

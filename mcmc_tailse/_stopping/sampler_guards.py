@@ -6,6 +6,7 @@ Each fault makes the whole run wrong, so they look at all that was recorded, and
 from mcmc_tailse._input import heights
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping import movement, sampler_advice
+from mcmc_tailse._stopping.divergences import Place, acceptance_at_the_end
 from mcmc_tailse._stopping.limits import PATIENCE, Limits
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._stopping.shortfall import Kind, Shortfall
@@ -14,12 +15,16 @@ from mcmc_tailse._stopping.shortfall import Kind, Shortfall
 _SURELY_IMMOBILE = 200
 # A run that stays on the border of a funnel for this long must still end.
 _LONGEST_IN_DOUBT = 2 * PATIENCE
+# A sampler that is tuned to accept 99% has met its limit where it accepts less than this.
+_AT_EASE, _ENOUGH_IN_THE_NECK = 0.9, 1000
 
 
 def divergent_transitions(limits: Limits, found: Measures) -> Shortfall | None:
     trouble = found.trouble
     if trouble is None or not trouble.harmful:
         return None
+    if found.recorded.repairs.neck and not trouble.clear:
+        return None  # The guard for such a neck is stricter.
     if trouble.gathered:
         cause = f"divergences gather {trouble.gathered}"
     elif trouble.stalls:
@@ -46,6 +51,32 @@ def stalls_in_a_funnel(limits: Limits, found: Measures) -> Shortfall | None:
         found.every_target,
         remedy=lambda: sampler_advice.on_stalls(found.recorded, stalls),
         hopeless=stalls.clear or found.draws.length >= _LONGEST_IN_DOUBT,
+    )
+
+
+def neck_after_retuning(limits: Limits, found: Measures) -> Shortfall | None:
+    """Smaller steps make a funnel quieter more often than they cure it, so silence must be long."""
+    draws, trouble = found.recorded, found.trouble
+    if draws.repairs.neck is None or trouble is None or (trouble.harmful and trouble.clear):
+        return None
+    place = Place(*draws.repairs.neck)
+    accepted = acceptance_at_the_end(draws, place)
+    if trouble.divergences or (accepted < _AT_EASE and draws.length >= _ENOUGH_IN_THE_NECK):
+        return Shortfall(
+            Kind.DIVERGENCES,
+            f"the sampler diverged {place}, and still fails there after a second tuning",
+            found.every_target,
+            remedy=lambda: sampler_advice.on_lasting_neck(draws, place, trouble, accepted),
+            hopeless=True,
+        )
+    if draws.length >= _LONGEST_IN_DOUBT:
+        return None
+    return Shortfall(
+        Kind.NECK,
+        f"the run is too short to show that the second tuning copes {place}",
+        found.every_target,
+        growth=_LONGEST_IN_DOUBT / draws.length,
+        remedy=lambda: sampler_advice.on_quiet_neck(place, _LONGEST_IN_DOUBT),
     )
 
 

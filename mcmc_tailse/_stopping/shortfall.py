@@ -17,6 +17,7 @@ class Kind(Enum):
     DOUBTFUL = "doubtful draws"
     DIVERGENCES = "divergences"
     STALLS = "stalls"
+    NECK = "possible funnel"
     STRAYS = "strays"
     IMMOBILE = "no movement"
     ROUNDING = "rounding"

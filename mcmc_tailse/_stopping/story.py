@@ -22,5 +22,7 @@ class Story:
     exceptions: Sequence[str] = ()  # sentences on the targets that were replaced or dropped
     ensemble: bool = False
     # What a stored posterior must keep for a later check to agree, since its draws do not show it.
-    attrs: Mapping[str, str] = field(default_factory=dict)
+    attrs: Mapping[str, str | float] = field(default_factory=dict)
     tuning: int = 0  # steps in each chain, before the draws
+    repairs: Sequence[str] = ()  # sentences on what a driver did to mend the run
+    slowest: str = ""  # the target that needs the most draws

@@ -1,8 +1,10 @@
 """A run of a user's own ``EnsembleSampler``. Its backend holds the only copy of the draws."""
 
+import math
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +12,17 @@ import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import from_groups
 from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
-from mcmc_tailse._adapters.emcee import identity
+from mcmc_tailse._adapters.emcee import identity, strays
 from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.pool import watched
+from mcmc_tailse._adapters.emcee.probe import Region
 from mcmc_tailse._checkpoint.chunks import Arrays
 from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
-from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.draws import Doubt, Draws, Repairs
 from mcmc_tailse._types import Floats
 
 _FIRST_ROUND = 1024  # emcee reserves memory for a whole round, so each at most doubles the run.
+_PAUSE = 4  # A probe that could not tell is not repeated until the run is this many times as long.
 
 
 class EmceeRun(Run):
@@ -27,7 +31,13 @@ class EmceeRun(Run):
     fragile = ("emcee.backends",)
 
     def __init__(
-        self, sampler: Any, start: Any, naming: Naming, discard: int, **options: Any
+        self,
+        sampler: Any,
+        start: Any,
+        naming: Naming,
+        discard: int,
+        move_strays: bool,
+        **options: Any,
     ) -> None:
         self.chains, self.on_disk = sampler.nwalkers, not keeps_steps_in_memory(sampler)
         self.description: Description = {"settings": {}}
@@ -40,6 +50,10 @@ class EmceeRun(Run):
             self._state.log_prob = None
         self._options, self._pool = options, sampler.pool
         self._steps: Iterator[Any] = iter(())
+        self._moves = strays.stored_moves(self._region(0)) if self._stored else []
+        self._doubts: list[Doubt] = []
+        self._rescue: Iterator[None] | None = None  # while a stray's place is being probed
+        self._next_look = self._look_after(self._stored - 1) if move_strays else math.inf
 
     def stored_runs(self) -> list[StoredRun]:
         """Give the run that the backend holds, if any."""
@@ -54,11 +68,11 @@ class EmceeRun(Run):
         return identity.differences(stored, self._evaluate, self._discard)
 
     def _evaluate(self, coords: Floats) -> Arrays:
-        self._sampler.pool = watched(self._pool)
+        pool, self._sampler.pool = self._sampler.pool, watched(self._pool)
         try:
             log_prob, blobs = self._sampler.compute_log_prob(coords)
         finally:
-            self._sampler.pool = self._pool
+            self._sampler.pool = pool
         terms = self._naming.terms(log_prob[None], None if blobs is None else blobs[None])
         return {name: term[0] for name, term in terms.items()}
 
@@ -75,12 +89,49 @@ class EmceeRun(Run):
         goal = goal if self._stored else 1
         deadline = time.monotonic() + SLICE_SECONDS
         while self.length < goal and time.monotonic() < deadline:
-            if (state := next(self._steps, None)) is None:
+            if self._rescue or self._stored >= self._next_look:
+                self._rescue = self._rescue or self._rescue_strays()
+                next(self._rescue, None)
+                if self._rescue is None and self.spoiled == self._stored:
+                    break  # The checks begin afresh after a move, so the goal is out of date.
+            elif (state := next(self._steps, None)) is None:
                 self._begin_round(min(goal - self._stored, max(self._stored, _FIRST_ROUND)))
             else:
                 self._state, self._stored = state, self._stored + 1
         if self._stored:
             self._step_bytes = _size_of(self._state)
+
+    def status(self) -> str:
+        return "looking around a stray walker" if self._rescue else ""
+
+    @property
+    def spoiled(self) -> int:
+        return self._moves[-1].steps if self._moves else 0
+
+    def _region(self, first: int) -> Region:
+        names = ("chain", "log_prob")
+        return Region(*(np.asarray(self._sampler.get_value(name, discard=first)) for name in names))
+
+    def _look_after(self, steps: int) -> int:
+        return self.spoiled + strays.next_look(steps - self.spoiled)
+
+    def _rescue_strays(self) -> Iterator[None]:
+        """Move any walkers that are strays beyond doubt. It yields between the steps of a probe."""
+        finding = yield from strays.look(
+            self._region(self.spoiled), lambda coords: self._evaluate(coords)["lp"], self._stored
+        )
+        if finding.strays:
+            self._steps = iter(())
+            self._drop_spare_rows()
+            self._state = strays.moved_state(self._sampler, finding.strays, self.spoiled)
+            self._sampler.backend.grow(1, self._state.blobs)
+            self._sampler.backend.save_step(self._state, np.zeros(self.chains, bool))
+            self._stored += 1
+            self._moves = strays.stored_moves(self._region(0))
+        self._next_look = self._look_after(self._stored * (_PAUSE if finding.unsure else 1))
+        if finding.doubt:
+            self._doubts, self._next_look = [finding.doubt], math.inf
+        self._rescue = None
 
     def _begin_round(self, steps: int) -> None:
         # One request per round: the memory backend copies everything each time it grows.
@@ -101,7 +152,8 @@ class EmceeRun(Run):
         if not self._stored:
             return None
         stored = map(self._sampler.get_value, ("chain", "log_prob", "blobs"))
-        return self._naming.draws(*stored).head(self.length)
+        draws = self._naming.draws(*stored).head(self.length).with_doubts(*self._doubts)
+        return replace(draws, repairs=Repairs(tuple(map(str, self._moves))))
 
     def to_arviz(self) -> Any:
         draws = self.draws()

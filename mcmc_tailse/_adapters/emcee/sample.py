@@ -35,6 +35,7 @@ def sample_emcee(
     blob_names: Sequence[str] | None = None,
     derived: Derived = None,
     skip_initial_state_check: bool = False,
+    move_strays: bool = True,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
     give_up: bool = True,
@@ -68,6 +69,9 @@ def sample_emcee(
         array (walker, draw, parameter), or a dict of (walker, draw, ...) if they have names.
     skip_initial_state_check : bool
         As in emcee.
+    move_strays : bool
+        Move a walker that is stuck where the posterior has no real mass in among the others, and
+        count all earlier steps as burn-in. The report tells of each move.
     max_draws : int
         The budget of stored steps, not counting a ``discard`` that is a count.
     max_seconds : float, optional
@@ -114,7 +118,8 @@ def sample_emcee(
         getattr(sampler, "parameter_names", None) if parameter_names is None else parameter_names
     )
     options = {"thin_by": thin_by, "skip_initial_state_check": skip_initial_state_check}
-    run = EmceeRun(sampler, start, Naming(names, blob_names, derived), checker.skipped, **options)
+    naming = Naming(names, blob_names, derived)
+    run = EmceeRun(sampler, start, naming, checker.skipped, move_strays, **options)
     remark = "The start that was given is ignored." if ignored else ""
     resume(Request({}, remark=remark, remedy=_REMEDY), run.stored_runs(), lambda settings: run)
     return drive(run, checker, budget, progressbar)

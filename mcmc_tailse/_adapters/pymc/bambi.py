@@ -5,12 +5,11 @@ from typing import Any
 
 from mcmc_tailse._adapters.arviz_data import Groups, from_groups, to_groups
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._adapters.pymc.sample import sample_model
-from mcmc_tailse._adapters.pymc.settings import NUTS_SAMPLER, Settings, sort_arguments
+from mcmc_tailse._adapters.pymc.attempts import Call, run_model
+from mcmc_tailse._adapters.pymc.settings import NUTS_SAMPLER, sort_arguments
 from mcmc_tailse._adapters.resume import Folder, Storage
 from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._stopping.checker import Checker
 from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
@@ -74,46 +73,50 @@ def sample_bambi(
     >>> model = bambi.Model("y ~ x + (1|group)", data)  # doctest: +SKIP
     >>> idata, report = mt.sample_bambi(model, mt.FixedWidth(rel_half_width=0.1))  # doctest: +SKIP
     """
-    bambi = import_extra("bambi", "bambi")
-    if not isinstance(model, bambi.Model):
+    if not isinstance(model, import_extra("bambi", "bambi").Model):
         raise TypeError(f"model={model!r} is not valid; give a bambi.Model.")
+    budget, storage = (
+        Budget(max_draws, max_seconds),
+        Storage(resume, checkpoint, checkpoint_seconds),
+    )
+    call = Call(rule, give_up, budget, storage, progressbar, surplus, automatic=False)
+    options |= {"inference_method": inference_method, "omit_offsets": omit_offsets}
+    return fit(model, call, "sample_bambi", options)
+
+
+def fit(model: Any, call: Call, caller: str, options: dict[str, Any]) -> tuple[Any, Report]:
+    """Sample the PyMC model inside a Bambi one, and present its draws as Bambi would."""
     for name in options.keys() & _REFUSED.keys():
         if (value := options.pop(name)) is not None and value is not False:
-            raise TypeError(f"sample_bambi cannot take {name}: {_REFUSED[name]}.")
-    checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
-    storage = Storage(resume, checkpoint, checkpoint_seconds)
+            raise TypeError(f"{caller} cannot take {name} for a Bambi model: {_REFUSED[name]}.")
+    omit_offsets = options.pop("omit_offsets", True)
+    options.setdefault("nuts_sampler", options.pop("inference_method", None))
     if not model.built:
         model.build()
-    _NEEDS.check(bambi, model)
+    _NEEDS.check(import_extra("bambi", "bambi"), model)
     backend = model.backend
     # A likelihood's parameter that has predictors has a value for every observation.
     derived = {variable.name for variable in backend.model.deterministics}
     derived &= set(model.family.likelihood.params)
     names = [name for name in internals.constrained_names(backend.model) if name not in derived]
-    settings = sort_arguments(
-        "sample_bambi", **{"nuts_sampler": inference_method, "var_names": names} | options
-    )
+    settings = sort_arguments(caller, var_names=names, **options)
 
     def present(groups: Groups) -> Groups:
         # Bambi's own last step, which works in place, shifts intercepts and drops offsets.
         idata = from_groups({name: group.copy() for name, group in groups.items()})
         return to_groups(backend._clean_results(idata, omit_offsets, False))
 
-    def fit(settings: Settings, checker: Checker) -> tuple[Any, Report]:
-        return sample_model(
-            backend.model, settings, checker, budget, storage, progressbar, surplus, present
-        )
-
+    call = replace(call, present=present)
     try:
-        result = fit(settings, checker)
+        result = run_model(backend.model, settings, call)
     except ValueError as error:
         # As in fit: a jittered start can lie where the gradient vanishes.
         drawn = getattr(getattr(error, "report", None), "draws", 0)
         if "Mass matrix contains" not in str(error) or settings.init != "auto" or drawn:
             raise
-        if resume is not None or checkpoint is not None:
+        if call.storage.result is not None or call.storage.checkpoint is not None:
             error.add_note("Start a new run with init='adapt_diag'.")
             raise
-        result = fit(replace(settings, init="adapt_diag"), Checker(rule, give_up))
+        result = run_model(backend.model, replace(settings, init="adapt_diag"), call)
     backend.fit = True
     return result

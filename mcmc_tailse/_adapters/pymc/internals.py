@@ -130,11 +130,29 @@ def compile_options(settings: Settings) -> dict[str, Any]:
     return dict(merge(settings.backend, dict(settings.compile_kwargs)))
 
 
-def compiles_to_jax(settings: Settings) -> bool:
-    """Whether the model's functions will run on JAX."""
+def _linker(settings: Settings) -> str:
     from pytensor.compile.mode import get_mode
 
-    return type(get_mode(compile_options(settings).get("mode")).linker).__name__ == "JAXLinker"
+    return type(get_mode(compile_options(settings).get("mode")).linker).__name__
+
+
+def compiles_to_jax(settings: Settings) -> bool:
+    """Whether the model's functions will run on JAX."""
+    return _linker(settings) == "JAXLinker"
+
+
+def compiles_elsewhere(settings: Settings) -> bool:
+    """Whether the user has asked for a compiler that nutpie does not have."""
+    stated = compile_options(settings).get("mode") is not None
+    return stated and _linker(settings) not in ("NumbaLinker", "JAXLinker")
+
+
+def draws_noise(model: Any) -> bool:
+    """Whether a Deterministic or a Potential has random numbers of its own, which nutpie lacks."""
+    from pytensor.graph.traversal import ancestors
+
+    variables = ancestors(model.deterministics + model.potentials, blockers=model.basic_RVs)
+    return any(type(variable.type).__name__ == "RandomGeneratorType" for variable in variables)
 
 
 def parameters_of(kind: type) -> set[str]:
@@ -304,6 +322,11 @@ def constrained_values(model: Any, names: Sequence[str]) -> PointFunction:
     """Give a function from a point to the named variables."""
     outputs = {variable.name: variable for variable in model.unobserved_value_vars}
     return _unoptimised(model.value_vars, {name: outputs[name] for name in names})
+
+
+def starting_point(model: Any) -> Callable[[int], dict[str, Any]]:
+    """Give a function from a seed to a point, which follows the model's data as they change."""
+    return load_pymc().initial_point.make_initial_point_fn(model=model)  # type: ignore[no-any-return]
 
 
 def unconstrained_values(model: Any) -> PointFunction:

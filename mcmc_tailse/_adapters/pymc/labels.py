@@ -94,5 +94,5 @@ def warn_if_from_bambi(model: Any) -> None:
         warn(
             "This model comes from Bambi, which samples an intercept for centred predictors and "
             "shifts it afterwards. The rule judges the unshifted one, which is not the intercept "
-            "that Bambi reports. Use mt.sample_bambi(model, rule)."
+            "that Bambi reports. Give Bambi's own model to mt.sample or mt.sample_bambi."
         )

@@ -12,6 +12,7 @@ import pyarrow
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals, retuning
+from mcmc_tailse._adapters.pymc.compiled import compile_once
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.store import ChainStore
@@ -53,9 +54,11 @@ class NutpieSampler:
         self._nutpie, settings = import_extra("nutpie", "nutpie"), plan.settings
         self.plan, self._identity = plan, ModelIdentity(plan)
         self.notes: list[str] = []
-        self._options, self._compiling = _options(plan)
-        self._compiled = self._compile(initial_points=settings.initvals)
-        shapes = self._shapes()
+        self._options, compiling = _options(plan)
+        self._compiling = (
+            {"initial_points": settings.initvals} | compiling | {"var_names": plan.names}
+        )
+        self._compiled, shapes = compile_once(self._nutpie, plan.model, self._compiling)
         self._width = sum(map(math.prod, shapes.values()))
         tune = _DEFAULT_TUNE if settings.tune is None else int(settings.tune)
         self.description, self.example = retuning.describe(
@@ -65,18 +68,6 @@ class NutpieSampler:
         self._paused = False
         self._sampled, self._rest = 0.0, _FIRST_REST_SECONDS  # seconds
         self._cramped_draws = 0  # the latest stretch's, if memory made it shorter
-
-    def _compile(self, **starting: Any) -> Any:
-        return self._nutpie.compile_pymc_model(
-            self.plan.model, var_names=self.plan.names, **self._compiling | starting
-        )
-
-    def _shapes(self) -> retuning.Shapes:
-        try:
-            return dict(self._compiled.shapes)
-        except AttributeError:  # nutpie 0.16 cannot give them for a model that runs on JAX.
-            point = self.plan.model.initial_point(random_seed=0)
-            return {name: x.shape for name, x in (point | self._identity.values(point)).items()}
 
     def fingerprint(self, chains: list[Chunk]) -> Fingerprint | None:
         return self._identity.fingerprint(chains)
@@ -96,25 +87,30 @@ class NutpieSampler:
         # nutpie does not say which chain a start is for, so chains that go on get a sampler each.
         chains = list(range(store.chains))
         for team in [[chain] for chain in chains] if points else [chains]:
-            sampler = self._nutpie.sample(
+            sampler = self._sample(
                 self._starting_at(points[team[0]]) if points else self._compiled,
                 draws=draws,
                 tune=store.tune,
                 chains=len(team),
                 cores=len(team),  # A chain that waited for a core would never start.
                 seed=seed + team[0],
-                blocking=False,
-                # nutpie's own ArviZ object is padded, and takes a tenth of a second to build.
-                return_raw_trace=True,
-                progress_bar=False,
-                **self._options,
             )
             skipped = store.tune - max(store.warm_up - rows[team[0]], 0)
             self._running.append(_Stretch(sampler, {chain: rows[chain] for chain in team}, skipped))
 
+    def _sample(self, compiled: Any, **layout: int) -> Any:
+        # nutpie's own ArviZ object is padded, and takes a tenth of a second to build.
+        raw = {"blocking": False, "return_raw_trace": True, "progress_bar": False}
+        try:
+            return self._nutpie.sample(compiled, **layout, **raw, **self._options)
+        except AttributeError as error:
+            if unknown := [name for name in self._options if name in str(error)]:
+                raise TypeError(f"nutpie has no setting {unknown[0]!r}.") from None
+            raise
+
     def _next_length(self, store: ChainStore) -> int:
         usual = max(_VALUES_IN_STRETCH // self._width, _DRAWS_IN_STRETCH, store.length)
-        wanted = max(min(usual, self.plan.max_draws - store.length), 1)
+        wanted = max(min(usual, self.plan.max_draws - store.set_aside - store.length), 1)
         draw_bytes = 8 * store.chains * self._width
         steps = draws_that_fit(store.tune + wanted, draw_bytes, store.length, _OWN_COPIES)
         draws = min(wanted, max(steps - store.tune, _FEWEST_DRAWS))
@@ -127,7 +123,8 @@ class NutpieSampler:
             if hasattr(self._compiled, field):
                 return replace(self._compiled, **{field: lambda seed=None: flat.copy()})
         # The public way is far slower, since it compiles the model again for each chain.
-        return self._compile(initial_points=point, jitter_rvs=set())
+        starting = {"initial_points": point, "jitter_rvs": set()}
+        return self._nutpie.compile_pymc_model(self.plan.model, **self._compiling | starting)
 
     def advance(self, store: ChainStore, goal: int) -> None:
         if not self._running:

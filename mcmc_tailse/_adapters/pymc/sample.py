@@ -1,36 +1,16 @@
 """``sample_pymc``."""
 
-import contextlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from mcmc_tailse._adapters import resume as resuming
-from mcmc_tailse._adapters.chain_run import ChainRun
-from mcmc_tailse._adapters.driver import drive
 from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._adapters.pymc.attempts import Call, run_model
 from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
-from mcmc_tailse._adapters.pymc.plan import Plan, make_plan
-from mcmc_tailse._adapters.pymc.results import ModelResults, Present
-from mcmc_tailse._adapters.pymc.settings import (
-    CHAINS,
-    INIT,
-    NUTS_SAMPLER,
-    TUNE,
-    Settings,
-    sort_arguments,
-)
-from mcmc_tailse._adapters.resume import Folder, Request, Storage
-from mcmc_tailse._checkpoint.stored_run import RunSettings
-from mcmc_tailse._jit import collector_paused
-from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._adapters.pymc.settings import CHAINS, INIT, NUTS_SAMPLER, TUNE, sort_arguments
+from mcmc_tailse._adapters.resume import Folder, Storage
 from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
-
-if TYPE_CHECKING:
-    from mcmc_tailse._adapters.pymc.jax import JaxSampler
-    from mcmc_tailse._adapters.pymc.nutpie import NutpieSampler
-    from mcmc_tailse._adapters.pymc.stepped import StepSampler
 
 
 def sample_pymc(
@@ -58,7 +38,9 @@ def sample_pymc(
     surplus: bool = True,
     **options: Any,
 ) -> tuple[Any, Report]:
-    """Sample a PyMC model until its draws meet a rule.
+    """Sample a PyMC model until its draws meet a rule, with exactly the sampler that you name.
+
+    Unlike `sample`, it uses PyMC's own step methods by default, and never tunes a second time.
 
     The rule judges constrained values and Deterministics, after tuning. A seed gives the same
     draws and the same stopping point on any number of cores.
@@ -122,78 +104,15 @@ def sample_pymc(
     ...     idata, report = mt.sample_pymc()
     ...     idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.05), resume=idata)
     """
-    checker, budget = Checker(rule, give_up), Budget(max_draws, max_seconds)
+    budget, storage = (
+        Budget(max_draws, max_seconds),
+        Storage(resume, checkpoint, checkpoint_seconds),
+    )
+    call = Call(rule, give_up, budget, storage, progressbar, surplus, automatic=False)
     options |= {"chains": chains, "cores": cores, "tune": tune, "step": step, "init": init}
     options |= {"target_accept": target_accept, "initvals": initvals, "var_names": var_names}
     options |= {"random_seed": random_seed, "nuts_sampler": nuts_sampler, "mp_ctx": mp_ctx}
     settings = sort_arguments("sample_pymc", **options)
     model = internals.load_pymc().modelcontext(model)
     warn_if_from_bambi(model)
-    storage = Storage(resume, checkpoint, checkpoint_seconds)
-    return sample_model(model, settings, checker, budget, storage, progressbar, surplus)
-
-
-def sample_model(
-    model: Any,
-    settings: Settings,
-    checker: Checker,
-    budget: Budget,
-    storage: Storage,
-    progressbar: bool,
-    surplus: bool,
-    present: Present | None = None,
-) -> tuple[Any, Report]:
-    """Start or resume a run, drive it, and end with the warnings that ``pm.sample`` would give."""
-    internals.load_pymc(internals.ANY_SAMPLER)
-    request = Request(
-        settings.demanded(),
-        seed_stated=settings.random_seed is not None,
-        quiet=settings.quiet,
-    )
-
-    def build(merged: RunSettings) -> "StepSampler | NutpieSampler | JaxSampler":
-        return _sampler_for(make_plan(model, settings.completed(merged), budget.max_draws))
-
-    with storage.opened() as (sources, checkpoint):
-        with collector_paused():
-            sampler, stored = resuming.resume(request, sources, build)
-            results = ModelResults(sampler.plan, surplus, present)
-            run = ChainRun(sampler, results, stored, checkpoint, budget.max_draws)
-        idata, report = drive(run, checker, budget, progressbar and not settings.quiet)
-    if settings.compute_convergence_checks and not settings.quiet and report.draws:
-        # Whatever goes wrong in these extra checks must not cost the user the draws.
-        with contextlib.suppress(Exception, KeyboardInterrupt):
-            internals.log_run_warnings(idata, model)
-    return idata, report
-
-
-def _sampler_for(plan: Plan) -> "StepSampler | NutpieSampler | JaxSampler":
-    """The samplers' modules import PyMC's own dependencies, so they wait until now."""
-    if plan.settings.nuts_sampler == "pymc":
-        internals.load_pymc(internals.OWN_STEPS)
-        from mcmc_tailse._adapters.pymc.stepped import StepSampler
-
-        return StepSampler(plan)
-    _check_external(plan.model, plan.settings)
-    if plan.settings.nuts_sampler == "nutpie":
-        from mcmc_tailse._adapters.pymc.nutpie import NutpieSampler
-
-        return NutpieSampler(plan)
-    from mcmc_tailse._adapters.pymc.jax import JaxSampler
-
-    return JaxSampler(plan)
-
-
-def _check_external(model: Any, settings: Settings) -> None:
-    sampler, initvals = settings.nuts_sampler, settings.initvals
-    faults = {
-        "a step of your own": settings.step is not None,
-        f"init={settings.init!r}": settings.init != "auto",
-        "initvals for each chain": sampler == "nutpie" and not isinstance(initvals, dict | None),
-        "tune=0": sampler != "numpyro" and settings.tune == 0,
-        "discard_tuned_samples=False": sampler != "nutpie" and not settings.discard_tuned_samples,
-        "discrete or non-differentiable variables": not internals.suits_nuts(model),
-    }
-    for fault, present in faults.items():
-        if present:
-            raise ValueError(f"{sampler} cannot take {fault}; use nuts_sampler='pymc'.")
+    return run_model(model, settings, call)

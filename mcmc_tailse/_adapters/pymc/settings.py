@@ -73,6 +73,17 @@ class Settings:
         loose = dict(self.step_kwargs)
         return {**loose.pop("nuts", {}), **loose}
 
+    @property
+    def sets_acceptance(self) -> bool:
+        """Whether a target acceptance rate is given under any name, or may be in a step."""
+        options = self.nuts_kwargs | self.nuts_kwargs.get("nuts_kwargs", {})
+        return self.step is not None or any(name.startswith("target_accept") for name in options)
+
+    def with_acceptance(self, target: float) -> Self:
+        """Set the target acceptance rate of NUTS."""
+        nuts = {**self.step_kwargs.get("nuts", {}), "target_accept": target}
+        return replace(self, step_kwargs={**self.step_kwargs, "nuts": nuts})
+
     def kept(self) -> dict[str, Any]:
         """Give the settings that a run stores, as plain data."""
         kept = {name: getattr(self, name) for name in _KEPT}

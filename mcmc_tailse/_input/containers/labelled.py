@@ -16,8 +16,11 @@ from mcmc_tailse._input.draws import (
     ENSEMBLE_ATTR,
     FREE_ATTR,
     NOTES_ATTR,
+    PACE_ATTR,
+    REPAIRS_ATTR,
     Doubt,
     Draws,
+    Repairs,
     Variable,
 )
 from mcmc_tailse._input.layout import Layout
@@ -171,12 +174,29 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         maybe_merged=len(dims) == 1 and layout.sample_dims is None,
         stats=records,
         library=str(dataset.attrs.get("inference_library", "")),
+        seconds_per_draw=_pace(dataset.attrs, axes[1][1]),
+        repairs=Repairs.from_plain(json.loads(dataset.attrs.get(REPAIRS_ATTR, "{}"))),
         free=_free_variables(dataset, ensemble),
         notes=notes if records else (*notes, *_on_origin(dataset.attrs)),
         doubts=_carried_doubts(dataset, tuple(layout.sample_dims or ()) == tuple(dims)),
         faults={name: _without_sample_dims(name, dataset[name], dims) for name in missed},
         axes=axes,
     )
+
+
+def _pace(attrs: Any, numbers: Any) -> float | None:
+    """Give the time that a draw took, from the draws' own numbers, which show any thinning."""
+    try:
+        thinning = float(numbers[-1] - numbers[0]) / (len(numbers) - 1)
+        if (
+            "tailse_version" in attrs
+        ):  # A resumed run's sampling_time is only that of its last call.
+            pace = float(attrs[PACE_ATTR])
+        else:
+            pace = float(attrs["sampling_time"]) / float(attrs["tuning_steps"] + numbers[-1] + 1)
+    except (KeyError, IndexError, TypeError, ValueError, ZeroDivisionError):
+        return None
+    return pace * thinning if 0 < pace * thinning < np.inf else None
 
 
 def _free_variables(dataset: Any, ensemble: bool) -> dict[Hashable, bool]:

@@ -16,7 +16,7 @@ from mcmc_tailse._checkpoint import folder
 from mcmc_tailse._checkpoint.chunks import Chunk, stats_by_name
 from mcmc_tailse._checkpoint.stored_run import warm_up_rows
 from mcmc_tailse._input.containers.samplers import ensemble_draws
-from mcmc_tailse._input.draws import Draws, labelled
+from mcmc_tailse._input.draws import Draws, Repairs, labelled
 from mcmc_tailse._input.formats.definition import File, Format
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._memory import check_fits
@@ -117,6 +117,8 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
         raise ValueError("its run has not yet saved a draw of every chain.")
     run = stored.description
     first = warm_up_rows(run["settings"])
+    retuned = run.get("first_attempt")
+    repairs = Repairs.from_plain(retuned["repairs"]) if retuned else Repairs()
 
     def part(chain: Chunk) -> Draws:
         values = {name: chain.values[name][None, first:] for name in run["dims"]}
@@ -127,7 +129,8 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
             replace(v, name=f"{v.name} (centred)") if v.name in run.get("shifted", ()) else v
             for v in draws.variables
         )
-        return replace(draws, variables=variables, ensemble=run.get("ensemble", False))
+        ensemble = run.get("ensemble", False)
+        return replace(draws, variables=variables, ensemble=ensemble, repairs=repairs)
 
     return list(map(part, stored.chains))
 

@@ -1,0 +1,142 @@
+"""Move stray walkers in among the others, and find such moves again in a stored run.
+
+A move is stored as a step of its own, in which each stray lands exactly on an earlier place of
+another walker. No other step does that, so any backend shows its moves without further records.
+"""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._adapters.emcee.naming import Naming
+from mcmc_tailse._adapters.emcee.probe import Mass, Region, probe
+from mcmc_tailse._input.draws import Doubt
+from mcmc_tailse._input.heights import find_strays
+from mcmc_tailse._messages import list_names
+from mcmc_tailse._types import Floats
+
+_FIRST_LOOK, _GROWTH = 100, 1.25  # in steps since the start, or since the last move
+
+
+@dataclass(frozen=True)
+class Move:
+    """Some walkers that were moved."""
+
+    steps: int  # that were stored by then, the move's own included
+    walkers: tuple[int, ...]
+    gap: float  # the least by which their log density rose
+
+    def __str__(self) -> str:
+        several = len(self.walkers) > 1
+        where = "lay outside the prior"
+        if math.isfinite(self.gap):
+            where = (
+                "stayed in a place with no real share of the posterior, at a log density "
+                f"{'at least' if several else 'about'} {self.gap:,.0f} below the others'"
+            )
+        return (
+            f"Walker{'s' if several else ''} {list_names(list(map(str, self.walkers)))} {where}. "
+            f"At step {self.steps:,} we moved {'them' if several else 'it'} in among the other "
+            "walkers, and counted all earlier steps as burn-in."
+        )
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What a look for strays has shown."""
+
+    strays: tuple[int, ...] = ()  # those that are so beyond doubt
+    unsure: bool = False  # whether a probe could not tell
+    doubt: Doubt | None = None  # if a probe found a mode that matters
+
+
+def next_look(steps: int) -> int:
+    """Give the first length beyond this one at which to look. It is the same after a resume."""
+    look = _FIRST_LOOK
+    while look <= steps:
+        look = math.ceil(_GROWTH * look)
+    return look
+
+
+def look(
+    run: Region, log_prob: Callable[[Floats], Floats], seed: int
+) -> Generator[None, None, Finding]:
+    """Find the walkers that seem to be strays, and probe their places. It yields between steps."""
+    seeming = find_strays(Naming(None, None, None).draws(run.coords, run.log_prob, None))
+    if seeming is None:
+        return Finding()
+    steps, walkers, size = run.coords.shape
+    home = run.part(slice(steps // 2, None), ~np.isin(np.arange(walkers), seeming.chains))
+    home = home.part(slice(None), np.isfinite(home.log_prob).all(axis=0))
+    if home.coords.shape[1] <= size + 1:  # So few cannot show their own volume.
+        return Finding()
+    strays: list[int] = []
+    negligible: list[Region] = []
+    for walker in seeming.chains:
+        coords, height = run.coords[-1, [walker]], run.log_prob[-1, [walker]]
+        if height > -np.inf and not any(region.holds(coords, height) for region in negligible):
+            try:
+                mass, region = yield from probe(log_prob, coords[0], home, seed + walker)
+            except (ArithmeticError, ValueError):  # The function, or a covariance, fails out there.
+                return Finding(unsure=True)
+            if mass is Mass.NOTABLE:
+                return Finding(doubt=_another_mode(walker, region, home))
+            if mass is Mass.UNKNOWN:
+                return Finding(unsure=True)
+            if not home.holds(region.coords[-1], region.log_prob[-1]).any():
+                negligible.append(region)
+        strays.append(walker)
+    return Finding(tuple(strays))
+
+
+def _another_mode(walker: int, mode: Region, home: Region) -> Doubt:
+    return Doubt(
+        f"walker {walker} is near another mode",
+        f"Walker {walker} stays far below the others, but walkers that we started around it found "
+        f"a mode with a log density of about {mode.height:,.1f}, against {home.height:,.1f}. For "
+        "its width, it may hold a real share of the posterior, so the walker was not moved. Use a "
+        "sampler that moves between modes, such as parallel tempering, or rule the mode out in the "
+        "prior.",
+    )
+
+
+def moved_state(sampler: Any, strays: tuple[int, ...], since: int) -> Any:
+    """Give the last state, with each stray at an earlier place of one of the higher walkers."""
+    state, steps = sampler.get_last_sample(), sampler.iteration
+    first = (since + steps) // 2
+    coords, log_prob, blobs = (
+        sampler.get_value(name, discard=first) for name in ("chain", "log_prob", "blobs")
+    )
+    by_height = np.argsort(-np.sort(log_prob, axis=0)[len(log_prob) // 2], kind="stable")
+    donors = by_height[: max((sampler.nwalkers - len(strays)) // 2, 1)]
+    # The memory backend gives views of its own last step, which must stay as it is.
+    state.coords, state.log_prob = state.coords.copy(), state.log_prob.copy()
+    state.blobs = None if blobs is None else state.blobs.copy()
+    for i, walker in enumerate(strays):
+        place = i * len(coords) // len(strays), donors[i % donors.size]
+        state.coords[walker], state.log_prob[walker] = coords[place], log_prob[place]
+        if blobs is not None:
+            state.blobs[walker] = blobs[place]
+    return state
+
+
+def stored_moves(run: Region) -> list[Move]:
+    """Find the steps in which every walker that moved rose to an earlier place of another."""
+    log_prob, walkers = run.log_prob, run.log_prob.shape[1]
+    _, first, which = np.unique(log_prob.ravel(), return_index=True, return_inverse=True)
+    first_step = (first[which] // walkers).reshape(log_prob.shape)  # that had each value
+    changed, rose = log_prob[1:] != log_prob[:-1], log_prob[1:] > log_prob[:-1]
+    seen_before = first_step[1:] < np.arange(1, len(log_prob))[:, None]
+    moves = []
+    for step in 1 + np.flatnonzero(
+        changed.any(axis=1) & (changed == (rose & seen_before)).all(axis=1)
+    ):
+        moved = np.flatnonzero(changed[step - 1])
+        earlier = run.coords[:step, ~changed[step - 1]]
+        if all((earlier == run.coords[step, walker]).all(axis=2).any() for walker in moved):
+            gap = np.median(log_prob[step]) - log_prob[step - 1, moved].max()
+            moves.append(Move(int(step) + 1, tuple(moved.tolist()), float(gap)))
+    return moves

@@ -1,0 +1,211 @@
+"""Compile a model for nutpie once, and use that again while only the values of its data change.
+
+A stale function would give a wrong posterior in silence, so any doubt means compiling again.
+"""
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pytensor
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, Variable
+from pytensor.graph.traversal import ancestors
+
+from mcmc_tailse._adapters.pymc import internals
+
+Shapes = dict[str, tuple[int, ...]]
+
+_ATTRIBUTE = "_tailse_compiled"
+_FLAGS = (
+    "floatX",
+    "cast_policy",
+    "mode",
+    "optimizer",
+    "optimizer_including",
+    "optimizer_excluding",
+    "numba__fastmath",
+)
+
+
+@dataclass
+class _Compilation:
+    """It is kept on the model itself, so that it cannot outlive the model."""
+
+    compiled: Any
+    structure: list[object]  # all that it was compiled from, but for the values of the data
+    data: dict[str, str]  # a digest of those values
+    shapes: Shapes
+    find_shapes: Callable[[], Shapes] | None = None  # under the data's present values
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Machine code cannot be pickled, so a pickled model has None here."""
+        return type(None), ()
+
+
+class _Opaque(Exception):
+    """The model runs code from elsewhere, which may change where we cannot see it."""
+
+
+def compile_once(nutpie: Any, model: Any, options: Mapping[str, Any]) -> tuple[Any, Shapes]:
+    """Give nutpie's form of the model with its present data, and the shapes of what it records."""
+    try:
+        structure = _structure(model, options)
+    except _Opaque:
+        structure = None
+    data = {v.name: _digest(v.get_value(borrow=True)) for v in _data_of(model)}
+    earlier = vars(model).get(_ATTRIBUTE)
+    if earlier and earlier.structure == structure:
+        compiled = _with_present_data(earlier, model, data)
+        if compiled is not None:
+            return compiled, earlier.shapes
+
+    compiled = nutpie.compile_pymc_model(model, **options)
+    try:
+        shapes = {name: tuple(map(int, shape)) for name, shape in compiled.shapes.items()}
+    except AttributeError:  # nutpie 0.16 cannot give them for a model that runs on JAX.
+        shapes = _shape_finder(model, options["var_names"])()
+    vars(model)[_ATTRIBUTE] = structure and _Compilation(compiled, structure, data, shapes)
+    return compiled, shapes
+
+
+def _with_present_data(earlier: _Compilation, model: Any, data: Mapping[str, str]) -> Any:
+    """Give None if the new values need a new compilation."""
+    changed = [name for name in data if data[name] != earlier.data[name]]
+    if not changed:
+        return earlier.compiled
+    # A value can set a shape, as a count of groups or a mask does, and shapes are compiled in.
+    earlier.find_shapes = earlier.find_shapes or _shape_finder(model, list(earlier.shapes))
+    try:
+        if earlier.find_shapes() != earlier.shapes:
+            return None
+        return earlier.compiled.with_data(**{name: model[name].get_value() for name in changed})
+    except Exception:  # nutpie may have compiled the values in, as it does for JAX.
+        return None
+
+
+def _shape_finder(model: Any, names: Sequence[str]) -> Callable[[], Shapes]:
+    start, values = internals.starting_point(model), internals.constrained_values(model, names)
+
+    def find() -> Shapes:
+        point = start(0)
+        return {name: np.shape(array) for name, array in (point | values(point)).items()}
+
+    return find
+
+
+def _data_of(model: Any) -> list[Any]:
+    return [variable for variable in model.data_vars if isinstance(variable, SharedVariable)]
+
+
+def _structure(model: Any, options: Mapping[str, Any]) -> list[object]:
+    """List all that a compilation depends on, but for the values of the model's data."""
+    variables = model.basic_RVs + model.potentials + model.deterministics
+    settings = {
+        "options": options,
+        "flags": [getattr(pytensor.config, name, None) for name in _FLAGS],
+        "check_bounds": model.check_bounds,
+        "kinds": [len(model.free_RVs), len(model.observed_RVs), len(model.potentials)],
+        "variables": variables,
+        "values": [model.rvs_to_values[rv] for rv in model.basic_RVs],
+        "transforms": [model.rvs_to_transforms.get(rv) for rv in model.basic_RVs],
+        "starts": [model.rvs_to_initial_values.get(rv) for rv in model.free_RVs],
+        "lengths": [model.dim_lengths.get(dim) for dim in model.coords],
+        "dims": [list(model.coords), model.named_vars_to_dims],
+        "data": _data_of(model),
+    }
+    graphs: list[Variable] = []
+    structure = list(_flattened(settings, graphs))
+    if _calls_users_code(model):  # It may read anything, so see what it gives now.
+        graphs += [*model.logp(sum=False), *model.unobserved_value_vars]
+    return structure + list(_described(graphs, set(_data_of(model))))
+
+
+def _flattened(value: Any, graphs: list[Variable]) -> Iterator[object]:
+    """Give the parts of nested settings, and put aside the symbolic ones."""
+    if isinstance(value, Variable):
+        graphs.append(value)
+        yield Variable
+    elif isinstance(value, Mapping):
+        yield from _flattened(list(value.items()), graphs)
+    elif isinstance(value, list | tuple | set):
+        yield len(value)
+        for part in value:
+            yield from _flattened(part, graphs)
+    else:
+        yield _digest(value) if hasattr(value, "__array__") else value
+
+
+def _calls_users_code(model: Any) -> bool:
+    """Whether a function of the user's helps to build the log density, as in a CustomDist."""
+    transforms = [each for each in model.rvs_to_transforms.values() if each is not None]
+    if not all(map(_is_plain_transform, transforms)):
+        return True
+    variables = _walk(list(model.named_vars.values()))
+    return any(_is_custom_distribution(v.owner.op) for v in variables if v.owner)
+
+
+def _is_custom_distribution(op: Any) -> bool:
+    return any(base.__module__ == "pymc.distributions.custom" for base in type(op).__mro__)
+
+
+def _is_plain_transform(transform: Any) -> bool:
+    """Whether it is PyMC's own throughout, with any function that gives an interval's ends."""
+    parts, ends = getattr(transform, "transform_list", ()), getattr(transform, "args_fn", None)
+    own = _is_from(type(transform), "pymc.") and (ends is None or _is_from(ends, "pymc."))
+    return own and all(map(_is_plain_transform, parts))
+
+
+def _is_from(definition: Any, *packages: str) -> bool:
+    return str(getattr(definition, "__module__", "")).startswith(packages)
+
+
+def _walk(outputs: Sequence[Variable]) -> Iterator[Variable]:
+    """Give every variable of a graph, and of the graphs inside its operations."""
+    for variable in ancestors(outputs):
+        yield variable
+        if variable.owner and hasattr(variable.owner.op, "inner_outputs"):
+            yield from _walk(variable.owner.op.inner_outputs)
+
+
+def _described(outputs: Sequence[Variable], data: set[Variable]) -> Iterator[object]:
+    """Describe a graph so that one which is built again in the same way compares equal."""
+    variables = list(dict.fromkeys(_walk(outputs)))
+    places = {variable: place for place, variable in enumerate(variables)}
+    yield [places[output] for output in outputs]
+    for variable in variables:
+        yield variable.name, variable.type
+        if variable.owner:
+            _check_transparent(variable.owner.op)
+            yield variable.owner.op, variable.index, [places[v] for v in variable.owner.inputs]
+        elif variable in data:
+            yield variable, np.shape(variable.get_value(borrow=True))
+        elif isinstance(variable, SharedVariable):
+            value = variable.get_value(borrow=True)
+            yield None if isinstance(value, np.random.Generator) else _digest(value)
+        elif isinstance(variable, Constant):
+            yield _digest(variable.data)  # It may be the user's own array, changed in place.
+
+
+def _check_transparent(op: Any) -> None:
+    """An operation from elsewhere may hold values, or code, that were compiled in."""
+    kind = type(op)
+    if _is_custom_distribution(op):
+        return  # Its log density is part of the graph.
+    if not _is_from(kind, "pytensor.", "pymc.") or kind.__name__ in ("FromFunctionOp", "JAXOp"):
+        raise _Opaque
+    for name in ("core_op", "scalar_op"):
+        if hasattr(op, name):
+            _check_transparent(getattr(op, name))
+
+
+def _digest(value: Any) -> str:
+    if hasattr(value, "tocoo"):  # a sparse matrix
+        sparse = value.tocoo()
+        return repr([value.shape, *map(_digest, (sparse.row, sparse.col, sparse.data))])
+    array = np.asarray(value)
+    if array.dtype.hasobject:  # None, or a slice
+        return repr(array.tolist())
+    return f"{array.dtype}{array.shape}{hashlib.sha256(array.tobytes()).hexdigest()}"

@@ -1,0 +1,53 @@
+"""How fast a run makes its draws, and how long the rest of them should take."""
+
+import time
+
+# The first draws come in uneven lots, so the pace is believed once they have been doubled, or
+# after this long.
+_ENOUGH_SECONDS = 1.0
+_UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
+
+
+class Pace:
+    """The time that a sampler has taken, without the time spent on checking it."""
+
+    def __init__(self, tune: int = 0) -> None:
+        self._tune = tune
+        self._since: float | None = None
+        self._seconds = 0.0
+        self._start: int | None = None  # the draws that were there already
+        self._first: tuple[float, int] | None = None  # when new ones were first seen, and how many
+        self._latest = (0.0, 0)
+
+    def pause(self, draws: int) -> None:
+        """Stop the clock, with this many draws made in each chain."""
+        if self._since is not None:
+            self._seconds += time.monotonic() - self._since
+        if self._start is None:
+            self._start = draws
+        elif draws > max(self._start, self._latest[1]):
+            self._latest = self._seconds, draws
+            self._first = self._first or self._latest
+
+    def go(self) -> None:
+        """Start the clock again."""
+        self._since = time.monotonic()
+
+    @property
+    def seconds_per_draw(self) -> float | None:
+        """The pace after tuning, if that can be told yet; or else the pace with tuning."""
+        if self._first is None or self._start is None:
+            return None
+        (then, earlier), (now, draws) = self._first, self._latest
+        if draws - earlier >= earlier - self._start or now - then >= _ENOUGH_SECONDS:
+            return (now - then) / (draws - earlier)
+        return now / (self._tune + draws - self._start)
+
+
+def roughly(seconds: float) -> str:
+    """Give a forecast to one digit, since it is often off by half."""
+    for unit, size in _UNITS:
+        if seconds >= 0.95 * size:
+            count = round(float(f"{seconds / size:.1g}"))
+            return f"about {count:,} {unit}{'s' if count > 1 else ''}"
+    return "under a second"

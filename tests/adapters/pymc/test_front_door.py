@@ -1,0 +1,193 @@
+import importlib.util
+
+import arviz as az
+import bambi
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from numpy.testing import assert_array_equal
+from scipy import special
+
+import mcmc_tailse as mt
+from mcmc_tailse._adapters.pymc.choice import best_sampler
+from mcmc_tailse._adapters.pymc.settings import sort_arguments
+from tests.adapters.helpers import NEVER, assert_describes, assert_same_draws
+from tests.adapters.pymc.test_faults import schools
+from tests.helpers import SIGMAS
+
+QUIET = {"random_seed": 1, "cores": 1, "quiet": True}
+
+
+def test_by_default_it_takes_nutpie_with_its_own_tuning(model):
+    idata, report = mt.sample(model=model, **QUIET)
+    assert (report.met, report.chains, report.projected_seconds) == (True, 4, 0)
+    assert idata.posterior.attrs["inference_library"] == "nutpie"
+    assert "after 400 tuning steps. Monte Carlo" in report.methods()
+    assert not hasattr(idata, "surplus_posterior")
+    means = report.table.loc[["rate[north]", "rate[south]", "total"]]
+    assert np.all(abs(means["estimate"] - [2.5, 4.5, 7]) < SIGMAS * means["mcse"])
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ({"target_accept": 0.9, "max_treedepth": 12, "initvals": {"rate": [1, 1]}}, "nutpie"),
+        ({"nuts": {"adaptation": "low_rank"}}, "nutpie"),
+        ({"step": "any"}, "pymc"),
+        ({"init": "adapt_full"}, "pymc"),
+        ({"initvals": [{}, {}]}, "pymc"),
+        ({"tune": 0}, "pymc"),
+        ({"nuts": {"step_scale": 0.1}}, "pymc"),
+        ({"compile_kwargs": {"mode": "FAST_COMPILE"}}, "pymc"),
+    ],
+)
+def test_arguments_that_only_pymc_takes_choose_pymc(model, options, expected):
+    assert best_sampler(model, sort_arguments("sample", **options)) == expected
+
+
+@pytest.mark.parametrize(
+    "define",
+    [lambda x: pm.Poisson("count", 3), lambda x: pm.Deterministic("noisy", x + pm.Normal.dist())],
+)
+def test_models_that_nutpie_cannot_sample_get_pymcs_steps(define):
+    with pm.Model():
+        define(pm.Normal("x"))
+        idata, report = mt.sample(NEVER, max_draws=10, chains=1, **QUIET)
+    assert (idata.posterior.attrs["inference_library"], report.draws) == ("pymc", 10)
+    assert idata.posterior.attrs["tuning_steps"] == 1000
+
+
+def test_a_model_that_nutpie_fails_to_compile_gets_them_too(capsys):
+    with pm.Model(coords={"unconstrained_parameter": [1, 2]}):  # nutpie keeps this name for itself.
+        pm.Normal("x", dims="unconstrained_parameter")
+        idata, _ = mt.sample(NEVER, max_draws=10, chains=1, tune=10, progressbar=False)
+    assert idata.posterior.attrs["inference_library"] == "pymc"
+    assert "nutpie could not compile" in capsys.readouterr().err
+
+
+def test_a_stored_run_keeps_its_sampler(model, monkeypatch, tmp_path):
+    options, find = QUIET | {"model": model, "chains": 2, "tune": 50}, importlib.util.find_spec
+    with monkeypatch.context() as without:
+        without.setattr(
+            importlib.util, "find_spec", lambda n, *a: None if n == "nutpie" else find(n, *a)
+        )
+        first, _ = mt.sample(NEVER, max_draws=10, checkpoint=tmp_path, **options)
+    whole, _ = mt.sample_pymc(NEVER, max_draws=20, **options)
+    for stored in ({"resume": first}, {"checkpoint": tmp_path}):
+        assert_same_draws(mt.sample(NEVER, max_draws=20, **stored, **options)[0], whole)
+
+
+def test_a_bambi_model_is_judged_as_bambi_presents_it():
+    x = np.random.default_rng(1).normal(10, 1, (2, 60))
+    data = pd.DataFrame({"x": x[0], "y": 2 * x[0] + x[1]})
+    fitted, rule = bambi.Model("y ~ x", data), mt.FixedWidth(rel_half_width=0.1)
+    idata, report = mt.sample(rule, model=fitted, **QUIET)
+    assert (report.met, idata.posterior.attrs["inference_library"]) == (True, "nutpie")
+    row, least_squares = report.table.loc["Intercept"], np.polyfit(data["x"], data["y"], 1)[1]
+    assert abs(row["estimate"] - least_squares) < SIGMAS * row["mcse"] + 0.02 * row["sd"]
+    fitted.predict(idata)
+
+
+def test_the_obvious_mistakes(model):
+    with model:
+        for arguments, options, message in [
+            ((1000,), {}, "max_draws=1000"),
+            ((model,), {}, "as model="),
+            ((), {"draws": 1000}, "max_draws"),
+            ((), {"model": print}, "sample_numpyro"),
+            ((), {"target_acept": 0.9}, "'target_acept'"),
+        ]:
+            with pytest.raises(TypeError, match=message):
+                mt.sample(*arguments, **options)
+
+
+def steep_wall():
+    """A normal law with a soft wall at zero, which long steps cannot climb."""
+    with pm.Model() as model:
+        x = pm.Normal("x", initval=1)
+        pm.Potential("wall", -pm.math.exp(-25 * x))
+    return model
+
+
+def mean_beside_the_wall():
+    x = np.linspace(-1, 8, 100_001)
+    return x @ special.softmax(-(x**2) / 2 - np.exp(-25 * x))
+
+
+@pytest.fixture(scope="module")
+def wall():
+    return steep_wall()
+
+
+@pytest.mark.parametrize("sampler", ["nutpie", "pymc"])
+def test_a_second_tuning_mends_divergences(wall, sampler, tmp_path):
+    rule, options = mt.FixedWidth(rel_half_width=0.1), QUIET | {"nuts_sampler": sampler}
+    _, plain = mt.sample_pymc(rule, model=wall, **options)
+    assert "diverg" in plain.reason
+    idata, report = mt.sample(rule, model=wall, **options)
+    assert report.met
+    row = report.table.loc["x"]
+    assert abs(row["estimate"] - mean_beside_the_wall()) < SIGMAS * row["mcse"]
+    assert_describes(report, rule, idata)
+
+    diverging = idata.first_attempt_sample_stats["diverging"].values
+    told = f"{diverging.shape[1]:,} draws in each chain had {diverging.sum():,} divergent"
+    assert idata.first_attempt_posterior["x"].shape == diverging.shape
+    idata.to_netcdf(path := str(tmp_path / "run.nc"))
+    for each in (report, rule.check(path)):
+        assert told in each.methods()
+        assert told in str(each)
+
+
+def test_a_users_own_target_accept_stands(wall):
+    idata, report = mt.sample(model=wall, target_accept=0.6, **QUIET)
+    assert (report.met, hasattr(idata, "first_attempt_posterior")) == (False, False)
+
+
+def test_the_budget_covers_both_attempts_and_a_stored_run_goes_on_with_the_second(wall, tmp_path):
+    def sample(draws, **stored):
+        rule = mt.FixedWidth(rel_half_width=1e-3)
+        return mt.sample(rule, model=wall, max_draws=draws, **QUIET | stored)
+
+    folder = tmp_path / "run"
+    early, _ = sample(200, checkpoint=folder)
+    idata, report = sample(9000, checkpoint=folder)
+    first = idata.first_attempt_posterior["x"]
+    assert first.shape[1] + report.draws == 9000
+    assert "max_draws=9000" in report.reason
+    assert_array_equal(first[:, :200], early.posterior["x"])
+    assert_array_equal(mt.read_draws(folder)["x"], idata.posterior["x"])
+    idata.to_netcdf(path := str(tmp_path / "run.nc"))
+    for stored in (
+        {"resume": az.from_netcdf(path)},
+        {"checkpoint": folder},
+        {"resume": early, "checkpoint": folder},
+    ):
+        longer, again = sample(9500, **stored)
+        assert again.draws == report.draws + 500
+        assert_array_equal(longer.posterior["x"][:, : report.draws], idata.posterior["x"])
+        assert_array_equal(longer.first_attempt_posterior["x"], first)
+        assert again.methods().count("A first attempt") == 1
+
+
+def test_ctrl_c_between_the_attempts_returns_the_first(wall, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("mcmc_tailse._adapters.pymc.attempts._repairs", interrupt)
+    idata, report = mt.sample(model=wall, **QUIET)
+    assert not report.met
+    assert idata.sample_stats["diverging"].sum() == report.divergences > 0
+
+
+def test_a_funnel_ends_with_its_cause_and_no_advice_to_do_it_again():
+    with pytest.warns(mt.StoppingWarning) as caught:
+        idata, report = mt.sample(model=schools(True), **QUIET)
+    assert (report.met, report.hopeless, len(caught)) == (False, True, 1)
+    assert hasattr(idata, "first_attempt_posterior")
+    assert "where tau is small" in report.reason
+    assert "non-centred" in report.notes[0]
+    assert "raise target_accept" not in " ".join(report.notes).lower()
+    for stored in (idata, mt.read_draws(idata)):
+        assert mt.FixedWidth.publication().check(stored).notes[0] == report.notes[0]
