@@ -1,13 +1,14 @@
 """The default call on hierarchies with an exact answer: which runs it certifies, and how wrongly.
 
 Run: python benchmarks/funnels.py [--development] [--target-accept 0.95] [--no-guards]
+     python benchmarks/funnels.py --samplers nutpie --tune 400 [--second-tuning]
 """
 
 import argparse
 import itertools
 import logging
 import warnings
-from functools import partial
+from functools import cache, partial
 
 import pandas as pd
 
@@ -20,6 +21,12 @@ BUDGET = 20_000
 SOON = 3000  # draws in each chain
 
 
+@cache
+def model_of(development, name, centred):
+    """nutpie then compiles it only once."""
+    return build(hierarchy, *(DEVELOPMENT if development else CONFIRMATION)[name], centred)
+
+
 def one_run(arguments, task):
     name, centred, sampler, seed = task
     data = (DEVELOPMENT if arguments.development else CONFIRMATION)[name]
@@ -27,10 +34,12 @@ def one_run(arguments, task):
     off = {"refuse_divergent": False, "refuse_frozen": False} if arguments.no_guards else {}
     logging.getLogger("pymc").disabled = True
     with warnings.catch_warnings(action="ignore"):
-        idata, report = mt.sample_pymc(
+        sample = mt.sample if arguments.second_tuning else mt.sample_pymc
+        idata, report = sample(
             mt.FixedWidth.publication(**off),
-            model=build(hierarchy, *data, centred),
+            model=model_of(arguments.development, name, centred),
             nuts_sampler=sampler,
+            tune=arguments.tune,
             target_accept=arguments.target_accept,
             random_seed=seed,
             max_draws=BUDGET,
@@ -50,6 +59,7 @@ def one_run(arguments, task):
         "sampler": sampler,
         "seed": seed,
         "draws": report.draws,
+        "tuned again": hasattr(idata, "first_attempt_posterior"),
         "divergences": report.divergences,
         "met": report.met,
         "met and wrong": report.met and (mean_off > 2 or low_off > table["target"].iloc[-1]),
@@ -66,7 +76,14 @@ def one_run(arguments, task):
 
 def tabulate(runs):
     groups = runs.groupby(["form", "sampler"])
-    counted = ["met", "met and wrong", "given up", "soon, naming tau", "only by stalls"]
+    counted = [
+        "tuned again",
+        "met",
+        "met and wrong",
+        "given up",
+        "soon, naming tau",
+        "only by stalls",
+    ]
     table = groups[[*counted, "other checks"]].sum()
     table.insert(0, "runs", groups.size())
     met = runs[runs["met"]].groupby(["form", "sampler"])
@@ -81,6 +98,8 @@ def main():
     parser.add_argument("--development", action="store_true", help="the data used for tuning")
     parser.add_argument("--target-accept", type=float, help="for the centred form alone")
     parser.add_argument("--no-guards", action="store_true", help="for the centred form alone")
+    parser.add_argument("--tune", type=int, default=1000)
+    parser.add_argument("--second-tuning", action="store_true", help="call mt.sample")
     parser.add_argument("--samplers", nargs="+", default=["nutpie", "pymc"])
     arguments = parser.parse_args()
     variant = "_no_guards" if arguments.no_guards else ""
@@ -91,6 +110,8 @@ def main():
         [True] if variant else [True, False],
         arguments.samplers,
     )
+    variant += f"_tune_{arguments.tune}" if arguments.tune != 1000 else ""
+    variant += "_second_tuning" if arguments.second_tuning else ""
     tasks = [(*setup, seed) for seed, (_, *setup) in enumerate(setups, 1)]
     runs = pd.DataFrame(in_parallel(partial(one_run, arguments), tasks, arguments.workers, "runs"))
     if not arguments.development:

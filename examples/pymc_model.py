@@ -11,6 +11,6 @@ if __name__ == "__main__":
         mu = pm.Normal("mu", 160, 30)
         sigma = pm.HalfNormal("sigma", 20)
         pm.Normal("heights", mu, sigma, observed=heights)
-        idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.05), random_seed=1)
+        idata, report = mt.sample(mt.FixedWidth(rel_half_width=0.05), random_seed=1)
     print(mt.summary(idata).round(3).to_string())
     print(report)

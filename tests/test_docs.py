@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A Python block, and the text block straight after it that shows what it prints.
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
-SAMPLES_PYMC = re.compile(r"mt\.sample_pymc\(random_seed")
+SAMPLES_PYMC = re.compile(r"mt\.sample\(random_seed")
 
 
 def name(path):

@@ -146,11 +146,10 @@ def _sample(
         if fitting:
             run.advance(run.length + fitting)
         checker.start_after(run.spoiled)
-        pace, seconds_left = (
-            checker.pace.seconds_per_draw,
-            budget.seconds_left - (time.monotonic() - began),
-        )
-        reach = min(most, run.length + seconds_left / pace) if pace else most
+        reach = float(most)  # the length that the budget allows
+        if pace := checker.pace.seconds_per_draw:
+            seconds_left = budget.seconds_left - (time.monotonic() - began)
+            reach = min(most, run.length + seconds_left / pace)
         checker.poll(run.chains, run.length, run.draws, reach, made=run.made)
         bar.follow(checker, run.length, run.status())
         if checker.wants_repair:

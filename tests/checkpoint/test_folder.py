@@ -161,8 +161,8 @@ def test_damage_and_later_formats_are_named(tmp_path):
     (folder / "000001.zip").write_bytes((folder / "000001.zip").read_bytes()[:500])
     with pytest.raises(ValueError, match=r"000001\.zip is damaged"):
         mt.read_draws(folder)
-    (folder / "checkpoint.json").write_text('{"format": 2}')
-    with pytest.raises(ValueError, match="format 2"):
+    (folder / "checkpoint.json").write_text('{"format": 3}')
+    with pytest.raises(ValueError, match="format 3"):
         mt.read_draws(folder)
 
 

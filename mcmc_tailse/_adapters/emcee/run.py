@@ -45,8 +45,9 @@ class EmceeRun(Run):
         self._stored = int(sampler.iteration)
         self._state = sampler.get_last_sample() if self._stored else start
         self._step_bytes = _size_of(self._state) if self._stored else 0
-        if 0 < self._stored <= discard:
-            # A burn-in may have had another function, so its log densities must not be trusted.
+        # A stored burn-in may have had another function, so its log densities are not trusted.
+        self._untrusted = min(self._stored, discard)
+        if self._stored and self._stored == self._untrusted:
             self._state.log_prob = None
         self._options, self._pool = options, sampler.pool
         self._steps: Iterator[Any] = iter(())
@@ -117,13 +118,15 @@ class EmceeRun(Run):
 
     def _rescue_strays(self) -> Iterator[None]:
         """Move any walkers that are strays beyond doubt. It yields between the steps of a probe."""
-        finding = yield from strays.look(
-            self._region(self.spoiled), lambda coords: self._evaluate(coords)["lp"], self._stored
-        )
+        first, finding = max(self.spoiled, self._untrusted), strays.Finding()
+        if first < self._stored:
+            finding = yield from strays.look(
+                self._region(first), lambda coords: self._evaluate(coords)["lp"], self._stored
+            )
         if finding.strays:
             self._steps = iter(())
             self._drop_spare_rows()
-            self._state = strays.moved_state(self._sampler, finding.strays, self.spoiled)
+            self._state = strays.moved_state(self._sampler, finding.strays, first)
             self._sampler.backend.grow(1, self._state.blobs)
             self._sampler.backend.save_step(self._state, np.zeros(self.chains, bool))
             self._stored += 1

@@ -53,6 +53,7 @@ def sample(
         Other arguments of `sample_pymc`, such as ``chains``, ``random_seed``, ``target_accept`` or
         ``nuts_sampler``; for a Bambi model, those of `sample_bambi`. By default there are four
         chains, and ``tune`` is the sampler's own: 400 steps for nutpie, and 1,000 for PyMC's.
+        The report stands in for PyMC's closing warnings, unless ``compute_convergence_checks``.
 
     Returns
     -------
@@ -88,7 +89,7 @@ def sample(
         Storage(resume, checkpoint, checkpoint_seconds),
     )
     call = Call(rule, give_up, budget, storage, progressbar, surplus, automatic=True)
-    options = {"tune": None} | options
+    options = {"tune": None, "compute_convergence_checks": False} | options
     if comes_from(model, "bambi", "Model"):
         return fit(model, call, "sample", options)
     if model is not None and not comes_from(model, "pymc", "Model"):

@@ -160,7 +160,10 @@ class NutpieSampler:
         names = {*self.plan.recorded, *self.plan.inputs}
         for chain, table, records in zip(stretch.rows_before, draws, stats, strict=True):
             taken = store.rows[chain] - stretch.rows_before[chain]
-            first = min(stretch.skipped + taken, table.num_rows)
+            first = stretch.skipped + taken
+            if first >= table.num_rows:  # It has only its progress to show.
+                store.add(self.example._replace(chain=chain, steps=table.num_rows))
+                continue
             values = {name: _column(table, name, first) for name in names}
             recorded = {name: _column(records, name, first) for name in _scalars(records)}
             store.add(retuning.as_chunk(self.plan, chain, table.num_rows, values, recorded))

@@ -30,7 +30,7 @@ def test_strays_are_named_early_and_starting_them_among_the_others_mends_the_run
     start = START.copy()
     start[[3, 17]] += 30
     with pytest.warns(mt.StoppingWarning) as caught:
-        sampler, idata, report = run(with_local_mode, start, max_draws=1000)
+        sampler, idata, report = run(with_local_mode, start, max_draws=1000, move_strays=False)
     assert "Walkers 3, 17 are strays, at a log density of -41." in str(caught[0].message)
     assert "Sampling goes on" in str(caught[0].message)
     assert "stray walkers" in report.reason

@@ -1,0 +1,102 @@
+import emcee
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import mcmc_tailse as mt
+from tests.adapters.helpers import NEVER, assert_describes
+from tests.helpers import SIGMAS
+
+RULE = mt.FixedWidth(rel_half_width=0.1)
+AWAY = np.array([30.0, 0, 0])
+
+
+def normal(x, centre=0.0, sd=1.0):
+    sd = np.broadcast_to(sd, 3)
+    return -0.5 * np.sum(((x - centre) / sd) ** 2, axis=-1) - np.log(sd).sum()
+
+
+def with_mode(log_mass, sd=1.0):
+    return lambda x: np.logaddexp(normal(x), normal(x, AWAY, sd) + log_mass)
+
+
+def in_box(x):
+    return np.where((abs(x) < 10).all(axis=1), normal(x), -np.inf)
+
+
+def run(log_prob, place=AWAY, rule=RULE, backend=None, vectorize=True, **options):
+    start = 0.01 * np.random.default_rng(1).normal(size=(32, 3))
+    start[[3, 17]] += place
+    sampler = emcee.EnsembleSampler(32, 3, log_prob, vectorize=vectorize, backend=backend)
+    if not sampler.iteration:
+        sampler.random_state = np.random.RandomState(1).get_state()
+    start = None if sampler.iteration else start
+    return sampler, *mt.sample_emcee(sampler, start, rule, progressbar=False, **options)
+
+
+@pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning")
+@pytest.mark.parametrize("discard", ["auto", 50])
+@pytest.mark.parametrize(
+    ("log_prob", "place", "told"),
+    [(with_mode(-40), AWAY, "no real share of the posterior"), (in_box, 500, "outside the prior")],
+)
+def test_strays_are_moved_and_all_before_is_burn_in(log_prob, place, told, discard, tmp_path):
+    sampler, idata, report = run(log_prob, place, discard=discard)
+    assert report.met
+    assert np.all(abs(report.table["estimate"]) < SIGMAS * report.table["mcse"])
+    assert np.all(abs(report.table["sd"] - 1) < SIGMAS * mt.summary(idata)["mcse_sd"])
+    assert_describes(report, RULE, idata, ensemble=True)
+
+    chain = sampler.get_chain()[..., 0].T
+    moved = 1 + int(np.argmax(chain[3] < 10))
+    assert report.burn_in >= moved > 100
+    assert_array_equal(idata.warmup_posterior["var_0"], chain[:, : report.burn_in])
+    idata.to_netcdf(path := str(tmp_path / "run.nc"))
+    for text in (str(report), report.methods(), RULE.check(path).methods()):
+        assert "Walkers 3, 17" in text
+        assert told in text
+        assert f"At step {moved} we moved them" in text
+
+
+def test_a_stored_run_remembers_its_move():
+    backend = emcee.backends.Backend()
+    _, whole, expected = run(with_mode(-40), rule=NEVER, discard=0, max_draws=400)
+    for draws in (100, 250, 400):
+        _, idata, report = run(
+            with_mode(-40), rule=NEVER, backend=backend, discard=0, max_draws=draws
+        )
+    assert report.methods() == expected.methods()
+    assert report.burn_in + report.draws == 400  # The budget covers the steps before the move.
+    assert_array_equal(idata.posterior["var_0"], whole.posterior["var_0"])
+
+
+def test_blobs_move_with_their_walkers():
+    def log_prob(x):
+        return with_mode(-40)(x), 2 * x[0]
+
+    _, idata, report = run(log_prob, rule=NEVER, vectorize=False, blob_names="twice", max_draws=150)
+    assert "we moved them" in report.methods()
+    for group in (idata.warmup_posterior, idata.posterior):
+        assert_array_equal(group["twice"], 2 * group["var_0"])
+
+
+@pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
+@pytest.mark.parametrize(
+    ("log_prob", "place"),
+    [(with_mode(-1, [1, 2000, 2000]), AWAY), (with_mode(0), [30, 12, 0])],
+    ids=["low but wide", "reached only by its slope"],
+)
+def test_a_mode_with_real_mass_is_never_abandoned(log_prob, place):
+    sampler, idata, report = run(log_prob, place)
+    assert (report.met, report.hopeless) == (False, True)
+    assert "is near another mode" in report.reason
+    assert "parallel tempering" in report.notes[0]
+    assert (sampler.get_last_sample().coords[[3, 17], 0] > 20).all()
+    assert "is near another mode" in RULE.check(idata).reason
+
+
+def test_a_healthy_run_is_left_as_emcee_would_make_it():
+    sampler, _, report = run(normal, place=0)
+    plain = run(normal, place=0, move_strays=False)[0]
+    assert_array_equal(sampler.get_chain(), plain.get_chain())
+    assert "moved" not in report.methods()
