@@ -13,6 +13,7 @@ import pandas as pd
 
 import mcmc_tailse as mt
 from common import RESULTS, in_parallel, markdown
+from healthy import decay, student
 
 WALKERS, BUDGET = 32, 20_000
 TIMES = np.sort(np.random.default_rng(0).uniform(0, 30, 40))
@@ -112,6 +113,44 @@ def one_run(task):
     }
 
 
+def funnel(x):
+    """Neal's funnel, at a third of its usual depth. Its wide mouth is low, but holds real mass."""
+    return -0.5 * (x[:, 0] ** 2 + (x[:, 1:] ** 2).sum(axis=1) * np.exp(-x[:, 0])) - x[:, 0]
+
+
+# Laws with one mode that matters, and their means. The walkers start anywhere in a wide box.
+POOR_STARTS = {
+    "A decay curve": (decay, None),
+    "Student's t": (student, np.zeros(3)),
+    "A funnel": (funnel, np.zeros(3)),
+    "A sinusoid": (sinusoid, SINUSOID),
+}
+
+
+def from_a_poor_start(task):
+    name, move_strays, seed = task
+    log_prob, truth = POOR_STARTS[name]
+    sampler = emcee.EnsembleSampler(WALKERS, 3, log_prob, vectorize=True)
+    sampler.random_state = np.random.RandomState(seed).get_state()
+    start = np.random.default_rng(seed).uniform(0.1, 5, (WALKERS, 3))
+    options = {"move_strays": move_strays, "max_draws": BUDGET, "progressbar": False}
+    with warnings.catch_warnings(action="ignore"):
+        idata, report = mt.sample_emcee(
+            sampler, start, mt.FixedWidth(rel_half_width=0.1), **options
+        )
+    table = report.table
+    far = truth is not None and (abs(table["estimate"] - truth) > 2 * table["half_width"]).any()
+    return {
+        "posterior": name,
+        "move_strays": move_strays,
+        "runs": 1,
+        "moved": "tailse_repairs" in idata.posterior.attrs,
+        "met": report.met,
+        "met and wrong": report.met and far,
+        "blamed another mode": "near another mode" in report.reason,
+    }
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1000)
@@ -135,6 +174,11 @@ def main():
         greatest_ratio=("ratio", "max"),
     )
     print(markdown(table.round(2)))
+
+    seeds = range(arguments.seed, arguments.seed + 2 * arguments.replications)
+    tasks = list(itertools.product(POOR_STARTS, (True, False), seeds))
+    runs = pd.DataFrame(in_parallel(from_a_poor_start, tasks, 2, "poor starts"))
+    print(markdown(runs.groupby(["posterior", "move_strays"], sort=False).sum()))
 
 
 if __name__ == "__main__":
