@@ -111,7 +111,7 @@ def find_trouble(draws: Draws) -> Trouble | None:
     clearly_frequent = in_both_halves > (1.5 * _FREQUENT if long else _MOSTLY)
     clearly_stalled = stalls is not None and (stalls.clear or (long and gathered == stalls.place))
     height = heights[diverged].mean() if heights is not None and count else math.inf
-    neck = gathered if height > 0 else None
+    neck = gathered if gathered and not gathered.discrete and height > 0 else None
     return Trouble(
         divergences=count,
         share=share,
