@@ -70,7 +70,7 @@ def look(
         return Finding()
     steps, walkers, size = run.coords.shape
     home = run.part(slice(steps // 2, None), ~np.isin(np.arange(walkers), seeming.chains))
-    home = home.part(slice(None), np.isfinite(home.log_prob).all(axis=0))
+    home = home.part(slice(None), np.asarray(np.isfinite(home.log_prob).all(axis=0)))
     if home.coords.shape[1] <= size + 1:  # So few cannot show their own volume.
         return Finding()
     strays: list[int] = []

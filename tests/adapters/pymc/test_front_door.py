@@ -191,3 +191,12 @@ def test_a_funnel_ends_with_its_cause_and_no_advice_to_do_it_again():
     assert "raise target_accept" not in " ".join(report.notes).lower()
     for stored in (idata, mt.read_draws(idata)):
         assert mt.FixedWidth.publication().check(stored).notes[0] == report.notes[0]
+
+
+def test_a_pilot_run_and_its_stored_result_forecast_the_same_time(model, tmp_path):
+    rule = mt.FixedWidth(rel_half_width=0.005)
+    idata, report = mt.sample(rule, model=model, max_draws=500, **QUIET)
+    assert report.projected_seconds > 0
+    assert "The rest should take" in str(report)
+    idata.to_netcdf(path := str(tmp_path / "pilot.nc"))
+    assert rule.check(path).projected_seconds == pytest.approx(report.projected_seconds)
