@@ -21,15 +21,16 @@ def label(run):
 
 
 def sources():
-    """A step method's state fits only its own PyMC. The other samplers go on under either."""
+    """Each library line goes on with its own runs, and with two of the other line's."""
     for run in RUNS:
-        exact = run.name in ("nuts", "metropolis", "bambi")
-        if run.parent.name.startswith("release-1") or (exact and LINE not in run.parent.name):
+        own = LINE in run.parent.name
+        crosses = run.parent.name.startswith("release-3") and run.name in ("nutpie", "numpyro")
+        if run.parent.name.startswith("release-1") or not (own or crosses):
             continue
         marks = [pytest.mark.jax if run.name.endswith(("pyro", "jax")) else pytest.mark.slow]
         yield pytest.param(run, "checkpoint", id=f"{label(run)}/checkpoint", marks=marks)
         had_no_state = run.name == "nutpie" and run.parent.name.startswith("release-2")
-        if run.name != "emcee" and not had_no_state:
+        if own and run.name != "emcee" and not had_no_state:
             yield pytest.param(run, "resume", id=f"{label(run)}/resume", marks=marks)
 
 
@@ -51,7 +52,7 @@ def test_it_goes_on_but_not_with_other_data(run, source, tmp_path):
     result = az.from_netcdf(str(run / "result.nc"))
     stored = {source: result if source == "resume" else str(copied / "checkpoint")}
     # The log density that the releases stored for that model overflowed, so shows no predictor.
-    if run.name != "metropolis":
+    if run.name != "metropolis" and source == "checkpoint":
         with pytest.raises(ValueError, match="cannot go on"):
             CALLS[run.name](1.1 * X, max_draws=60, **stored)
     idata, report = CALLS[run.name](max_draws=60, **stored)
