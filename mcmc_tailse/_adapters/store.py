@@ -65,9 +65,8 @@ class ChainStore:
         self.warm_up = warm_up_rows(settings)
         self.unrecorded = self.tune - self.warm_up  # the first steps, which leave no row
         first = description.get("first_attempt")
-        self.set_aside = (
-            first["draws"] if first else 0
-        )  # an earlier attempt's, which the budget covers
+        # The draws of an earlier attempt, which the budget covers too.
+        self.set_aside = first["draws"] if first else 0
         self.draw_bytes = 0  # of one row of all chains
         self._chains = [_Chain() for _ in range(self.chains)]
         self._tuned = [0] * self.chains  # the steps of the latest tuning

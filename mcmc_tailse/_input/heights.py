@@ -57,7 +57,7 @@ def find_strays(draws: Draws) -> Strays | None:
     highest = late.max(axis=1)
     if not highest.min() < highest.max() - NEGLIGIBLE:  # as in nearly every run
         return None
-    usual = _medians(late)
+    usual = medians(late)
     if (high := _upper_group(late, usual)) is None:
         return None
     others, found = float(np.median(usual[high])), []
@@ -76,7 +76,7 @@ def find_strays(draws: Draws) -> Strays | None:
     return Strays(tuple(found), float(usual[found].max()), others) if found else None
 
 
-def _medians(lp: Floats) -> Floats:
+def medians(lp: Floats) -> Floats:
     """Give a middle draw of each chain. A mean of two would make NaN of minus infinity."""
     return np.partition(lp, lp.shape[1] // 2, axis=1)[:, lp.shape[1] // 2]
 

@@ -11,7 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._input.heights import NEGLIGIBLE
+from mcmc_tailse._input.heights import NEGLIGIBLE, medians
 from mcmc_tailse._types import Flags, Floats
 
 _BALL = 0.01  # of the spread of the other walkers
@@ -35,7 +35,7 @@ class Region:
     @property
     def height(self) -> float:
         """The usual log density of its highest walker."""
-        return float(np.sort(self.log_prob, axis=0)[len(self.log_prob) // 2].max())
+        return float(medians(self.log_prob.T).max())
 
     @property
     def root(self) -> Floats:
@@ -86,10 +86,8 @@ def probe(
         steps = sampler.iteration or _FIRST_STEPS + _STEPS_PER_PARAMETER * size
         for _ in sampler.sample(state, iterations=steps, skip_initial_state_check=True):
             yield
-        state, whole = (
-            sampler.get_last_sample(),
-            Region(sampler.get_chain(), sampler.get_log_prob()),
-        )
+        state = sampler.get_last_sample()
+        whole = Region(sampler.get_chain(), sampler.get_log_prob())
         mass = _weigh(whole, home)
         if mass is Mass.NEGLIGIBLE:
             break

@@ -14,7 +14,7 @@ import numpy as np
 from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.probe import Mass, Region, probe
 from mcmc_tailse._input.draws import Doubt
-from mcmc_tailse._input.heights import find_strays
+from mcmc_tailse._input.heights import find_strays, medians
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
 
@@ -110,7 +110,7 @@ def moved_state(sampler: Any, strays: tuple[int, ...], since: int) -> Any:
     coords, log_prob, blobs = (
         sampler.get_value(name, discard=first) for name in ("chain", "log_prob", "blobs")
     )
-    by_height = np.argsort(-np.sort(log_prob, axis=0)[len(log_prob) // 2], kind="stable")
+    by_height = np.argsort(-medians(log_prob.T), kind="stable")
     donors = by_height[: max((sampler.nwalkers - len(strays)) // 2, 1)]
     # The memory backend gives views of its own last step, which must stay as it is.
     state.coords, state.log_prob = state.coords.copy(), state.log_prob.copy()

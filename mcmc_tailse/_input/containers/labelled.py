@@ -188,9 +188,8 @@ def _pace(attrs: Any, numbers: Any) -> float | None:
     """Give the time that a draw took, from the draws' own numbers, which show any thinning."""
     try:
         thinning = float(numbers[-1] - numbers[0]) / (len(numbers) - 1)
-        if (
-            "tailse_version" in attrs
-        ):  # A resumed run's sampling_time is only that of its last call.
+        # A resumed run's sampling_time is only that of its last call.
+        if "tailse_version" in attrs:
             pace = float(attrs[PACE_ATTR])
         else:
             pace = float(attrs["sampling_time"]) / float(attrs["tuning_steps"] + numbers[-1] + 1)
