@@ -1,6 +1,8 @@
 import os
 import signal
 
+import numpy as np
+import pytest
 from hypothesis import settings
 
 # A shell starts background jobs with Ctrl-C ignored, and the tests send real ones.
@@ -20,6 +22,12 @@ SLOW_FILES = (
     "test_compiled.py",
     "test_front_door.py",
 )
+
+
+@pytest.fixture(autouse=True)
+def seeded_global_generator():
+    """An emcee sampler copies NumPy's global state, so it would differ from run to run."""
+    np.random.seed(1)  # noqa: NPY002
 
 
 def pytest_addoption(parser):

@@ -52,7 +52,7 @@ def test_emcees_sampler_its_backend_and_our_result(tmp_path):
     with pytest.raises(ValueError, match="no steps"):
         mt.summary(sampler)
     start, rule = np.random.default_rng(1).normal(size=(8, 2)), mt.FixedWidth(min_ess=1e9)
-    idata, _ = mt.sample_emcee(sampler, start, rule, max_draws=150, progressbar=False)
+    idata, _ = mt.sample_emcee(sampler, start, rule, discard=0, max_draws=150, progressbar=False)
     idata.to_netcdf(str(tmp_path / "trace.nc"))
     stored = az.from_netcdf(str(tmp_path / "trace.nc"))
     draws = {f"var_{i}": sampler.get_chain()[..., i].T for i in range(2)}
