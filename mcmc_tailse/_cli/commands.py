@@ -9,6 +9,7 @@ import mcmc_tailse as mt
 from mcmc_tailse._cli import output, saving
 from mcmc_tailse._cli.arguments import WATCHING, UsageError
 from mcmc_tailse._cli.exits import MET, NOT_MET
+from mcmc_tailse._diagnostics.summary import Columns
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.layout import Layout
@@ -77,7 +78,10 @@ def summary(options: Options) -> int:
     recorded = open_run(files, layout)
     draws = prepare(recorded, Selection(**_take(options, _fields(Selection))), burn_in)
     output.tell_reading(recorded, draws.burn_in, draws.first_state)
-    output.print_summary(mt.summary(draws, **options), form)
+    if form == "table":
+        output.print_aligned(Columns(**options).as_text(draws), draws.labels())
+    else:
+        output.print_frame(mt.summary(draws, **options), form)
     for note in on_sampler(draws, find_trouble(draws)):
         notify(note)
     return MET

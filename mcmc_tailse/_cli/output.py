@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from mcmc_tailse._diagnostics.digits import summary_column
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats.logs import TEXT_FORMATS
 from mcmc_tailse._input.keys import without_counters
@@ -33,15 +32,17 @@ _REPORTED = (
 )
 
 
-def print_summary(table: pd.DataFrame, form: str) -> None:
-    """Print a row for each parameter."""
+def print_frame(table: pd.DataFrame, form: str) -> None:
+    """Print a row for each parameter, as JSON or CSV."""
     if form == "json":
         print(json.dumps(_records(table), indent=1))
-    elif form == "csv":
-        _print_csv(table)
     else:
-        text = pd.DataFrame({name: summary_column(table, name) for name in table})
-        print(aligned(text.set_axis(list(map(readable, table.index))), screen_width(sys.stdout)))
+        _print_csv(table)
+
+
+def print_aligned(columns: dict[str, list[str]], labels: list[str]) -> None:
+    """Print columns of text, folded to fit a terminal."""
+    print(aligned(pd.DataFrame(columns, list(map(readable, labels))), screen_width(sys.stdout)))
 
 
 def tell_reading(recorded: Draws | None, burn_in: int, state: int | None) -> dict[str, Any] | None:

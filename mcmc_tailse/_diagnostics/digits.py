@@ -1,8 +1,14 @@
-"""Print no more digits, and no fewer, than a Monte Carlo error justifies."""
+"""Print no more digits, and no fewer, than a Monte Carlo error justifies.
+
+A place is the power of ten of a number's last digit, so that of 4.04 is -2.
+"""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from decimal import Context, Decimal
+
+_FLOAT_DIGITS = 17
+_EXACT_DIGITS = 7  # as many as single precision holds
+_PLAIN_SIZES = range(-4, 10)  # the powers of ten that are written out
 
 
 def plain(value: float) -> str:
@@ -10,25 +16,44 @@ def plain(value: float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
 
 
-def justified(value: float, error: float) -> str:
-    """Round a value to the place of its error's second significant digit."""
+def last_place(value: float, error: float, error_shown: bool = False) -> int:
+    """Give the place at which a finite value should end.
+
+    Alone, that is the first digit which the error could change: the leading one of twice the
+    error. Beside its error it may go on to the error's second digit. A value that has no error, as
+    a discrete quantile may, keeps the digits that it needs.
+    """
+    if not 0 < error < math.inf:
+        needed = Decimal(f"{value:.{_EXACT_DIGITS}g}").normalize().as_tuple().exponent
+        return int(needed) if value % 1 or abs(value) > 2**53 else 0
+    place = _leading_place(error) - 1 if error_shown else _leading_place(2 * error)
+    return max(place, _leading_place(value) + 1 - _FLOAT_DIGITS) if value else place
+
+
+def _leading_place(value: float) -> int:
+    return int(f"{value:.1e}".partition("e")[2])
+
+
+def rounded(value: float, place: int) -> Decimal:
+    """Round to a place, and keep any final zeros."""
+    return Decimal(value).quantize(Decimal(1).scaleb(place), context=Context(prec=1000))
+
+
+def shared_power(*numbers: Decimal) -> int:
+    """Give the power of ten to take out of some numbers; 0 if they are of an everyday size."""
+    size = max(number.adjusted() for number in numbers)
+    return 0 if size in _PLAIN_SIZES else size
+
+
+def written(number: Decimal, power: int = 0) -> str:
+    """Write a number in units of a power of ten. Zero has no sign."""
+    return f"{number.scaleb(-power):zf}"
+
+
+def justified(value: float, error: float, error_shown: bool = True) -> str:
+    """Write a value to its `last_place`."""
     if not math.isfinite(value):
         return f"{value}"
-    if not 0 < error < math.inf:
-        return f"{value:.10g}"
-    place = int(f"{error:.1e}".partition("e")[2]) - 1
-    size = math.floor(math.log10(max(abs(value), error)))
-    place = max(place, size - 16)  # A float has no more.
-    if -5 < size < 10:
-        return f"{round(value, -place) + 0.0:.{max(-place, 0)}f}"
-    return f"{value:.{max(size - place, 0)}e}"
-
-
-def summary_column(table: Mapping[str, Any], name: str) -> list[str]:
-    """Write one column of a summary. An interval's ends go to the same place as its centre."""
-    values = table[name].tolist()
-    if name.startswith("ess_") or name == "r_hat":
-        return [f"{value:.{3 if name == 'r_hat' else 0}f}" for value in values]
-    errors = [f"mcse_{name}", name] + ["mcse_mean", "mcse_median"] * name.endswith(("lb", "ub"))
-    error = next((each for each in errors if each.startswith("mcse_") and each in table), None)
-    return list(map(justified, values, table[error].tolist()) if error else map(plain, values))
+    number = rounded(value, last_place(value, error, error_shown))
+    power = shared_power(number)
+    return written(number, power) + (f"e{power:+03d}" if power else "")

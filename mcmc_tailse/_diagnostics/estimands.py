@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._diagnostics import ranks
+from mcmc_tailse._diagnostics.hdi import mcse_of_hdi
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import LongRun, long_run
@@ -139,11 +140,19 @@ def mcse_of_quantile(screened: ScreenedDraws, prob: float = 0.5) -> Floats:
     return quantile_mcse(screened, prob, of_quantile(screened, prob).ess)
 
 
+def mcse_of_mad(screened: ScreenedDraws) -> Floats:
+    """The MCSE of the median distance from the median."""
+    distances = np.abs(screened.values - ranks.median(screened.ordered)[:, None, None])
+    folded = ScreenedDraws(distances, screened.estimator, screened.ensemble)
+    return mcse_of_quantile(folded) * screened.scale
+
+
 MCSE: dict[str, Callable[..., Floats]] = {
     "mean": mcse_of_mean,
     "sd": mcse_of_sd,
     "median": mcse_of_quantile,
     "quantile": mcse_of_quantile,
+    "hdi": mcse_of_hdi,
 }
 
 

@@ -1,6 +1,6 @@
 """``mcse``, ``ess`` and ``rhat``."""
 
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
 
 TAIL_PROBS = (0.05, 0.95)
+# The methods that take one probability, and the axis that several make.
+_PROB_AXES = {"quantile": "quantile", "hdi": "ci_prob"}
 
 
 def mcse(
@@ -27,7 +29,7 @@ def mcse(
     filter_vars: str | None = None,
     coords: Coords = None,
     method: str = "mean",
-    prob: float | None = None,
+    prob: float | Sequence[float] | None = None,
     chain_axis: int | None = CHAIN_AXIS,
     draw_axis: int = DRAW_AXIS,
     estimator: str | Estimator = "auto",
@@ -52,9 +54,10 @@ def mcse(
         Read ``var_names`` as names, substrings or regular expressions.
     coords : dict, optional
         Labels to keep along each dimension.
-    method : {"mean", "sd", "median", "quantile"}
-    prob : float, optional
-        Required by ``"quantile"``.
+    method : {"mean", "sd", "median", "quantile", "hdi"}
+        ``"hdi"`` is for both ends of the highest-density interval, as ``az.hdi`` finds it.
+    prob : float or sequence of float, optional
+        The probability below a ``"quantile"``, or inside an ``"hdi"``. Both require it.
     chain_axis, draw_axis : int
         For arrays. ``chain_axis=None`` means that there is one chain and no such axis.
         Giving them vouches for the layout, which silences the warning about swapped axes.
@@ -71,23 +74,39 @@ def mcse(
     Returns
     -------
     array, DataArray or Dataset
-        The input without its chain and draw axes. A parameter whose draws are constant, not
-        finite, masked or fewer than four a chain is NaN, with one ``DrawsWarning``.
+        The input without its chain and draw axes. A sequence of probabilities adds an axis after
+        the others, called ``quantile``, or ``ci_prob`` for an interval. An interval also adds a
+        last axis, ``ci_bound``, for its lower and upper ends. A parameter whose draws are constant,
+        not finite, masked or fewer than four a chain is NaN, with one ``DrawsWarning``.
 
     Examples
     --------
     >>> draws = np.random.default_rng(1).normal(size=(4, 2500))
     >>> print(f"{mt.mcse(draws):.3f}")  # 1 / sqrt(10,000), since the draws are independent
     0.010
+    >>> mt.mcse(draws, method="quantile", prob=[0.16, 0.5, 0.84]).shape
+    (3,)
     """
     method = _checked_method(method, MCSE)
-    level = _checked_prob(method, prob)
-    formula = MCSE[method] if level is None else partial(MCSE[method], prob=level)
+    several = method in _PROB_AXES and np.asarray(prob).ndim == 1 and np.asarray(prob).size > 0
+    levels = [
+        _checked_prob(method, each) for each in (np.asarray(prob).tolist() if several else [prob])
+    ]
+    new_axes = {_PROB_AXES[method]: levels} if several else {}
+    if method == "hdi":
+        new_axes["ci_bound"] = ["lower", "upper"]
+
+    def calculate(screened: ScreenedDraws) -> Floats:
+        if method not in _PROB_AXES:
+            return MCSE[method](screened)
+        errors = [MCSE[method](screened, level) for level in levels]
+        return np.stack(errors, axis=1) if several else errors[0]
+
     axes = chain_axis, draw_axis
     draws = read(
         data, sample_dims, group, var_names, filter_vars, coords, *axes, ensemble, circular
     )
-    return per_parameter(formula, draws, estimator)
+    return per_parameter(calculate, draws, estimator, new_axes)
 
 
 def ess(
@@ -215,7 +234,7 @@ def _checked_method(method: str, choices: Any) -> str:
 
 
 def _checked_prob(method: str, prob: Any) -> Any:
-    if method == "quantile":
+    if method in _PROB_AXES:
         check_between("prob", prob, 0, 1)
         return float(prob)
     if method not in ("tail", "local"):

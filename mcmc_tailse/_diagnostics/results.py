@@ -1,6 +1,6 @@
 """Run a job on a user's draws, and hand the results back in the user's kind of container."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -55,20 +55,48 @@ def warn_about(found: np.ndarray, labels: list[str]) -> None:
 
 
 def per_parameter(
-    formula: Callable[[ScreenedDraws], Floats], draws: Draws, estimator: str | Estimator
+    formula: Callable[[ScreenedDraws], Floats],
+    draws: Draws,
+    estimator: str | Estimator,
+    new_axes: Mapping[str, Sequence[Any]] | None = None,
 ) -> Any:
-    """Apply a formula of ``estimands.py`` to every parameter."""
-    return labelled_results(Job(formula, ["value"], as_estimator(estimator)), draws)[0]
+    """Apply a formula of ``estimands.py`` to every parameter.
+
+    If it gives an array for each, ``new_axes`` has the names and the labels of that array's axes.
+    """
+    new_axes = new_axes or {}
+    shape = tuple(map(len, new_axes.values()))
+    job = Job(formula, ["value"], as_estimator(estimator), {"value": shape})
+    return contain(_with_axes(draws, new_axes), _outputs(job, draws)[0])
+
+
+def _with_axes(draws: Draws, new_axes: Mapping[str, Sequence[Any]]) -> Draws:
+    """Add labelled dimensions for the results. A name that is in use gets an underscore."""
+    for name, labels in new_axes.items():
+        taken = {*draws.coords, *(each for v in draws.variables for each in (v.name, *v.dims))}
+        while name in taken:
+            name += "_"
+        draws = replace(
+            draws,
+            variables=tuple(replace(v, dims=(*v.dims, name)) for v in draws.variables),
+            coords={**draws.coords, name: xr.DataArray(labels, dims=name)},
+        )
+    return draws
 
 
 def labelled_results(job: Job, draws: Draws) -> list[Any]:
     """Return each output of the job in the input's container. Dask input stays lazy."""
+    return [contain(draws, arrays) for arrays in _outputs(job, draws)]
+
+
+def _outputs(job: Job, draws: Draws) -> list[list[Any]]:
+    """Give, for each output of the job, an array for each variable."""
     if draws.lazy:
         parts = [_lazy_records(job, v, draws.ensemble, warns=True) for v in draws.variables]
     else:
         found = _checked_records(job, draws)
         parts = [found[span].reshape(variable.shape) for variable, span in draws.spans()]
-    return [contain(draws, [part[name].copy() for part in parts]) for name in job.outputs]
+    return [[part[name].copy() for part in parts] for name in job.outputs]
 
 
 def contain(draws: Draws, arrays: Sequence[Any]) -> Any:

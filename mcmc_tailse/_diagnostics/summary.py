@@ -1,7 +1,7 @@
 """The table of posterior summaries and their diagnostics."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -10,10 +10,11 @@ import pandas as pd
 
 from mcmc_tailse._arguments import check_between, check_choice
 from mcmc_tailse._diagnostics import mixing, ranks, tails
-from mcmc_tailse._diagnostics.digits import summary_column
+from mcmc_tailse._diagnostics.digits import justified, plain
 from mcmc_tailse._diagnostics.engine import Job, evaluate
-from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT
+from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT, mcse_of_mad
 from mcmc_tailse._diagnostics.functions import TAIL_PROBS
+from mcmc_tailse._diagnostics.hdi import shortest_interval
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import contain, records, warn_about
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
@@ -45,6 +46,7 @@ _STATISTICS: dict[str, Callable[[ScreenedDraws], Floats]] = {
     "median": lambda screened: screened.located(ranks.median(screened.ordered)),
     "mad": lambda screened: ranks.median(ranks.fold(*screened.sorting)[0]) * screened.scale,
 }
+_ENDS = ("lb", "ub")
 _ON_MEANS = ["mean", "sd", "lb", "ub"], ["ess_bulk", "ess_tail", "r_hat", "mcse_mean", "mcse_sd"]
 _ON_MEDIANS = ["median", "mad", "lb", "ub"], ["ess_median", "ess_tail", "r_hat", "mcse_median"]
 KINDS = {
@@ -98,7 +100,7 @@ def summary(
         An equal-tailed interval, which is the default, or a shortest one.
     round_to : int or str, optional
         Decimal places, or significant digits as in ``"2g"``. ``"auto"`` keeps the digits that
-        each MCSE justifies. By default nothing is rounded.
+        each number's own MCSE justifies. By default nothing is rounded.
     skipna : bool
         Leave NaN draws out of the statistics. Diagnostics need an unbroken chain, and stay NaN.
     var_names, filter_vars, group, coords, sample_dims, chain_axis, draw_axis, estimator, ensemble
@@ -124,62 +126,123 @@ def summary(
     >>> list(mt.summary({"beta": draws}).index)
     ['beta[0]', 'beta[1]']
     """
-    check_choice("kind", kind, KINDS)
     check_choice("fmt", fmt, ("wide", "long", "xarray"))
     check_choice("stat_focus", stat_focus, ("mean", "median"))
     rounded = _rounding(round_to)
     if stat_focus == "median" and f"{kind}_median" in KINDS:
         kind = f"{kind}_median"
     if hdi_prob is not None:
+        check_between("hdi_prob", hdi_prob, 0, 1)
         ci_prob, ci_kind = hdi_prob, ci_kind or "hdi"
-    ci_prob, ci_kind = 0.89 if ci_prob is None else ci_prob, ci_kind or "eti"
-    check_between("ci_prob" if hdi_prob is None else "hdi_prob", ci_prob, 0, 1)
-    check_choice("ci_kind", ci_kind, ("eti", "hdi"))
-    ci_kind = "eti" if kind.endswith("median") else ci_kind
+    wanted = Columns(kind, 0.89 if ci_prob is None else ci_prob, ci_kind or "eti", estimator)
 
-    def job_for(names: list[str]) -> Job:
-        calculate = partial(_calculate, names, ci_prob, ci_kind)
-        return Job(calculate, [*names, "heavy", "drift_end", "apart"], as_estimator(estimator))
-
-    names, selection = KINDS[kind], (group or "posterior", var_names, filter_vars, coords)
-    # The errors decide the digits, even where they are not shown.
-    by_errors = str(round_to).lower() == "auto"
-    errors = [name for name in _DIAGNOSTICS if name.removeprefix("mcse_") in names] * by_errors
-    job = job_for(computed := list(dict.fromkeys([*names, *errors])))
+    selection = group or "posterior", var_names, filter_vars, coords
     angles = circular or circ_var_names
     draws = read(data, sample_dims, *selection, chain_axis, draw_axis, ensemble, angles)
-    found, labels = records(job, draws), draws.labels()
-    statistics = [name for name in names if name not in _DIAGNOSTICS]
-    if skipna and statistics:
-        _skip_nan(job_for(statistics), draws, found)
-    if statistics == names:
-        found["problem"][~np.isnan(found[names[0]])] = Problem.NONE
-    warn_about(found, labels)
-    _warn_of_shapes(found, draws, labels)
-
-    shown = {end: f"{ci_kind}{100 * ci_prob:g}_{end}" for end in ("lb", "ub")}
-    numbers = {name: found[name] for name in computed}
-    if by_errors:
-        numbers = {name: np.array(summary_column(numbers, name), dtype=float) for name in names}
-    columns = {shown.get(name, name): rounded(numbers[name]) for name in names}
+    if str(round_to).lower() == "auto":
+        texts = wanted.as_text(draws, skipna)
+        columns = {heading: np.array(text, dtype=float) for heading, text in texts.items()}
+    else:
+        numbers = wanted.compute(draws, wanted.names, skipna)
+        columns = {wanted.heading(name): rounded(numbers[name]) for name in wanted.names}
     if fmt == "xarray":
         return _as_dataset(columns, draws)
-    table = pd.DataFrame(columns, index=labels)
+    table = pd.DataFrame(columns, index=draws.labels())
     return table if fmt == "wide" else table.T
 
 
-def _calculate(names: list[str], prob: float, kind: str, screened: ScreenedDraws) -> dict[str, Any]:
-    known = _DIAGNOSTICS | _STATISTICS
-    found: dict[str, Any] = {
-        name: calculate(screened) for name, calculate in known.items() if name in names
-    }
-    if "lb" in names:
-        found["lb"], found["ub"] = screened.located(_interval(screened.ordered, prob, kind))
-    # An ensemble's R-hat compares two halves of the run, and so cannot show walkers that disagree.
-    found["apart"] = screened.ensemble and mixing.in_separate_modes(screened.series.centred, True)
-    if {"mean", "mcse_mean"} & set(names):
-        return found | tails.heavy_or_drifting(screened)
-    return found | {"heavy": False, "drift_end": 0}
+@dataclass(frozen=True)
+class Columns:
+    """The columns of a summary. `summary` documents these fields."""
+
+    kind: str = "all"
+    ci_prob: float = 0.89
+    ci_kind: str = "eti"
+    estimator: str | Estimator = "auto"
+
+    def __post_init__(self) -> None:
+        check_choice("kind", self.kind, KINDS)
+        check_between("ci_prob", self.ci_prob, 0, 1)
+        check_choice("ci_kind", self.ci_kind, ("eti", "hdi"))
+        as_estimator(self.estimator)
+        if self.kind.endswith("median"):
+            object.__setattr__(self, "ci_kind", "eti")
+
+    @property
+    def names(self) -> list[str]:
+        """Those that are shown. The interval's ends are ``lb`` and ``ub``."""
+        return KINDS[self.kind]
+
+    def heading(self, name: str) -> str:
+        """Give ArviZ's name for a column."""
+        return f"{self.ci_kind}{100 * self.ci_prob:g}_{name}" if name in _ENDS else name
+
+    def compute(self, draws: Draws, names: list[str], skipna: bool) -> np.ndarray:
+        """Give a record for each parameter, with a warning for each kind of trouble."""
+        numbers, labels = records(self._job(names), draws), draws.labels()
+        statistics = [name for name in self.names if name not in _DIAGNOSTICS]
+        if skipna and statistics:
+            _skip_nan(self._job(statistics), draws, numbers)
+        if statistics == self.names:
+            numbers["problem"][~np.isnan(numbers[statistics[0]])] = Problem.NONE
+        warn_about(numbers, labels)
+        _warn_of_shapes(numbers, draws, labels)
+        return numbers
+
+    def as_text(self, draws: Draws, skipna: bool = False) -> dict[str, list[str]]:
+        """Write each column with the digits that its own errors justify, shown or not."""
+        errors = [f"mcse_{name}" for name in self.names if name not in _DIAGNOSTICS]
+        numbers = self.compute(draws, list(dict.fromkeys([*self.names, *errors])), skipna)
+        return {self.heading(name): _written(numbers, name) for name in self.names}
+
+    def _job(self, names: list[str]) -> Job:
+        outputs = [*names, "heavy", "drift_end", "apart"]
+        return Job(partial(self._calculate, names), outputs, as_estimator(self.estimator))
+
+    def _calculate(self, names: list[str], screened: ScreenedDraws) -> dict[str, Any]:
+        known = _DIAGNOSTICS | _STATISTICS
+        numbers: dict[str, Any] = {
+            name: calculate(screened) for name, calculate in known.items() if name in names
+        }
+        if "lb" in names:
+            numbers["lb"], numbers["ub"] = screened.located(self._ends(screened.ordered))
+        if "mcse_lb" in names:
+            numbers["mcse_lb"], numbers["mcse_ub"] = self._errors_of_ends(screened)
+        if "mcse_mad" in names:  # Two values may lie equally far from their median, without error.
+            numbers["mcse_mad"] = np.nan_to_num(mcse_of_mad(screened))
+        # An ensemble's R-hat compares two halves of the run, so cannot show walkers that disagree.
+        numbers["apart"] = screened.ensemble and mixing.in_separate_modes(
+            screened.series.centred, True
+        )
+        if {"mean", "mcse_mean"} & set(names):
+            return numbers | tails.heavy_or_drifting(screened)
+        return numbers | {"heavy": False, "drift_end": 0}
+
+    def _ends(self, ordered: Floats) -> Floats:
+        if self.ci_kind == "hdi":
+            return shortest_interval(ordered, self.ci_prob)
+        return np.array([ranks.quantile(ordered, prob) for prob in self._tails])
+
+    def _errors_of_ends(self, screened: ScreenedDraws) -> Floats:
+        if self.ci_kind == "hdi":
+            return MCSE["hdi"](screened, self.ci_prob).T
+        return np.array([MCSE["quantile"](screened, prob) for prob in self._tails])
+
+    @property
+    def _tails(self) -> tuple[float, float]:
+        return (1 - self.ci_prob) / 2, (1 + self.ci_prob) / 2
+
+
+def _written(numbers: np.ndarray, name: str) -> list[str]:
+    values = numbers[name].tolist()
+    if name.startswith("ess_") or name == "r_hat":
+        return [f"{value:.{3 if name == 'r_hat' else 0}f}" for value in values]
+    if name == "min_ss":
+        return list(map(plain, values))
+    errors = numbers[name if name.startswith("mcse_") else f"mcse_{name}"].tolist()
+    # No summary has a column for the error of an end or of the mad.
+    write = partial(justified, error_shown=name not in (*_ENDS, "mad"))
+    return list(map(write, values, errors))
 
 
 def _warn_of_shapes(found: np.ndarray, draws: Draws, labels: list[str]) -> None:
@@ -199,15 +262,6 @@ def _warn_of_shapes(found: np.ndarray, draws: Draws, labels: list[str]) -> None:
         )
         found["heavy"][apart] = 0
     tails.warn_of_tails(found, labels)
-
-
-def _interval(ordered: Floats, prob: float, kind: str) -> Floats:
-    if kind == "eti":
-        return np.array([ranks.quantile(ordered, (1 + side * prob) / 2) for side in (-1, 1)])
-    rows, size = np.arange(len(ordered)), ordered.shape[1]
-    inside = int(prob * size)
-    start = (ordered[:, inside:] - ordered[:, : size - inside]).argmin(axis=1)
-    return np.array([ordered[rows, start], ordered[rows, start + inside]])
 
 
 def _skip_nan(job: Job, draws: Draws, found: np.ndarray) -> None:

@@ -87,4 +87,18 @@ def test_auto_rounding_keeps_the_digits_that_the_error_justifies(kind):
     x = 1234.56789 + np.random.default_rng(1).normal(size=(4, 1000))
     full, rounded = mt.summary(x).iloc[0], mt.summary(x, kind=kind, round_to="auto").iloc[0]
     assert 0.01 < full["mcse_mean"] < 0.1
-    assert (rounded["mean"], rounded["eti89_lb"]) == tuple(full[["mean", "eti89_lb"]].round(3))
+    assert rounded["mean"] == round(full["mean"], 3)
+    assert rounded["eti89_lb"] == round(full["eti89_lb"], 2)  # Its error is about 0.03.
+
+
+@pytest.mark.parametrize("ci_kind", ["eti", "hdi"])
+def test_each_end_is_rounded_by_its_own_error(ci_kind):
+    x = np.random.default_rng(1).lognormal(0, 2, size=(4, 1000))
+    options = {"kind": "stats", "ci_kind": ci_kind, "ci_prob": 0.95}
+    with pytest.warns(mt.DrawsWarning, match="too heavy"):
+        full, rounded = (mt.summary(x, round_to=r, **options).iloc[0, 2:] for r in (None, "auto"))
+    asked = {"method": "hdi", "prob": 0.95}
+    asked = asked if ci_kind == "hdi" else {"method": "quantile", "prob": [0.025, 0.975]}
+    decimals = -np.floor(np.log10(2 * mt.mcse(x, **asked))).astype(int)
+    assert decimals[0] >= decimals[1] + 3
+    assert list(rounded) == [round(value, n) for value, n in zip(full, decimals, strict=True)]

@@ -1,0 +1,110 @@
+"""The shortest interval that holds a given share of the draws, and the errors of its ends.
+
+Many intervals are nearly as short, and noise picks among them, so the ends converge only as the
+cube root of the run's length. The draws' own quantile function has that noise in it already, so
+runs are simulated from a smoothed one. ``docs/method.md`` has the details.
+"""
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
+from mcmc_tailse._diagnostics.smoothing import QuantileFunction, quantile_function
+from mcmc_tailse._types import Floats, Ints
+
+_RUNS = 300  # that are simulated
+_STARTS = 64  # the intervals that are compared in each
+_FEWEST_IN_BAND = 5  # draws on each side of an end, from which its ESS is estimated
+# The error of an end at the most extreme draw rests on an extrapolation, and is itself so noisy
+# that it must be this much larger to cover. The allowance fades with each draw beyond the end.
+_EXTRAPOLATION_ALLOWANCE = 0.25
+
+
+def shortest_interval(ordered: Floats, prob: float) -> Floats:
+    """Give the ends, as (2, parameter), from sorted rows. They are ArviZ's."""
+    return np.take_along_axis(ordered, _ranks_of_ends(ordered, prob).T, axis=1).T
+
+
+def _ranks_of_ends(ordered: Floats, prob: float) -> Ints:
+    size = ordered.shape[1]
+    inside = int(prob * size)
+    start = (ordered[:, inside:] - ordered[:, : size - inside]).argmin(axis=1)
+    return np.array([start, start + inside])
+
+
+def mcse_of_hdi(screened: ScreenedDraws, prob: float) -> Floats:
+    """Give the root mean square error of each end, as (parameter, 2)."""
+    sizes = [_effective_sizes(screened, end) for end in _ranks_of_ends(screened.ordered, prob)]
+    near, beyond = np.transpose(sizes, (1, 2, 0))  # Each is (parameter, end).
+    errors = np.full(near.shape, np.nan)
+    for row in np.flatnonzero((screened.problems == 0) & (beyond > 0).all(axis=1)):
+        law = quantile_function(screened.values[row], screened.ordered[row], near[row].min())
+        errors[row] = _simulated_errors(law, prob, near[row], beyond[row])
+    return errors * screened.scale[:, None]
+
+
+def _effective_sizes(screened: ScreenedDraws, end: Ints) -> tuple[Floats, Floats]:
+    """Give the ESS of the number of draws near an end, and that of the number beyond it.
+
+    The first decides which interval is shortest. It is the larger in a slow chain, which seldom
+    stays in a narrow band. The second decides how far the whole tail is off.
+    """
+    size, values = screened.series.total, screened.values
+
+    def draw_at(ranks: Ints) -> Floats:
+        return screened.ordered[np.arange(len(end)), np.clip(ranks, 0, size - 1)][:, None, None]
+
+    share = (end + 0.5) / size
+    # The shortest interval wanders over about so many draws.
+    reach = np.maximum((size * share * (1 - share)) ** (2 / 3), _FEWEST_IN_BAND).astype(int)
+    in_band = (draw_at(end - reach) <= values) & (values <= draw_at(end + reach))
+    outside = np.where(
+        share[:, None, None] < 0.5,
+        values <= draw_at(np.maximum(end, _FEWEST_IN_BAND)),
+        values >= draw_at(np.minimum(end, size - 1 - _FEWEST_IN_BAND)),
+    )
+    near, beyond = (screened.long_run(each.astype(float)).ess for each in (in_band, outside))
+    # An indicator of a discrete parameter may be constant, and then has no ESS.
+    beyond = np.minimum(np.where(np.isnan(beyond), screened.of_mean.ess, beyond), size)
+    return np.minimum(np.fmax(near, beyond), size), beyond
+
+
+def _simulated_errors(law: QuantileFunction, prob: float, near: Floats, beyond: Floats) -> Floats:
+    """Find the shortest interval in simulated runs, and compare its ends with the law's own."""
+    starts = _starts(prob, 16 * _STARTS)
+    start = starts[np.argmin(law(starts + prob) - law(starts))]
+    true_probs = np.array([start, start + prob])
+    tails = true_probs * (1 - true_probs)
+
+    # A fixed seed gives the same draws the same error, whatever else is in the call.
+    rng = np.random.default_rng(0)
+    odds = _odds_of_sorted_draws(rng, prob, near)
+    # A slow chain also spends too long, or too little, in the whole of each tail.
+    spread = np.sqrt((1 / beyond - 1 / near) / np.maximum(tails, 1 / beyond))
+    odds *= np.exp(spread[:, None, None] * rng.standard_normal((2, _RUNS, 1)))
+    low, high = ends = law(odds / (1 + odds))
+    shortest = ends[:, np.arange(_RUNS), np.argmin(high - low, axis=1)]
+
+    errors = np.sqrt(((shortest - law(true_probs)[:, None]) ** 2).mean(axis=1))
+    return np.asarray(errors * (1 + _EXTRAPOLATION_ALLOWANCE / (1 + near * tails)))
+
+
+def _odds_of_sorted_draws(rng: np.random.Generator, prob: float, sizes: Floats) -> Floats:
+    """Simulate the odds of lying below each interval's ends, as (end, run, start).
+
+    The probabilities between independent sorted draws are gamma variables, over their sum. Each
+    half of the law has the effective number of draws of its own end.
+    """
+    starts = _starts(prob, _STARTS)
+    probs, places = np.unique([starts, starts + prob], return_inverse=True)
+    gap_sizes = np.where(np.append(probs, 1) <= 0.5, *sizes)
+    # One gap lies below the least draw, and one above the greatest.
+    counts = np.concatenate([[1], np.diff(probs) * gap_sizes[1:-1], [1]])
+    gaps = rng.standard_gamma(counts, (_RUNS, counts.size)) / gap_sizes
+    below = np.cumsum(gaps, axis=1)[:, :-1]
+    above = np.cumsum(gaps[:, ::-1], axis=1)[:, -2::-1]
+    return np.asarray((below / above)[:, places.reshape(2, -1)].transpose(1, 0, 2))
+
+
+def _starts(prob: float, count: int) -> Floats:
+    """Give probabilities at which an interval may start, closer together near the two limits."""
+    return np.asarray((1 - prob) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2)
