@@ -26,6 +26,8 @@ from ._stopping.monitor import Monitor as Monitor
 from ._stopping.report import Report as Report
 from ._stopping.volume import FixedVolume as FixedVolume
 from ._stopping.width import FixedWidth as FixedWidth
+from ._table.table import ResultsTable as ResultsTable
+from ._table.table import results_table as results_table
 from ._variance.baselines import BatchMeans as BatchMeans
 from ._variance.kernels import Kernel as Kernel
 from ._variance.postcolor import TailPostcolored as TailPostcolored

@@ -35,6 +35,11 @@ def list_names(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMES]) + more
 
 
+def variable_of(label: str) -> str:
+    """Strip an element's label of its index. A table's columns x[1], x[2], ... are one variable."""
+    return label.partition("[")[0] or label
+
+
 def describe_size(chains: int, draws: int, burn_in: int = 0, state: int | None = None) -> str:
     """Say how long a run is, and how much was discarded before it."""
     text = f"{chains:,} chain{'s' * (chains != 1)} of {draws:,} draws"

@@ -10,7 +10,8 @@ import xarray as xr
 
 from mcmc_tailse import __version__
 from mcmc_tailse._checkpoint.stored_run import Labels
-from mcmc_tailse._input.draws import BURN_IN_ATTR, ENSEMBLE_ATTR, Draws
+from mcmc_tailse._input.draws import ENSEMBLE_ATTR, Draws
+from mcmc_tailse._input.provenance import BURN_IN_ATTR
 from mcmc_tailse._stopping.report import Report
 
 Groups = dict[str, xr.Dataset]

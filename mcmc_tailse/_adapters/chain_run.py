@@ -13,6 +13,7 @@ from mcmc_tailse._checkpoint.chunks import Chunk, Fingerprint
 from mcmc_tailse._checkpoint.folder import Checkpoint
 from mcmc_tailse._checkpoint.stored_run import Labels, StoredRun
 from mcmc_tailse._input.draws import Draws, Repairs
+from mcmc_tailse._input.provenance import Provenance
 
 
 class ChainSampler(Identified, Protocol):
@@ -106,9 +107,11 @@ class ChainRun(Run):
         return self._sampler.notes
 
     def draws(self) -> Draws:
-        draws = self._results.draws(self._store, self.length)
-        first = self.description.get("first_attempt")
-        return replace(draws, repairs=Repairs.from_plain(first["repairs"])) if first else draws
+        return replace(
+            self._results.draws(self._store, self.length),
+            repairs=Repairs.of_run(self.description),
+            provenance=Provenance.of_run(self.description, self._store.states),
+        )
 
     def close(self, judged: bool) -> None:
         if not judged:

@@ -168,8 +168,7 @@ def _finish(run: Run, checker: Checker, ending: Ending) -> tuple[Any, Report]:
     except Exception as error:
         attach(error, idata, None)
         raise
-    story = replace(report._story, tuning=run.tune)
-    report = replace(report, notes=(*report.notes, *run.notes()), _story=story)
+    report = replace(report, notes=(*report.notes, *run.notes()))
     if ending.kind is End.OUT_OF_MEMORY and not report.met:
         report = replace(report, notes=(_RECORD_LESS, *report.notes))
     idata = with_warm_up_apart(idata, report.burn_in)

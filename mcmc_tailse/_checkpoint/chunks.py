@@ -27,6 +27,7 @@ class State(TypedDict, total=False):
     noise: list[Any]  # the generators of any random numbers inside the model
     history: dict[str, int]  # how many of its past points each method remembers
     fingerprint: Fingerprint | None  # of the whole run, in the first chain's state only
+    later_tunings: int  # how often the chain has been tuned anew in order to go on
 
 
 class Chunk(NamedTuple):

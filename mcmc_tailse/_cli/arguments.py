@@ -4,6 +4,7 @@ A flag that is not given is absent from the result, which leaves the default to 
 """
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -11,17 +12,19 @@ from mcmc_tailse import __version__
 
 _EXAMPLES = {
     "summary": "tailse summary output_*.csv --burn-in 100 --format csv",
+    "table": "tailse table output_*.csv --var-names mu tau --format latex",
     "check": "tailse check run.nc --burn-in auto --var-names mu tau",
     "watch": "tailse watch output.csv -- ./model sample num_samples=1000000",
 }
 _PURPOSES = {
     "summary": "tabulate each parameter's posterior, with its Monte Carlo errors",
+    "table": "write the results for a paper, in the digits that can be trusted",
     "check": "say whether a saved run is precise enough",
     "watch": "follow a running sampler's files, and end when they are precise enough",
 }
 _EXIT_CODES = (
-    "exit codes: 0 done, or rule met; 1 rule not met; 2 bad input, or a fault;\n"
-    "            3 the watched program failed; 130 interrupted"
+    "exit codes: 0 done, or rule met; 1 rule not met, or a caution in the table;\n"
+    "            2 bad input, or a fault; 3 the watched program failed; 130 interrupted"
 )
 WATCHING = ("max_draws", "max_seconds", "give_up", "progressbar")
 
@@ -61,18 +64,19 @@ def parse(words: list[str]) -> dict[str, Any]:
             argument_default=argparse.SUPPRESS,
             **style,
         )
-        _add_draws(command)
-        (_add_summary if name == "summary" else _add_rule)(command)
+        formats = ["latex", "markdown", "html"] if name == "table" else []
+        _add_draws(command, ["table", *formats, "csv", "json"])
+        {"summary": _add_summary, "table": _add_table}.get(name, _add_rule)(command)
         if name == "watch":
             _add_watching(command)
     return vars(parser.parse_args(words)) | ({"program": program} if words[0] == "watch" else {})
 
 
-def _add_draws(parser: argparse.ArgumentParser) -> None:
+def _add_draws(parser: argparse.ArgumentParser, formats: list[str]) -> None:
     parser.add_argument(
         "files", nargs="+", metavar="FILE", help="a file for each chain, or a pattern"
     )
-    parser.add_argument("--format", choices=["table", "csv", "json"], default="table")
+    parser.add_argument("--format", choices=formats, default="table")
     parser.add_argument("--traceback", action="store_true", help="show where an error arose")
     add = parser.add_argument_group("which draws").add_argument
     names: dict[str, Any] = {"nargs": "+", "action": "extend", "metavar": "NAME"}
@@ -110,6 +114,25 @@ def _add_summary(parser: argparse.ArgumentParser) -> None:
     add("--kind", help="all (default), stats, diagnostics, all_median, ...")
     add("--ci-prob", type=float, metavar="P", help="of the credible interval (default: 0.89)")
     add("--ci-kind", choices=["eti", "hdi"], help="equal-tailed (default) or shortest")
+
+
+def _add_table(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what the table shows").add_argument
+    add("--center", choices=["mean", "median"], help="default: mean")
+    add("--ci-prob", type=float, metavar="P", help="of the credible interval (default: 0.95)")
+    add("--ci-kind", choices=["eti", "hdi"], help="equal-tailed (default) or shortest")
+    add("--direction", action="store_true", help="each likelier sign, and its probability")
+    add("--distances", action="store_true", help="a median, plus and minus, as in astronomy")
+    add("--show-mcse", action="store_true", help="each number's error, in brackets")
+    add(
+        "--labels",
+        type=_latex_label,
+        action=_Collect,
+        metavar="NAME=LATEX",
+        help="for a row; repeat it for several",
+    )
+    add("--caption", metavar="LATEX", help="for --format latex")
+    add("--label", metavar="KEY", help="for --format latex: the key for \\ref")
 
 
 def _add_rule(parser: argparse.ArgumentParser) -> None:
@@ -193,6 +216,13 @@ def _labels(text: str) -> tuple[str, list[Any]]:
     if not dim or not labels:
         raise argparse.ArgumentTypeError(f"{text!r} is not of the form DIM=A,B")
     return dim, [int(label) if label.isdecimal() else label for label in labels.split(",")]
+
+
+def _latex_label(text: str) -> tuple[str, str]:
+    # A name may have an equals sign in its index, and LaTeX may have one anywhere.
+    if not (match := re.fullmatch(r"([^=\[]+(?:\[.*?\])?)=(.+)", text, re.DOTALL)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not of the form NAME=LATEX")
+    return match[1], match[2]
 
 
 def _or_none(kind: Any) -> Any:

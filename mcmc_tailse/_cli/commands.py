@@ -1,4 +1,4 @@
-"""``summary``, ``check`` and ``watch``."""
+"""``summary``, ``table``, ``check`` and ``watch``."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import fields
@@ -20,6 +20,8 @@ from mcmc_tailse._stopping.divergences import find_trouble
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule, check_run
 from mcmc_tailse._stopping.sampler_advice import on_sampler
+from mcmc_tailse._table.numbers import Contents, judge
+from mcmc_tailse._table.table import make_table
 
 Options = dict[str, Any]
 
@@ -87,6 +89,23 @@ def summary(options: Options) -> int:
     return MET
 
 
+def table(options: Options) -> int:
+    """Print the table of `mcmc_tailse.results_table`."""
+    form, caption = options.pop("format"), _take(options, ("caption", "label"))
+    if caption and form != "latex":
+        raise UsageError(f"--{next(iter(caption))} needs --format latex.")
+    files, layout, burn_in = _reading(options)
+    selection = Selection(**_take(options, _fields(Selection)))
+    labels, estimator = options.pop("labels", None), options.pop("estimator", "auto")
+    contents, recorded = Contents(**options), open_run(files, layout)
+    assessment = judge(recorded, selection, burn_in, estimator, contents)
+    draws = assessment.found.draws
+    output.tell_reading(recorded, draws.burn_in, draws.first_state)
+    results = make_table(assessment, contents, labels)
+    output.print_table(results, form, caption)
+    return NOT_MET if results.cautions else MET
+
+
 def check(options: Options) -> int:
     """Print a rule's report."""
     files, layout, burn_in = _reading(options)
@@ -112,4 +131,9 @@ def watch(options: Options) -> int:
     return status
 
 
-COMMANDS: dict[str, Callable[[Options], int]] = {"summary": summary, "check": check, "watch": watch}
+COMMANDS: dict[str, Callable[[Options], int]] = {
+    "summary": summary,
+    "table": table,
+    "check": check,
+    "watch": watch,
+}

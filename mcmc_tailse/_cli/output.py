@@ -23,6 +23,8 @@ from mcmc_tailse._messages import (
 from mcmc_tailse._stopping import printing
 from mcmc_tailse._stopping.printing import about_constants, aligned, sentence
 from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._table import markup
+from mcmc_tailse._table.table import ResultsTable
 
 _LABEL = "parameter"
 _TEXT = {each.name for each in TEXT_FORMATS}
@@ -43,6 +45,20 @@ def print_frame(table: pd.DataFrame, form: str) -> None:
 def print_aligned(columns: dict[str, list[str]], labels: list[str]) -> None:
     """Print columns of text, folded to fit a terminal."""
     print(aligned(pd.DataFrame(columns, list(map(readable, labels))), screen_width(sys.stdout)))
+
+
+def print_table(table: ResultsTable, form: str, caption: dict[str, str]) -> None:
+    """Print a table of results. ``caption`` has the arguments of ``to_latex``."""
+    if form == "latex":
+        print(table.to_latex(**caption), end="")
+    elif form == "markdown":
+        print(table.to_markdown(), end="")
+    elif form == "html":
+        print(table.to_html(), end="")
+    elif form == "table":
+        print(markup.as_text(table._grid, screen_width(sys.stdout)))
+    else:
+        print_frame(table.to_frame(rounded=False), form)
 
 
 def tell_reading(recorded: Draws | None, burn_in: int, state: int | None) -> dict[str, Any] | None:
@@ -91,7 +107,10 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """JSON has no NaN or infinity, so they become null."""
     return [
         {_LABEL: label}
-        | {name: value if math.isfinite(value) else None for name, value in row.items()}
+        | {
+            name: value if isinstance(value, str) or math.isfinite(value) else None
+            for name, value in row.items()
+        }
         for label, row in zip(table.index, table.to_dict("records"), strict=True)
     ]
 
@@ -99,7 +118,11 @@ def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
 def _print_csv(table: pd.DataFrame) -> None:
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow([_LABEL, *table.columns])
-    for label, *values in table.itertuples():
-        text = printable(label)
-        # A spreadsheet would run such a name as a formula. A leading apostrophe keeps it text.
-        writer.writerow([f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text, *values])
+    for row in table.itertuples():
+        writer.writerow([_as_csv_text(each) if isinstance(each, str) else each for each in row])
+
+
+def _as_csv_text(text: str) -> str:
+    """A spreadsheet would run some names as formulas. A leading apostrophe keeps them text."""
+    text = printable(text)
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text

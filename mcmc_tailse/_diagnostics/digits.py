@@ -8,6 +8,7 @@ from decimal import Context, Decimal
 
 _FLOAT_DIGITS = 17
 _EXACT_DIGITS = 7  # as many as single precision holds
+_MOST_ZEROS = 6  # after the point, in a number that is nothing else
 _PLAIN_SIZES = range(-4, 10)  # the powers of ten that are written out
 
 
@@ -41,12 +42,14 @@ def rounded(value: float, place: int) -> Decimal:
 
 def shared_power(*numbers: Decimal) -> int:
     """Give the power of ten to take out of some numbers; 0 if they are of an everyday size."""
-    size = max(number.adjusted() for number in numbers)
+    size = max((number.adjusted() for number in numbers if number), default=0)
     return 0 if size in _PLAIN_SIZES else size
 
 
 def written(number: Decimal, power: int = 0) -> str:
     """Write a number in units of a power of ten. Zero has no sign."""
+    if not number and number.adjusted() - power < -_MOST_ZEROS:
+        return "0"
     return f"{number.scaleb(-power):zf}"
 
 

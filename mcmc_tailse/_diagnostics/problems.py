@@ -39,11 +39,11 @@ CAUSES = {
 
 def describe_problems(problems: Ints, labels: Sequence[str]) -> str:
     """Name the parameters that have each problem."""
-    return "; ".join(
-        f"{list_names([labels[i] for i in np.flatnonzero(problems == problem).tolist()])}: {cause}"
-        for problem, cause in CAUSES.items()
-        if (problems == problem).any()
-    )
+    clauses = []
+    for problem, cause in CAUSES.items():
+        if names := [labels[i] for i in np.flatnonzero(problems == problem).tolist()]:
+            clauses.append(f"{list_names(list(dict.fromkeys(names)))}: {cause}")
+    return "; ".join(clauses)
 
 
 def warn_problems(problems: Ints, labels: Sequence[str]) -> None:

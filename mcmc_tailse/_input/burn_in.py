@@ -12,6 +12,7 @@ from mcmc_tailse._drift import drift_ends
 from mcmc_tailse._input import keys
 from mcmc_tailse._input.draws import Doubt, Draws, Variable, as_floats
 from mcmc_tailse._input.heights import after_burn_in
+from mcmc_tailse._input.provenance import Provenance, even_step
 from mcmc_tailse._input.stats import LOG_DENSITY, LOG_DENSITY_IN_LOGS
 from mcmc_tailse._input.values import load_all, loaded
 from mcmc_tailse._messages import spell
@@ -117,10 +118,27 @@ def _latest_end(variables: Sequence[Variable], start: int, parameters: int) -> i
 def _state_counter(draws: Draws, recorded: Draws) -> Variable | None:
     """Find the column in which a thinned log counts the sampler's own steps."""
     counters = {v.name: v for v in _beside(draws, replace(recorded, variables=()))}
-    names = [name for name in keys.matching(counters, keys.DRAW) if name != "draw"]
-    return (
-        replace(counters[names[0]], values=np.asarray(counters[names[0]].values)) if names else None
-    )
+    for name in keys.matching(counters, keys.DRAW):
+        counter = replace(counters[name], values=np.asarray(counters[name].values))
+        # NUTS's n_steps has such a name too, but counts the steps within each draw.
+        first_chain = counter.values[0]
+        if (
+            name != "draw"
+            and (np.diff(first_chain) >= 0).all()
+            and first_chain[-1] > first_chain[0]
+        ):
+            return counter
+    return None
+
+
+def with_thinning(recorded: Draws) -> Provenance:
+    """Give the draws' provenance, with any thinning that a log's count of steps shows."""
+    counter = _state_counter(recorded, recorded)
+    # Chains that take turns in one table may share a count of its rows.
+    if counter is None or (counter.values != counter.values[0]).any():
+        return recorded.provenance
+    thinning = max(even_step(counter.values[0]), recorded.provenance.thinning)
+    return replace(recorded.provenance, thinning=thinning)
 
 
 def _too_long(count: int, length: int, counter: Variable | None) -> str:

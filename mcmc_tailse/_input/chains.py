@@ -121,6 +121,7 @@ def join_chains(parts: Sequence[Draws], cut: bool, quiet: bool = False) -> Draws
         stats=joined([part.stats for part in parts]),
         chain_labels=_labels(parts),
         reading=min(parts, key=lambda part: part.length).reading,
+        provenance=next((p.provenance for p in parts if p.provenance.unmet), first.provenance),
         faults=faults,
         axes=Draws.axes,
     ).with_doubts(*(doubt for part in others for doubt in part.doubts))

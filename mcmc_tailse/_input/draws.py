@@ -10,10 +10,12 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mcmc_tailse._checkpoint.stored_run import Description
+from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Flags, Floats, Ints
 
-ENSEMBLE_ATTR, DOUBTS_ATTR, BURN_IN_ATTR = "tailse_ensemble", "tailse_doubts", "tailse_burn_in"
+ENSEMBLE_ATTR, DOUBTS_ATTR = "tailse_ensemble", "tailse_doubts"
 FREE_ATTR, NOTES_ATTR = "tailse_free", "tailse_notes"
 PACE_ATTR, REPAIRS_ATTR = "tailse_seconds_per_draw", "tailse_repairs"
 Container = Literal["array", "dataarray", "dataset"]
@@ -99,6 +101,12 @@ class Repairs:
             tuple(fields.get("told", ())), fields.get("retuned", False), neck and tuple(neck)
         )
 
+    @classmethod
+    def of_run(cls, description: Description) -> "Repairs":
+        """Read the description of a run that can go on."""
+        first = description.get("first_attempt")
+        return cls.from_plain(first["repairs"]) if first else cls()
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -119,6 +127,7 @@ class Draws:
     free: Mapping[Hashable, bool] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
     repairs: Repairs = Repairs()
+    provenance: Provenance = field(default_factory=Provenance)
     notes: tuple[str, ...] = ()  # for a report, on what cannot be told from these draws
     burn_in: int = 0  # the draws that have been discarded from each chain
     first_state: int | None = None  # what a log's own count of steps had reached after them
@@ -299,9 +308,8 @@ class Draws:
         )
 
     def _origin_attrs(self) -> dict[str, Any]:
-        attrs: dict[str, Any] = self.sampler_attrs()
-        if self.burn_in:
-            attrs[BURN_IN_ATTR] = self.burn_in
+        provenance = replace(self.provenance, burn_in=self.provenance.burn_in + self.burn_in)
+        attrs = self.sampler_attrs() | provenance.attrs()
         if self.notes:
             attrs[NOTES_ATTR] = json.dumps(self.notes)
         # Under PyMC's name, a Dataset would be taken for a part of its result.
@@ -309,14 +317,14 @@ class Draws:
             attrs["inference_library"] = self.library
         return attrs
 
-    def sampler_attrs(self) -> dict[str, str]:
+    def sampler_attrs(self) -> dict[str, Any]:
         """Store what a later check must know of the sampler, since the draws do not show it."""
         # By name, since a variable's own attrs would pass to what is derived from it.
         free = {v.label: self.free[v.name] for v in self.variables if v.name in self.free}
         attrs = {FREE_ATTR: json.dumps(free)} if free else {}
         if self.repairs.told:
             attrs[REPAIRS_ATTR] = json.dumps(asdict(self.repairs))
-        return attrs
+        return attrs | self.provenance.sampler_attrs()
 
 
 def labelled(

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._input import stats
-from mcmc_tailse._input.burn_in import UNSETTLED
+from mcmc_tailse._input.burn_in import UNSETTLED, with_thinning
 from mcmc_tailse._input.draws import DOUBTS_ATTR, PACE_ATTR
 from mcmc_tailse._stopping import remedies, sampler_advice
+from mcmc_tailse._stopping.answer import answer_of
 from mcmc_tailse._stopping.measures import Measures
+from mcmc_tailse._stopping.methods import name_estimator
 from mcmc_tailse._stopping.printing import worst_first
 from mcmc_tailse._stopping.report import Check, Report
 from mcmc_tailse._stopping.shortfall import SAMPLER_FAULTS, Kind, Shortfall, root_causes
 from mcmc_tailse._stopping.story import NOT_REACHED, REACHED, Story
-from mcmc_tailse._variance.auto import Auto
-from mcmc_tailse._variance.postcolor import TailPostcolored
 
 
 def table_of(found: Measures) -> dict[str, Any]:
@@ -134,24 +134,25 @@ class Assessment:
     def _story(self) -> Story:
         found, roots, remedy = self.found, root_causes(self.shortfalls), self.advice()
         others = self._consequences(roots, explained=bool(remedy))
-        method = "by tail postcoloring (Liu and Chan 2026)"
-        if not isinstance(found.estimator, Auto | TailPostcolored):
-            method = f"using its estimator {found.estimator!r}"
+        unjudged = remedies.on_unjudged(found)
         return Story(
             lead=self.lead,
             remedies=remedy,
             consequences=[note for note in others if note not in remedy],
             elements=[*found.elements, *self.labels[len(found.labels) :]],
             goal=self.goal(),
-            method=method,
-            exceptions=list(remedies.exceptions(found)),
+            method=name_estimator(found.estimator),
+            exceptions=[*remedies.exceptions(found), *unjudged],
+            unjudged=bool(unjudged),
+            provenance=with_thinning(found.recorded),
+            answer=answer_of(found) if self.met else None,
             ensemble=found.draws.ensemble,
             attrs=self._attrs(),
             repairs=found.recorded.repairs.told,
             slowest=self.slowest,
         )
 
-    def _attrs(self) -> dict[str, str]:
+    def _attrs(self) -> dict[str, Any]:
         of_burn_in = [d for d in self.found.draws.doubts if d.curable and d != UNSETTLED]
         doubts = {DOUBTS_ATTR: json.dumps(of_burn_in)} if of_burn_in else {}
         return self.found.recorded.sampler_attrs() | doubts

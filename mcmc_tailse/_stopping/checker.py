@@ -53,6 +53,7 @@ class Checker:
         self._lengths: list[int] = []  # at each of them
         self._latest: Assessment | None = None
         self._focus: Focus | None = None
+        self._waited_for = ""
         self._spoiled = 0  # the first draws, which a repair has made into burn-in
         self.pace = Pace()
         # Says whether a check shows a fault that the driver will mend in a second attempt.
@@ -159,6 +160,7 @@ class Checker:
         if latest is None:
             latest = self._assess(draws)
             self._focus = choose_focus(latest)
+        self._waited_for = _length_set_by(self._latest) if latest.met else ""
         self._latest, self.wants_repair = latest, self.repairable(latest)
         self.checks.append(latest.as_check())
         self._lengths.append(draws.length)
@@ -209,11 +211,14 @@ class Checker:
         report = assessment.report(self.pace.seconds_per_draw)
         if ending and not report.met:
             reason = f"{NOT_REACHED}{ending.clause}; {assessment.causes}"
-            story = replace(report._story, ending=ending.clause, gave_up=ending.kind is End.GAVE_UP)
+            story = replace(report._story, ending=ending.clause, end=ending.kind)
             report = replace(report, reason=reason, _story=story)
         elif ending and ending.cut_short:
             reason = f"{ending.clause} before the next check, which these draws would have passed"
-            report = replace(report, met=False, reason=reason)
+            story = replace(report._story, end=ending.kind)
+            report = replace(report, met=False, reason=reason, _story=story)
+        elif assessment is self._latest:
+            report = replace(report, _story=replace(report._story, length_set_by=self._waited_for))
         earlier = self.checks[: bisect.bisect_left(self._lengths, draws.length)]
         return replace(report, _checks=[*earlier, assessment.as_check()._replace(met=report.met)])
 
@@ -230,6 +235,16 @@ def next_check(rule: Rule, length: int, projected: float | None) -> int:
         return rule.check_every * (length // rule.check_every + 1)
     growth = math.sqrt((projected or 2 * length) / length)
     return math.ceil(length * min(max(growth, _GROWTH[0]), _GROWTH[1]))
+
+
+def _length_set_by(before: Assessment | None) -> str:
+    """Say what a run that meets its rule had to wait for, given the check before."""
+    if before is None:
+        return "The rule was met at its first check."
+    if before.met:
+        return ""
+    draws = before.found.draws.length
+    return f"What set the run's length, at the check before ({draws:,} draws): {before.lead}."
 
 
 def _outlook(assessment: Assessment, budget: float) -> str:

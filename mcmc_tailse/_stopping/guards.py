@@ -10,6 +10,7 @@ from mcmc_tailse._stopping import remedies, sampler_guards
 from mcmc_tailse._stopping.limits import PATIENCE, Limits
 from mcmc_tailse._stopping.measures import BEYOND_DOUBT, Measures
 from mcmc_tailse._stopping.shortfall import Kind, Shortfall
+from mcmc_tailse._stopping.story import TARGET_QUANTILES
 from mcmc_tailse._types import Flags
 
 # The share of min_correlation_times that is asked of a slow variable on which a target depends.
@@ -59,9 +60,11 @@ def undefined_targets(limits: Limits, found: Measures) -> Shortfall | None:
     if not failing.any():
         return None
     broken = np.isin(found.problem, [Problem.NOT_FINITE, Problem.PADDED])
+    # Only an estimate that failed concerns one target. The other problems are the parameter's.
+    names = np.where(found.problem == Problem.UNDEFINED, found.labels, found.elements).tolist()
     return Shortfall(
         Kind.UNDEFINED,
-        f"undefined target ({describe_problems(found.problem, found.labels)})",
+        f"undefined target ({describe_problems(found.problem, names)})",
         failing,
         remedy=lambda: remedies.on_undefined(found, broken),
         hopeless=bool(broken.any()),
@@ -193,7 +196,7 @@ def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
         limit = np.where(found.is_sd[rows], NO_KURTOSIS, NO_VARIANCE)
         hopeless = bool(late.surely_heavy(BEYOND_DOUBT, limit).any())
     if not (failing & ~found.is_sd).any():
-        cause = f"tails too heavy for {found.names(failing)}, so target quantiles instead"
+        cause = f"tails too heavy for {found.names(failing)}{TARGET_QUANTILES}"
         return Shortfall(
             Kind.HEAVY_TAILS,
             cause,
@@ -203,8 +206,7 @@ def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
         )
     return Shortfall(
         Kind.HEAVY_TAILS,
-        f"tails too heavy for the mean of {found.names(failing & ~found.is_sd)}, so target "
-        "quantiles instead",
+        f"tails too heavy for the mean of {found.names(failing & ~found.is_sd)}{TARGET_QUANTILES}",
         failing,
         remedy=lambda: remedies.on_heavy_tails(found, limits),
         hopeless=hopeless,

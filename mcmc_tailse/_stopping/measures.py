@@ -116,6 +116,11 @@ class Measures:
         """Flag them all."""
         return np.ones(len(self.labels), dtype=bool)
 
+    @property
+    def parameter_names(self) -> list[str]:
+        """The label of each parameter that has a target, in the order of their places."""
+        return [self.elements[row] for row in np.unique(self.parameter, return_index=True)[1]]
+
     @cached_property
     def trouble(self) -> Trouble | None:
         """What the sampler's divergences and stalls show, if it is one that can diverge."""

@@ -7,7 +7,32 @@ import numpy as np
 
 from mcmc_tailse import __version__
 from mcmc_tailse._messages import short_dates
-from mcmc_tailse._stopping.printing import why_not
+from mcmc_tailse._stopping.ending import End
+from mcmc_tailse._stopping.story import TARGET_QUANTILES
+from mcmc_tailse._variance.auto import Auto
+from mcmc_tailse._variance.baselines import BatchMeans, Parametric, Prewhitened, SpectrumZero
+from mcmc_tailse._variance.estimate import Estimator
+from mcmc_tailse._variance.geyer import Geyer
+from mcmc_tailse._variance.postcolor import TailPostcolored
+
+_POSTCOLORING = "tail postcoloring (Liu and Chan 2026)"
+_ESTIMATORS: dict[type, str] = {
+    Auto: _POSTCOLORING,
+    Geyer: "Geyer's initial monotone sequence on split chains (Vehtari et al. 2021)",
+    Prewhitened: "a prewhitened kernel estimator (Andrews and Monahan 1992)",
+    Parametric: "the long-run variance of a fitted first-order autoregression",
+    SpectrumZero: "the mean periodogram of batch means",
+}
+# A report's own clauses name arguments and errors, which mean nothing to a paper's reader.
+_ENDINGS = {
+    End.GAVE_UP: "we ended the run, since more draws could not help",
+    End.OUT_OF_DRAWS: "the run reached its limit of draws",
+    End.OUT_OF_TIME: "the run reached its limit of time",
+    End.OUT_OF_MEMORY: "the run reached its limit of memory",
+    End.FINISHED: "the sampler ended first",
+    End.INTERRUPTED: "the run was interrupted",
+    End.FAILED: "the sampler failed",
+}
 
 
 def paragraph(report: Any) -> str:
@@ -15,39 +40,80 @@ def paragraph(report: Any) -> str:
     story = report._story
     if not report.draws:
         return "The run made no draws, so its goal for the Monte Carlo error was not met."
-    chains = f"{report.chains:,} chain{'s' * (report.chains > 1)}"
-    chains = f"an ensemble of {report.chains:,} walkers" if story.ensemble else chains
-    before = [f"{story.tuning:,} tuning steps"] * bool(story.tuning)
-    before += [f"a burn-in of {report.burn_in:,}"] * bool(report.burn_in)
-    each = " each" * (report.chains > 1)
     sentences = [
-        f"We used {chains} of {report.draws:,} draws{each}"
-        + f", after {' and '.join(before)}" * bool(before)
-        + ".",
+        *_how_sampled(report),
         *story.repairs,
-        f"Monte Carlo errors were estimated with mcmc-tailse {__version__}, {story.method}.",
+        f"Monte Carlo errors were estimated with mcmc-tailse {__version__}, by {story.method}.",
         f"Our goal was {story.goal}.",
         *story.exceptions,
-        "This goal was met." if report.met else f"This goal was not met: {why_not(report)}.",
+        _outcome(report),
         *_worst(report),
     ]
     if (count := report.divergences) is not None:
+        transitions = "transition" if count == 1 else "transitions"
         sentences.append(
-            f"The sampler had {count or 'no'} divergent transition{'s' * (count != 1)}."
+            f"The sampler had {f'{count:,}' if count else 'no'} divergent {transitions}."
         )
     return short_dates(" ".join(sentences))
+
+
+def name_estimator(estimator: Estimator) -> str:
+    """Name an estimator of the long-run variance, in words that follow "by"."""
+    if isinstance(estimator, TailPostcolored):
+        if any(model is not None for model in estimator._models):
+            return _POSTCOLORING
+        if not isinstance(estimator.kernel, str):
+            return "a kernel estimator"
+        return f"a kernel estimator, with the {estimator.kernel.replace('_', ' ').title()} kernel"
+    if isinstance(estimator, BatchMeans):
+        name = "overlapping batch means" if estimator.overlapping else "batch means"
+        return f"lugsail {name} (Vats and Flegal 2022)" if estimator.lugsail else name
+    return _ESTIMATORS[type(estimator)]
+
+
+def _how_sampled(report: Any) -> list[str]:
+    provenance, several = report._story.provenance, report.chains > 1
+    chains = f"{report.chains:,} chains" if several else "1 chain"
+    if report._story.ensemble:
+        chains = f"an ensemble of {report.chains:,} walkers"
+    size = f"We used {chains} of {report.draws:,} draws{' each' if several else ''}"
+    before = []
+    if provenance.tuning:
+        before.append(f"{provenance.tuning:,} tuning steps")
+    if burn_in := provenance.burn_in + report.burn_in:
+        before.append(f"a burn-in of {burn_in:,} draws")
+    sentences = [f"{size}, after {listed(before)}." if before else f"{size}."]
+    if provenance.thinning > 1:
+        sentences.append(f"The run had been thinned by a factor of {provenance.thinning:,}.")
+    if count := provenance.later_tunings:
+        times = {1: "once", 2: "twice"}.get(count, f"{count} times")
+        sentences.append(
+            f"The run was continued {times} from its last draws, after as many tuning steps again, "
+            "which were discarded."
+        )
+    return sentences
+
+
+def _outcome(report: Any) -> str:
+    if report.met:
+        return "This goal was met."
+    story = report._story
+    clauses = [story.lead.replace(TARGET_QUANTILES, ""), _ENDINGS.get(story.end, "")]
+    return f"This goal was not met: {'; '.join(filter(None, clauses))}."
 
 
 def _worst(report: Any) -> list[str]:
     r_hat, ess = (report.table[name].to_numpy() for name in ("r_hat", "ess"))
     if not (np.isfinite(r_hat).any() and np.isfinite(ess).any()):
         return []
-    kind = "rank-normalised split R-hat (Vehtari et al. 2021)"
-    kind = "R-hat between the two halves of the run" if report._story.ensemble else kind
+    story, kind = report._story, "rank-normalised split R-hat (Vehtari et al. 2021)"
+    if story.ensemble:
+        kind = "R-hat between the two halves of the run"
+    start = "Among the parameters that were judged, the" if story.unjudged else "The"
     # Both are rounded to the unflattering side.
     return [
-        f"The largest {kind} was {math.ceil(np.nanmax(r_hat) * 1000) / 1000:.3f}, and the smallest "
-        f"effective sample size was {math.floor(np.nanmin(ess)):,}."
+        f"{start} largest {kind} was {math.ceil(np.nanmax(r_hat) * 1000) / 1000:.3f}, and the "
+        f"smallest effective sample size was {math.floor(np.nanmin(ess)):,}."
     ]
 
 

@@ -7,12 +7,23 @@ import numpy as np
 import pandas as pd
 
 from mcmc_tailse._diagnostics.digits import justified, plain
-from mcmc_tailse._messages import describe_size, list_names, readable, short_dates, wrapped
+from mcmc_tailse._messages import (
+    AT_COMMAND_LINE,
+    describe_size,
+    list_names,
+    readable,
+    short_dates,
+    variable_of,
+    wrapped,
+)
+from mcmc_tailse._stopping.answer import MOST_ROWS
+from mcmc_tailse._stopping.ending import End
+from mcmc_tailse._stopping.estimates import heading
+from mcmc_tailse._stopping.methods import listed
 from mcmc_tailse._stopping.pace import roughly
 from mcmc_tailse._stopping.remedies import within_reach
 from mcmc_tailse._stopping.story import NOT_REACHED
 
-_MOST_ROWS = 20
 _CELL_STYLE = "padding: 0.1em 0.6em; text-align: right; white-space: nowrap"
 
 
@@ -29,17 +40,12 @@ def sentence(clause: str) -> str:
 
 
 def headline(report: Any) -> str:
-    """Give the verdict, with the root cause alone."""
-    return sentence(NOT_REACHED + why_not(report) if report._story.lead else report.reason)
-
-
-def why_not(report: Any) -> str:
-    """Give the root cause of a rule that is not met, and how its run ended."""
-    lead, ending = report._story.lead, report._story.ending
-    if not lead:
-        return str(report.reason)
-    clauses = (lead, ending) if report._story.gave_up else (ending, lead)
-    return "; ".join(filter(None, clauses))
+    """Give the verdict, with the root cause alone, and how the run ended."""
+    story = report._story
+    if not story.lead:
+        return sentence(report.reason)
+    clauses = (story.lead, story.ending) if story.end is End.GAVE_UP else (story.ending, story.lead)
+    return sentence(NOT_REACHED + "; ".join(filter(None, clauses)))
 
 
 def main_notes(report: Any) -> list[str]:
@@ -52,8 +58,8 @@ def about_constants(report: Any) -> list[str]:
     return [f"Left out as constant: {list_names(report.constants)}."] if report.constants else []
 
 
-def _parts(report: Any) -> tuple[list[str], pd.DataFrame, list[str]]:
-    """Give the lines above the table, its cells as text, and the notes below it."""
+def _parts(report: Any) -> tuple[list[str], pd.DataFrame, list[str], list[str]]:
+    """Give the lines above the table, its cells as text, the lines below it, and the notes."""
     size = describe_size(report.chains, report.draws, report.burn_in, report.burn_in_state) + "."
     projected = 0 if report.met else report.projected_draws or 0
     if not within_reach(projected, report.draws):
@@ -67,24 +73,52 @@ def _parts(report: Any) -> tuple[list[str], pd.DataFrame, list[str]]:
             )
     lines = [headline(report), *report._story.remedies, size, *about_constants(report)]
     notes = [note for note in main_notes(report) if note not in report._story.remedies]
-    if len(report.table) <= _MOST_ROWS:
-        return lines, _cells(report.table.sort_values("met", kind="stable")), notes
+    if report.met and (answer := report._story.answer):
+        return lines, answer.cells(), _below_answer(report), notes
+    if len(report.table) <= MOST_ROWS:
+        return lines, _cells(report.table.sort_values("met", kind="stable")), [], notes
     cells, count = _by_variable(report)
     which = (
-        "each variable" if count <= _MOST_ROWS else f"the worst {_MOST_ROWS} of {count:,} variables"
+        "each variable" if count <= MOST_ROWS else f"the worst {MOST_ROWS} of {count:,} variables"
     )
-    return [*lines, f"For {which}, its worst row, and how many of its elements pass:"], cells, notes
+    return (
+        [*lines, f"For {which}, its worst row, and how many of its elements pass:"],
+        cells,
+        [],
+        notes,
+    )
+
+
+def _below_answer(report: Any) -> list[str]:
+    """Say what is not shown, and what set the run's length or else came nearest to doing so."""
+    answer, lines = report._story.answer, []
+    if answer.left_out:
+        where = "tailse table" if AT_COMMAND_LINE.get() else "mt.results_table"
+        lines.append(f"... and {answer.left_out:,} more, which {where} shows.")
+    if answer.unjudged:
+        noun = "columns" if len(answer.unjudged) > 1 else "column"
+        columns = listed([heading(each) for each in answer.unjudged])
+        lines.append(f"The rule set no goal for the {noun} {columns}.")
+    if report._story.length_set_by:
+        return [*lines, report._story.length_set_by]
+    row = report.table.iloc[worst_first(report._columns)[0]]
+    if not np.isfinite(row["target"]):
+        return [*lines, f"Nearest to its goal is {row.name}, with an ESS of {row['ess']:,.0f}."]
+    return [
+        *lines,
+        f"Nearest to its goal is {row.name}, with a half-width of {row['half_width']:.2g} where "
+        f"the rule allows {row['target']:.2g}.",
+    ]
 
 
 def _by_variable(report: Any) -> tuple[pd.DataFrame, int]:
     order = worst_first(report._columns)
     rows = pd.DataFrame({"element": report._story.elements, "met": report._columns["met"]})
-    # A table's columns theta[1], theta[2], ... are one variable too.
-    rows["variable"] = [label.partition("[")[0] for label in rows["element"]]
+    rows["variable"] = list(map(variable_of, rows["element"]))
     passing = (
         rows.groupby(["variable", "element"])["met"].all().groupby("variable").agg(["sum", "size"])
     )
-    worst = rows["variable"].iloc[order].drop_duplicates().head(_MOST_ROWS)
+    worst = rows["variable"].iloc[order].drop_duplicates().head(MOST_ROWS)
     # Those that pass keep the model's own order.
     worst = worst.iloc[
         np.argsort(np.where(rows["met"][worst.index], worst.index, -1), kind="stable")
@@ -125,21 +159,24 @@ def aligned(cells: pd.DataFrame, width: int | None = None) -> str:
 
 def as_text(report: Any, width: int | None = None) -> str:
     """Write a report for a terminal that is ``width`` columns wide."""
-    lines, cells, notes = _parts(report)
-    above, below = (
-        [wrapped(readable(line), width) for line in part]
-        for part in (lines, [f"- {note}" for note in notes])
-    )
+    above, cells, below, notes = _parts(report)
+    below = [*below, *(f"- {note}" for note in notes)]
+    above, below = ([wrapped(readable(line), width) for line in part] for part in (above, below))
     return "\n".join([*above, *([aligned(cells, width)] if len(cells) else []), *below])
 
 
 def as_html(report: Any) -> str:
     """Write a report for a notebook. Not every page that shows one styles its tables."""
-    lines, cells, notes = _parts(report)
-    first, *others = (html.escape(short_dates(line)) for line in lines)
+    above, cells, below, notes = _parts(report)
+    first, *others = (html.escape(short_dates(line)) for line in above)
     table = cells.to_html(border=0) if len(cells) else ""
     for tag in ("td", "th"):
         table = table.replace(f"<{tag}>", f'<{tag} style="{_CELL_STYLE}">')
     items = "".join(f"<li>{html.escape(short_dates(note))}</li>" for note in notes)
     text = "<br>".join([f"<strong>{first}</strong>", *others])
-    return f"<p>{text}</p>{table}" + (f"<ul>{items}</ul>" if items else "")
+    parts = [f"<p>{text}</p>", table]
+    if below:
+        parts.append(f"<p>{'<br>'.join(html.escape(short_dates(line)) for line in below)}</p>")
+    if items:
+        parts.append(f"<ul>{items}</ul>")
+    return "".join(parts)

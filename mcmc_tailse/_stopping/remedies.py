@@ -1,6 +1,7 @@
 """The sentences of ``Report.notes``: each problem, and its remedy."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE
 from mcmc_tailse._input.burn_in import UNSETTLED, choose_burn_in
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.heights import after_burn_in
-from mcmc_tailse._messages import AT_COMMAND_LINE, list_names, spell
+from mcmc_tailse._messages import AT_COMMAND_LINE, list_names, spell, variable_of
 from mcmc_tailse._stopping import sampler_advice
 from mcmc_tailse._stopping.intervals import probability_goal
 from mcmc_tailse._stopping.limits import Limits
@@ -71,8 +72,8 @@ def on_undefined(found: Measures, broken: Flags) -> str:
         )
     if (constant := found.problem == Problem.CONSTANT).any():
         sentences.append(
-            f"No draw of {found.names(constant)} differs from the rest. Unless it is a rare event "
-            "that has yet to happen, check that the sampler moves it, or leave it out."
+            f"No draw of {found.names(constant, whole=True)} differs from the rest. Unless it is "
+            "a rare event that has yet to happen, check that the sampler moves it, or leave it out."
         )
     return " ".join(sentences)
 
@@ -291,6 +292,24 @@ def exceptions(found: Measures) -> Iterator[str]:
         )
     if found.constants:
         yield f"Constant elements ({len(found.constants):,}) were left out."
+
+
+def on_unjudged(found: Measures) -> list[str]:
+    """Say, as a paper would, what was recorded but not chosen for the rule."""
+    chosen = [*found.parameter_names, *found.constants]
+    if len(chosen) >= found.recorded.size:
+        return []
+    # Selecting one label of a dimension drops it from the names, so whole variables are counted.
+    judged = Counter(map(variable_of, chosen))
+    recorded: Counter[str] = Counter()
+    for variable in found.recorded.variables:
+        recorded[variable_of(variable.label)] += variable.size
+    names = [
+        f"{name} ({size - judged[name]:,} of {size:,} elements)" if judged[name] else name
+        for name, size in recorded.items()
+        if judged[name] < size
+    ]
+    return [f"We did not judge {list_names(names)}."] if names else []
 
 
 def _in_probability(found: Measures) -> str:

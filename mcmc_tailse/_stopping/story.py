@@ -3,8 +3,13 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from mcmc_tailse._input.provenance import Provenance
+from mcmc_tailse._stopping.answer import Answer
+from mcmc_tailse._stopping.ending import End
+
 REACHED = "precision reached"
 NOT_REACHED = "precision not reached: "
+TARGET_QUANTILES = ", so target quantiles instead"  # advice that ends a cause
 
 
 @dataclass(frozen=True)
@@ -13,7 +18,7 @@ class Story:
 
     lead: str = ""  # the root causes; empty if the reason is to be given whole
     ending: str = ""  # the clause on why a driver stopped short
-    gave_up: bool = False  # whether that followed from the root causes
+    end: End | None = None  # the kind of that ending
     remedies: Sequence[str] = ()  # the notes on those causes
     consequences: Sequence[str] = ()  # the notes on what merely follows from them
     elements: Sequence[str] = ()  # for each row, the label of its parameter
@@ -23,6 +28,9 @@ class Story:
     ensemble: bool = False
     # What a stored posterior must keep for a later check to agree, since its draws do not show it.
     attrs: Mapping[str, str | float] = field(default_factory=dict)
-    tuning: int = 0  # steps in each chain, before the draws
+    provenance: Provenance = field(default_factory=Provenance)
+    unjudged: bool = False  # whether the draws hold parameters that the rule did not judge
     repairs: Sequence[str] = ()  # sentences on what a driver did to mend the run
     slowest: str = ""  # the target that needs the most draws
+    answer: Answer | None = None  # the estimates, if the rule is met
+    length_set_by: str = ""  # a sentence on what a run that was checked as it grew had to wait for

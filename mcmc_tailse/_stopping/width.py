@@ -15,7 +15,9 @@ from mcmc_tailse._diagnostics.estimands import ESS, of_quantile
 from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._messages import list_names, variable_of
 from mcmc_tailse._stopping.assessment import Assessment, table_of
+from mcmc_tailse._stopping.estimates import central_ends
 from mcmc_tailse._stopping.guards import GUARDS, failed_guards
 from mcmc_tailse._stopping.intervals import Estimand
 from mcmc_tailse._stopping.measures import Measures, Request
@@ -160,7 +162,7 @@ class FixedWidth(Rule):
             Any other argument of `FixedWidth`, such as ``var_names``.
         """
         check_between("prob", prob, 0, 1)
-        ends = [round((1 + side * prob) / 2, 12) for side in (-1, 1)]
+        ends = central_ends(prob)
         recipe: dict[str, Any] = {"sd": True, "quantiles": ends, "allow_ties": True}
         recipe |= {"rel_half_width": _PUBLISHED_WIDTH, "min_ess": 400, "min_arviz_ess": 400}
         recipe |= {"max_r_hat": PUBLISHED_R_HAT, "min_tail_events": 10}
@@ -249,30 +251,56 @@ class FixedWidth(Rule):
         return Assessment(found, found.labels, table_of(found), shortfalls, self.diagnose, goal)
 
     def _goal(self, found: Measures) -> str:
-        kinds = ["mean"] * bool(self.mean) + ["standard deviation"] * bool(self.sd)
+        kinds = ["mean"] if self.mean else []
+        kinds += ["standard deviation"] if self.sd else []
         kinds += [f"{100 * prob:g}% quantile" for prob in self.quantiles]
-        count = np.unique(found.parameter).size
-        whose = f"each of {count:,} parameters" if count > 1 else found.elements[0]
-        units = {"half_width": "", "rel_half_width": " posterior standard deviations"}
-        widths = [
-            "the half-width that we set for it"
-            if isinstance(width, Mapping)
-            else f"±{width:g}{units[name]}"
-            for name, width in self._widths.items()
+        names = found.parameter_names
+        whose = names[0]
+        if len(names) > 1:
+            variables = list_names(list(dict.fromkeys(map(variable_of, names))))
+            whose = f"each of {len(names):,} parameters ({variables})"
+
+        needs = []
+        if widths := [_in_words(name, width, whose) for name, width in self._widths.items()]:
+            kind = "simultaneous confidence" if self.simultaneous else "confidence"
+            needs.append(f"to within {listed(widths)} at {100 * self.confidence:g}% {kind}")
+        if self.min_ess:
+            needs.append(f"with an effective sample size of at least {self.min_ess:,g}")
+        goal = f"to estimate the posterior {listed(kinds)} of {whose} {', '.join(needs)}"
+
+        limits = [f"R-hat at most {self.max_r_hat:g}"] if self.max_r_hat else []
+        if self.min_arviz_ess:
+            least = _least_arviz_ess_for(found.draws, self.min_arviz_ess)
+            limits.append(f"ArviZ's bulk and tail effective sample sizes at least {least:,g}")
+        return f"{goal}, and to have {listed(limits)}" if limits else goal
+
+
+def _in_words(argument: str, widths: Widths, whose: str) -> str:
+    if isinstance(widths, Mapping) and list(widths) == [whose]:
+        widths = float(np.max(widths[whose]))
+    unit = " posterior standard deviations" if argument == "rel_half_width" else ""
+    if not isinstance(widths, Mapping):
+        return f"±{widths:g}{unit}"
+    ranges = {
+        name: np.unique([np.min(np.asarray(each)), np.max(np.asarray(each))])
+        for name, each in widths.items()
+    }
+    return list_names(
+        [
+            f"{' to '.join(f'±{end:g}' for end in ends)}{unit} for {name}"
+            for name, ends in ranges.items()
         ]
-        level = f"{100 * self.confidence:g}% {'simultaneous ' * self.simultaneous}confidence"
-        needs = [f"to within {listed(widths)} at {level}"] if widths else []
-        needs += (
-            [f"with an effective sample size of at least {self.min_ess:g}"] if self.min_ess else []
-        )
-        limit = f", and to have R-hat at most {self.max_r_hat:g}" if self.max_r_hat else ""
-        return f"to estimate the posterior {listed(kinds)} of {whose} {', '.join(needs)}{limit}"
+    )
+
+
+def _least_arviz_ess_for(draws: Draws, least: float) -> float:
+    """Scale the goal beyond four chains, since PyMC warns below an ESS of 100 for each chain."""
+    return least if draws.ensemble else least * max(draws.chains / 4, 1)
 
 
 def _low_arviz_ess(found: Measures, least: float) -> list[Shortfall]:
-    """PyMC asks 100 of each chain."""
     draws = found.draws
-    least *= 1 if draws.ensemble else max(draws.chains / 4, 1)
+    least = _least_arviz_ess_for(draws, least)
     chosen = np.isin(np.arange(found.replaced.size), found.parameter)
     job = Job(_least_arviz_ess, ["ess"], Geyer())
     ess = records(job, replace(draws.only(chosen), ensemble=False))["ess"]

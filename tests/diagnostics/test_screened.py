@@ -7,7 +7,7 @@ from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT
 from tests.helpers import arma
 
 X = arma(1, (2, 301), [0.5])
-PROBS = {"quantile": {"prob": 0.3}, "local": {"prob": (0.2, 0.6)}}
+PROBS = {"quantile": {"prob": 0.3}, "local": {"prob": (0.2, 0.6)}, "hdi": {"prob": 0.9}}
 every_diagnostic = pytest.mark.parametrize(
     ("function", "options"),
     [
@@ -35,7 +35,7 @@ def test_no_scale_is_special(function, options, scale):
 @pytest.mark.parametrize("dtype", [np.float32, np.float16, np.int8, np.uint64])
 def test_narrow_types_count_as_their_float64_values(function, options, dtype):
     x = (10 * X + 60).astype(dtype)
-    assert function(x, **options) == function(x.astype(float), **options)
+    assert np.array_equal(function(x, **options), function(x.astype(float), **options))
 
 
 def test_a_huge_offset_costs_no_digits():
@@ -58,14 +58,14 @@ def test_bad_draws_spoil_only_their_own_parameter(function, options, bad, cause)
     with pytest.warns(mt.DrawsWarning, match=f"NaN for bad: .*{cause}") as caught:
         result = function({"good": X, "bad": bad}, **options)
     assert len(caught) == 1
-    assert np.isnan(result.bad)
+    assert np.isnan(result.bad).all()
     assert_allclose(result.good, function(X, **options))
 
 
 @every_diagnostic
 def test_too_few_draws(function, options):
     with pytest.warns(mt.DrawsWarning, match="too few"):
-        assert np.isnan(function(X[:, :3], **options))
+        assert np.isnan(function(X[:, :3], **options)).all()
 
 
 def test_one_warning_lists_every_cause():

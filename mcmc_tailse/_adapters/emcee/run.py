@@ -19,6 +19,7 @@ from mcmc_tailse._adapters.emcee.probe import Region
 from mcmc_tailse._checkpoint.chunks import Arrays
 from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
 from mcmc_tailse._input.draws import Doubt, Draws, Repairs
+from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._types import Floats
 
 _FIRST_ROUND = 1024  # emcee reserves memory for a whole round, so each at most doubles the run.
@@ -156,7 +157,8 @@ class EmceeRun(Run):
             return None
         stored = map(self._sampler.get_value, ("chain", "log_prob", "blobs"))
         draws = self._naming.draws(*stored).head(self.length).with_doubts(*self._doubts)
-        return replace(draws, repairs=Repairs(tuple(map(str, self._moves))))
+        provenance = Provenance(thinning=self._options["thin_by"])
+        return replace(draws, repairs=Repairs(tuple(map(str, self._moves))), provenance=provenance)
 
     def to_arviz(self) -> Any:
         draws = self.draws()

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,6 +26,7 @@ from mcmc_tailse._adapters.pymc.traces import (
 )
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._stopping.checker import Checker, next_check, warn_if_unmet
 from mcmc_tailse._stopping.ending import INTERRUPTED, End, Ending, why_end
 from mcmc_tailse._stopping.report import Report
@@ -154,6 +156,7 @@ def _draws(run: Sampling, traces: Sequence[Any], length: int) -> Draws:
     span = run.tune, run.tune + length
     stats = trace_stats(traces, JUDGED_STATS, *span)
     draws = labelled_draws(traces[0].model, trace_values(traces, *span), stats)
+    draws = replace(draws, provenance=Provenance(tuning=run.tune))
     return with_free_variables(draws, traces[0].model)
 
 

@@ -82,7 +82,7 @@ class JaxSampler:
         build = _numpyro if self.plan.settings.nuts_sampler == "numpyro" else _blackjax
         key = jax.random.PRNGKey(retuning.next_seed(store))
         sampler, self._name_stats = build(self._nuts, starts, key)
-        self._blocks = Blocks(sampler)
+        self._blocks, self._later_tunings = Blocks(sampler), retuning.later_tunings(store)
 
     def advance(self, store: ChainStore, goal: int) -> None:
         import jax
@@ -96,7 +96,12 @@ class JaxSampler:
         steps, stats = blocks.steps + store.tune - blocks.sampler.warm_up, self._name_stats(fields)
         chunks = [
             retuning.as_chunk(
-                self.plan, chain, steps, of_chain(named, chain), of_chain(stats, chain)
+                self.plan,
+                chain,
+                steps,
+                of_chain(named, chain),
+                of_chain(stats, chain),
+                self._later_tunings,
             )
             for chain in range(store.chains)
         ]

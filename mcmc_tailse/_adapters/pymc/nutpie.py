@@ -65,6 +65,7 @@ class NutpieSampler:
             plan, self._identity, shapes, tune, retuning.chain_seeds(plan)
         )
         self._running: list[_Stretch] = []
+        self._later_tunings = 0
         self._paused = False
         self._sampled, self._rest = 0.0, _FIRST_REST_SECONDS  # seconds
         self._cramped_draws = 0  # the latest stretch's, if memory made it shorter
@@ -84,6 +85,7 @@ class NutpieSampler:
             warn(self.notes[0], UserWarning)
         draws, rows = self._next_length(store), store.rows
         points, seed = retuning.last_points(store), retuning.next_seed(store)
+        self._later_tunings = retuning.later_tunings(store)
         # nutpie does not say which chain a start is for, so chains that go on get a sampler each.
         chains = list(range(store.chains))
         for team in [[chain] for chain in chains] if points else [chains]:
@@ -166,7 +168,8 @@ class NutpieSampler:
                 continue
             values = {name: _column(table, name, first) for name in names}
             recorded = {name: _column(records, name, first) for name in _scalars(records)}
-            store.add(retuning.as_chunk(self.plan, chain, table.num_rows, values, recorded))
+            steps, tunings = table.num_rows, self._later_tunings
+            store.add(retuning.as_chunk(self.plan, chain, steps, values, recorded, tunings))
 
     def stop(self, store: ChainStore) -> None:
         while self._running:

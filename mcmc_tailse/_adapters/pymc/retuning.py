@@ -14,6 +14,7 @@ from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, State
 from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
+from mcmc_tailse._input.provenance import Provenance
 
 Shapes = Mapping[str, Sequence[int]]  # of the recorded variables and the inputs
 
@@ -59,7 +60,16 @@ def next_seed(store: ChainStore) -> int:
     return store.fresh_seed() if any(store.rows) else store.description["seeds"][0]
 
 
-def as_chunk(plan: Plan, chain: int, steps: int, named: Arrays, stats: Arrays) -> Chunk:
+def later_tunings(store: ChainStore) -> int:
+    """Count the tunings after the first draws, with that of the stretch which is to follow."""
+    if not (store.length and store.tune):
+        return 0
+    return Provenance.of_run(store.description, store.states).later_tunings + 1
+
+
+def as_chunk(
+    plan: Plan, chain: int, steps: int, named: Arrays, stats: Arrays, later_tunings: int
+) -> Chunk:
     """Make a chunk of some rows of the recorded variables and the inputs."""
     values = {name: named[name] for name in plan.recorded}
     chunk = Chunk(chain, steps, values, {f"0/{name}": a for name, a in stats.items()}, {}, None)
@@ -68,5 +78,6 @@ def as_chunk(plan: Plan, chain: int, steps: int, named: Arrays, stats: Arrays) -
     state: State = {
         "point": {name: np.array(named[name][-1]) for name in plan.inputs},
         "draw": {name: np.array(array[-1]) for name, array in values.items()},
+        "later_tunings": later_tunings,
     }
     return chunk._replace(state=state)

@@ -24,6 +24,7 @@ from mcmc_tailse._input.draws import (
     Variable,
 )
 from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._input.values import comes_from
 from mcmc_tailse._messages import spell
 
@@ -176,6 +177,7 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         library=str(dataset.attrs.get("inference_library", "")),
         seconds_per_draw=_pace(dataset.attrs, axes[1][1]),
         repairs=Repairs.from_plain(json.loads(dataset.attrs.get(REPAIRS_ATTR, "{}"))),
+        provenance=Provenance.from_attrs(dataset.attrs, axes[1][1]),
         free=_free_variables(dataset, ensemble),
         notes=notes if records else (*notes, *_on_origin(dataset.attrs)),
         doubts=_carried_doubts(dataset, tuple(layout.sample_dims or ()) == tuple(dims)),

@@ -9,6 +9,7 @@ import numpy as np
 from mcmc_tailse._input.containers import numpyro
 from mcmc_tailse._input.containers.stan import stan_draws
 from mcmc_tailse._input.draws import Draws, unlabelled
+from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._input.stats import USED
 from mcmc_tailse._input.values import comes_from, numeric
 
@@ -38,6 +39,7 @@ def _from_numpyro(mcmc: Any) -> Draws:
     fields = {name: np.asarray(extra[name]) for name in numpyro.STATS if name in extra}
     stats = numpyro.sample_stats(mcmc.sampler, fields)
     draws = Draws(variables, ensemble=is_numpyro_ensemble(mcmc), library="numpyro")
+    draws = replace(draws, provenance=Provenance(mcmc.num_warmup, thinning=mcmc.thinning))
     draws = draws.with_stats({name: array for name, array in stats.items() if name in USED})
     return draws if "num_steps" in fields else draws.with_notes(*numpyro.on_last_trees(mcmc))
 

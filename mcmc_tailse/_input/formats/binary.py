@@ -19,6 +19,7 @@ from mcmc_tailse._input.containers.samplers import ensemble_draws
 from mcmc_tailse._input.draws import Draws, Repairs, labelled
 from mcmc_tailse._input.formats.definition import File, Format
 from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._memory import check_fits
 from mcmc_tailse._messages import spell
 
@@ -117,8 +118,7 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
         raise ValueError("its run has not yet saved a draw of every chain.")
     run = stored.description
     first = warm_up_rows(run["settings"])
-    retuned = run.get("first_attempt")
-    repairs = Repairs.from_plain(retuned["repairs"]) if retuned else Repairs()
+    provenance = Provenance.of_run(run, [chain.state for chain in stored.chains])
 
     def part(chain: Chunk) -> Draws:
         values = {name: chain.values[name][None, first:] for name in run["dims"]}
@@ -129,8 +129,8 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
             replace(v, name=f"{v.name} (centred)") if v.name in run.get("shifted", ()) else v
             for v in draws.variables
         )
-        ensemble = run.get("ensemble", False)
-        return replace(draws, variables=variables, ensemble=ensemble, repairs=repairs)
+        draws = replace(draws, variables=variables, ensemble=run.get("ensemble", False))
+        return replace(draws, repairs=Repairs.of_run(run), provenance=provenance)
 
     return list(map(part, stored.chains))
 

@@ -15,6 +15,7 @@ from mcmc_tailse._input.formats.columns import Columns, read_columns
 from mcmc_tailse._input.formats.definition import File, Format
 from mcmc_tailse._input.formats.text import TextTable
 from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.provenance import Provenance
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\S+)")
 _SIDE_BY_SIDE = re.compile(r"(?:chain\W?|X)?(\d+)\.(.+)", re.IGNORECASE)
@@ -182,6 +183,8 @@ def _stan(file: File, layout: Layout) -> list[Draws]:
     rows = table.values[None, max(warm_up, file.skip) :]
     own = tuple(name for name in table.names if name in stats.STAN_COLUMNS)
     draws = replace(stan_draws(table.names, rows), reading=Reading(columns=own, warm_up=warm_up))
+    if (thin := settings.get("thin", "")).isdecimal():
+        draws = replace(draws, provenance=Provenance(thinning=int(thin)))
     deepest = settings.get("max_depth") or settings.get("max_treedepth")
     if deepest and "treedepth__" in table.names:
         depths = rows[..., table.names.index("treedepth__")]

@@ -1,0 +1,74 @@
+"""What draws say about how they were made, which a paper should pass on."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._checkpoint.chunks import State
+from mcmc_tailse._checkpoint.stored_run import Description
+
+BURN_IN_ATTR = "tailse_burn_in"
+_THINNING_ATTR, _LATER_TUNINGS_ATTR = "tailse_thinning", "tailse_later_tunings"
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """The defaults also stand for "not known", so a report never says that there was none."""
+
+    tuning: int = 0  # steps in each chain, before the draws
+    later_tunings: int = 0  # as long again, where a chain could only go on by being tuned anew
+    thinning: int = 1  # the sampler's steps for each draw
+    burn_in: int = 0  # the draws that were discarded before these were stored
+    unmet: str = ""  # why the rule under which they were sampled was not met
+
+    @classmethod
+    def from_attrs(cls, attrs: Mapping[str, Any], draw_numbers: Any = None) -> "Provenance":
+        """Read a posterior's attrs. The numbers of its draws show any later thinning."""
+
+        def count(name: str, default: int) -> int:
+            value = attrs.get(name)
+            return (
+                int(float(value))
+                if isinstance(value, Real) and 0 <= float(value) < 2**63
+                else default
+            )
+
+        reason = str(attrs.get("tailse_reason") or "no reason was stored")
+        return cls(
+            tuning=count("tuning_steps", 0),
+            later_tunings=count(_LATER_TUNINGS_ATTR, 0),
+            thinning=count(_THINNING_ATTR, 1) * even_step(draw_numbers),
+            burn_in=count(BURN_IN_ATTR, 0),
+            unmet="" if count("tailse_met", 1) else reason,
+        )
+
+    @classmethod
+    def of_run(cls, description: Description, states: Sequence[State | None]) -> "Provenance":
+        """Read the description and the chains' states of a run that can go on."""
+        settings = description["settings"]
+        later = max((state.get("later_tunings", 0) for state in states if state), default=0)
+        return cls(int(settings["tune"]), int(later), int(settings.get("thinning", 1)))
+
+    def sampler_attrs(self) -> dict[str, Any]:
+        """Give what no sampler records in its own result."""
+        attrs = {_THINNING_ATTR: self.thinning} if self.thinning > 1 else {}
+        return attrs | ({_LATER_TUNINGS_ATTR: self.later_tunings} if self.later_tunings else {})
+
+    def attrs(self) -> dict[str, Any]:
+        """Give all that a copy of these draws should carry."""
+        attrs = self.sampler_attrs() | ({"tuning_steps": self.tuning} if self.tuning else {})
+        attrs |= {BURN_IN_ATTR: self.burn_in} if self.burn_in else {}
+        return attrs | ({"tailse_met": 0, "tailse_reason": self.unmet} if self.unmet else {})
+
+
+def even_step(numbers: Any) -> int:
+    """Give the whole step by which a count rises; 1 if it has none."""
+    if numbers is None or len(numbers) < 3 or numbers.dtype.kind not in "iuf":
+        return 1
+    step = float(numbers[-1]) - float(numbers[-2])
+    # Some logs begin at 1, and go on in round numbers.
+    even = step > 1 and step.is_integer() and (np.diff(numbers[1:]) == step).all()
+    return int(step) if even else 1

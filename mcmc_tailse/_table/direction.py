@@ -1,0 +1,59 @@
+"""The probability that a parameter has the sign which most of its draws have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcmc_tailse._diagnostics.engine import Job
+from mcmc_tailse._diagnostics.results import records
+from mcmc_tailse._diagnostics.screened import ScreenedDraws
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._types import Flags, Floats
+from mcmc_tailse._variance.estimate import Estimator
+
+# With fewer effective draws of the other sign, their share has no normal error bar.
+_FEWEST_CROSSINGS = 5
+_CONFIDENCE = 0.95  # of a bound
+
+
+@dataclass(frozen=True)
+class Directions:
+    """An entry for each parameter. All numbers are NaN for draws that are constant or broken."""
+
+    signs: Floats  # 1 or -1
+    probabilities: Floats  # or their lower bounds
+    errors: Floats  # NaN for a bound
+    is_bound: Flags
+
+
+def directions(draws: Draws, estimator: Estimator, ess: Floats, widening: Floats) -> Directions:
+    """Count the draws of each sign. Zero has neither.
+
+    ``ess`` is the least of each parameter's other estimands. It stands in for that of a crossing
+    which is too rare to have its own. ``widening`` is a factor on each error.
+    """
+    from scipy.special import betaincinv
+
+    counted = records(Job(_count, ["sign", "share", "error"], estimator), draws)
+    share, ess = counted["share"], np.minimum(ess, draws.chains * draws.length)
+
+    is_bound = ((1 - share) * ess < _FEWEST_CROSSINGS) & (share > 0.5)
+    # Clopper and Pearson's limit, on effective counts. With no crossing it is about 1 - 3 / ESS.
+    bound = betaincinv(share * ess, (1 - share) * ess + 1, 1 - _CONFIDENCE)
+    return Directions(
+        signs=counted["sign"],
+        probabilities=np.where(is_bound, bound, share),
+        errors=np.where(is_bound, np.nan, counted["error"] * widening),
+        is_bound=is_bound,
+    )
+
+
+def _count(screened: ScreenedDraws) -> dict[str, Floats]:
+    # Angles are held unwrapped, and their sign is that within plus or minus pi.
+    values = screened.located(screened.values.transpose(1, 2, 0)).transpose(2, 0, 1)
+    signs = np.where(np.sign(values).sum(axis=(1, 2)) >= 0, 1.0, -1.0)
+    has_sign = (signs[:, None, None] * values > 0).astype(float)
+    share = has_sign.mean(axis=(1, 2))
+    error = np.sqrt(screened.long_run(has_sign).variance / screened.series.total)
+    numbers = np.where(screened.problems, np.nan, [signs, share, error])
+    return dict(zip(("sign", "share", "error"), numbers, strict=True))
