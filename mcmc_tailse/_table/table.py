@@ -173,7 +173,7 @@ def make_table(
     names = _names(draws, labels or {})
     numbers, cautions = collect(assessment.found, contents), _cautions(assessment)
     grid = make_grid(numbers, contents, names, cautions)
-    if doubts := [*cautions, *assessment.advice(), *draws.notes]:
+    if doubts := [*cautions, *_remedies(assessment), *draws.notes]:
         warn(" ".join(doubts))
     return ResultsTable(tuple(cautions), numbers, contents, grid)
 
@@ -186,6 +186,14 @@ def _cautions(assessment: Assessment) -> list[str]:
         cautions = [f"Caution. These numbers cannot be trusted: {assessment.lead}."]
         cautions += ["The run did not meet its stopping rule."] if unmet else []
     return list(map(readable, cautions))
+
+
+def _remedies(assessment: Assessment) -> list[str]:
+    if advice := assessment.advice():
+        return advice
+    if assessment.met or not (draws := assessment.useful_projection):
+        return []
+    return [f"Sample for longer: about {draws:,} draws in each chain should do."]
 
 
 def _names(draws: Draws, labels: Mapping[str, str]) -> list[Name]:

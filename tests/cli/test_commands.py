@@ -53,6 +53,9 @@ def test_check_gives_the_rules_report_and_its_verdict(capsys, flags, rule):
     ("words", "message"),
     [
         ("", "required"),
+        ("table c0.csv --caption Results", "needs --format latex"),
+        ("table c0.csv --labels a", "NAME=LATEX"),
+        ("table c0.csv --distances --show-mcse", "--show-mcse cannot go with --distances"),
         ("summary nothing.csv", "no file nothing.csv"),
         ("summary .", "is a folder"),
         ("summary c0.csv --burn-in 5000", "leaves no draws"),
@@ -135,3 +138,21 @@ def test_a_narrow_terminal_splits_no_number(tmp_path, capsys, monkeypatch, comma
     narrow = capsys.readouterr().out
     assert max(map(len, narrow.splitlines())) <= 60 < max(map(len, whole.splitlines()))
     assert set(narrow.split()) == set(whole.split())
+
+
+@pytest.mark.parametrize("form", ["table", "latex", "markdown", "html"])
+def test_table_prints_what_the_function_gives(capsys, form):
+    table = mt.results_table(DRAWS, ci_kind="hdi", direction=True, labels={"a": "$x=1$"})
+    flags = ["--ci-kind", "hdi", "--direction", "--labels", "a=$x=1$", "--format", form]
+    assert main(["table", "c*.csv", *flags]) == 0
+    expected = f"{table}\n" if form == "table" else getattr(table, f"to_{form}")()
+    assert capsys.readouterr().out == expected
+
+
+def test_a_table_with_a_caution_says_so_in_its_exit_code_and_its_data(capsys):
+    assert main(["table", "c*.csv", "--burn-in", "900", "--format", "json"]) == 1
+    printed = capsys.readouterr()
+    row = json.loads(printed.out)[0]
+    assert row["mean"] == pytest.approx(X[:, 900:, 0].mean())
+    assert "too few" in row["note"]
+    assert "Sample for longer" in printed.err

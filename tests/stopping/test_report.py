@@ -92,4 +92,5 @@ def test_failing_rows_are_printed_first_and_the_table_keeps_its_order(size):
 
 def test_an_estimate_keeps_the_digits_that_its_error_justifies():
     x = 2459000.53217 + (X - X.mean()) / 1000
-    assert "2459000.532170 " in str(mt.FixedWidth(half_width=1).check(x))
+    assert "2459000.532170 " in str(mt.FixedWidth(half_width=1e-9).check(x))  # beside its error
+    assert "2459000.53217 " in str(mt.FixedWidth(half_width=1).check(x))

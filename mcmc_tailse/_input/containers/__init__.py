@@ -18,7 +18,7 @@ from mcmc_tailse._input.containers.tables import from_narwhals, from_pandas
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.stats import UNMISTAKABLE
-from mcmc_tailse._input.values import load_all
+from mcmc_tailse._input.values import comes_from, load_all
 from mcmc_tailse._messages import list_names
 
 _NUMBERED_CHAIN = re.compile(r"chain\W?_?\d+", re.IGNORECASE)
@@ -55,6 +55,8 @@ def _open_unlabelled(data: Any, layout: Layout) -> list[Draws]:
     if isinstance(data, list | tuple) and data:
         return _from_sequence(data, layout)
     if not isinstance(data, np.ndarray):
+        if comes_from(data, "mcmc_tailse", "Report"):
+            raise TypeError("Pass the draws, such as a driver's idata, and not the report on them.")
         if (draws := from_sampler(data)) is not None:
             return [draws]
         if (frame := _as_frame(data)) is not None:

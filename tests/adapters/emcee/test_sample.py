@@ -44,6 +44,9 @@ def test_it_stops_and_the_sampler_goes_on_as_if_it_never_had(tmp_path):
     assert np.all(abs(report.table["estimate"] - [0, 0, 1]) < SIGMAS * report.table["mcse"])
     assert_describes(report, RULE, idata, ensemble=True)
     assert_survives_netcdf(idata, tmp_path / "trace.nc")
+    assert "a burn-in of 100 draws. The run had been thinned by a factor of 2." in report.methods()
+    assert RULE.check(tmp_path / "trace.nc").methods() == report.methods()
+    assert not mt.results_table(idata).cautions
 
     plain = make(vectorize=True)
     plain.run_mcmc(START, 100 + report.draws + 5, thin_by=2)

@@ -67,7 +67,9 @@ def test_the_draws_are_those_of_run_which_can_go_on(chains, method):
         for count in (100, 40)
     )
     whole.run(jax.random.key(1), **CALL["kwargs"])
-    idata, _ = mt.sample_numpyro(part, jax.random.key(1), NEVER, max_draws=30, **CALL)
+    idata, report = mt.sample_numpyro(part, jax.random.key(1), NEVER, max_draws=30, **CALL)
+    for each in (report, NEVER.check(idata), NEVER.check(whole)):
+        assert "20 tuning steps. The run had been thinned by a factor of 2." in each.methods()
     part.run(part.post_warmup_state.rng_key, **CALL["kwargs"])
     joined = np.hstack([idata.posterior["rate"], part.get_samples(group_by_chain=True)["rate"]])
     assert_allclose(joined, whole.get_samples(group_by_chain=True)["rate"], rtol=1e-3)

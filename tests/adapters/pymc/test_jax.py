@@ -56,4 +56,5 @@ def test_a_run_goes_on_and_takes_the_options_of_pm_sample(model, sampler, tmp_pa
     idata, report = mt.sample_pymc(NEVER, max_draws=600, **stored, **options)
     assert np.array_equal(idata.posterior["rate_log__"][:, :100], first.posterior["rate_log__"])
     assert not np.isin(idata.posterior["rate"][:, 101:], first.posterior["rate"]).any()
+    assert "The run was continued once" in report.methods()
     assert np.all(abs(report.table["estimate"] - [2.5, 4.5, 7]) < SIGMAS * report.table["mcse"])

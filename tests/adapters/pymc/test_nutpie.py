@@ -157,6 +157,20 @@ def test_the_messages_about_divergences_survive(source, tmp_path):
     assert_survives_netcdf(idata, tmp_path / "whole.nc")
 
 
+def test_the_methods_count_each_later_tuning(model, tmp_path):
+    options = OPTIONS | {"model": model, "checkpoint": tmp_path}
+    _, first = mt.sample_pymc(NEVER, max_draws=100, **options)
+    assert "continued" not in first.methods()
+    for draws, times in [(200, "once"), (200, "once"), (300, "twice")]:
+        idata, report = mt.sample_pymc(NEVER, max_draws=draws, **options)
+        for each in (report, NEVER.check(idata), NEVER.check(tmp_path)):
+            assert f"300 tuning steps. The run was continued {times} from" in each.methods()
+    assert "This goal was not met: " in report.methods()
+    assert "max_draws" not in report.methods()
+    with pytest.warns(mt.DrawsWarning, match="did not meet its stopping rule"):
+        assert mt.results_table(idata).cautions
+
+
 @pytest.mark.jax
 def test_it_runs_and_goes_on_under_jax(model):
     options = OPTIONS | {"model": model, "chains": 2, "nuts": {"backend": "jax"}}
