@@ -7,14 +7,18 @@ import contextlib
 import io
 import re
 import sys
+import tempfile
 import textwrap
 import warnings
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 
-ROOT = Path(__file__).parents[1]
-PAGES = ("README.md", "docs/index.md", "docs/tutorial.md", "docs/emcee.md", "docs/funnel.md")
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = (
+    "README.md",
+    *(f"docs/{name}.md" for name in ("index", "tutorial", "table", "emcee", "funnel")),
+)
 # A Python block, and the output or the figure straight after it.
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```|\n!\[.*?\]\((.*?)\))?", re.DOTALL)
 
@@ -42,5 +46,6 @@ def refresh(page):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    for name in sys.argv[1:] or PAGES:
-        refresh(ROOT / name)
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):  # Pages write files.
+        for name in sys.argv[1:] or PAGES:
+            refresh(ROOT / name)

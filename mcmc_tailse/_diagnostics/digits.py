@@ -4,11 +4,13 @@ A place is the power of ten of a number's last digit, so that of 4.04 is -2.
 """
 
 import math
+import re
 from decimal import Context, Decimal
 
 _FLOAT_DIGITS = 17
 _EXACT_DIGITS = 7  # as many as single precision holds
 _MOST_ZEROS = 6  # after the point, in a number that is nothing else
+_BEFORE_POINT = re.compile(r"^[a-z/]+|^[>( ]*[-+]?\d*")  # a word, or a number's whole part
 _PLAIN_SIZES = range(-4, 10)  # the powers of ten that are written out
 
 
@@ -60,3 +62,9 @@ def justified(value: float, error: float, error_shown: bool = True) -> str:
     number = rounded(value, last_place(value, error, error_shown))
     power = shared_power(number)
     return written(number, power) + (f"e{power:+03d}" if power else "")
+
+
+def lined_up(texts: list[str]) -> list[str]:
+    """Pad on the right, so that the decimal points line up once the texts are set flush right."""
+    tails = [len(_BEFORE_POINT.sub("", text)) for text in texts]
+    return [text + " " * (max(tails) - tail) for text, tail in zip(texts, tails, strict=True)]

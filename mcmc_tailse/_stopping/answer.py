@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from mcmc_tailse._diagnostics.digits import justified
+from mcmc_tailse._diagnostics.digits import justified, lined_up
 from mcmc_tailse._diagnostics.tails import NO_VARIANCE
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._messages import readable, variable_of
@@ -52,7 +52,9 @@ class Answer:
             request = Request(self.unjudged, self.estimator, 0.95, max_tail_shape=NO_VARIANCE)
             measures = measure(request, self.draws, self.draws)
             columns = {each: estimates_of(measures, each) for each in self.unjudged} | columns
-        text = {heading(each): _written(columns[each]) for each in sorted(columns, key=_order)}
+        text = {
+            heading(each): lined_up(_written(columns[each])) for each in sorted(columns, key=_order)
+        }
         return pd.DataFrame(text, list(map(readable, self.names)))
 
 

@@ -154,7 +154,9 @@ def aligned(cells: pd.DataFrame, width: int | None = None) -> str:
         if width and len(blocks[-1]) > 1 and used + len(column[0]) > width:
             blocks.append([labels])
         blocks[-1].append(column)
-    return "\n\n".join("\n".join(map(gap.join, zip(*block, strict=True))) for block in blocks)
+    return "\n\n".join(
+        "\n".join(gap.join(row).rstrip() for row in zip(*block, strict=True)) for block in blocks
+    )
 
 
 def as_text(report: Any, width: int | None = None) -> str:
@@ -169,7 +171,7 @@ def as_html(report: Any) -> str:
     """Write a report for a notebook. Not every page that shows one styles its tables."""
     above, cells, below, notes = _parts(report)
     first, *others = (html.escape(short_dates(line)) for line in above)
-    table = cells.to_html(border=0) if len(cells) else ""
+    table = cells.map(str.strip).to_html(border=0) if len(cells) else ""
     for tag in ("td", "th"):
         table = table.replace(f"<{tag}>", f'<{tag} style="{_CELL_STYLE}">')
     items = "".join(f"<li>{html.escape(short_dates(note))}</li>" for note in notes)

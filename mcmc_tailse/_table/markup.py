@@ -5,6 +5,7 @@ import re
 
 import pandas as pd
 
+from mcmc_tailse._diagnostics.digits import lined_up
 from mcmc_tailse._messages import wrapped
 from mcmc_tailse._stopping.printing import aligned
 from mcmc_tailse._table.cells import Cell, Grid, Name, Note
@@ -30,11 +31,11 @@ def _in_line(cell: Cell) -> str:
 def as_text(grid: Grid, width: int | None = None) -> str:
     """Write the table for a terminal. A caution comes first, where it cannot be missed."""
     columns = {
-        heading: _lined_up(list(map(_plain, cells))) for heading, cells in grid.columns.items()
+        heading: lined_up(list(map(_plain, cells))) for heading, cells in grid.columns.items()
     }
     table = aligned(pd.DataFrame(columns, [name.label + name.text for name in grid.names]), width)
     lines = [note.text for note in grid.notes if note.is_caution]
-    lines.append("\n".join(line.rstrip() for line in table.splitlines()))
+    lines.append(table)
     lines += [
         f"[{note.mark}] {note.text}" if note.mark else note.text
         for note in grid.notes
@@ -52,12 +53,6 @@ def _plain(cell: Cell) -> str:
     if cell.power:
         text = f"({text})e{cell.power}" if cell.above or cell.error else f"{text}e{cell.power}"
     return f"{text} [{cell.mark}]" if cell.mark else text
-
-
-def _lined_up(texts: list[str]) -> list[str]:
-    """Pad on the right, so that the decimal points line up once the texts are set flush right."""
-    tails = [len(re.sub(r"^[a-z/]+|^[>( ]*[-+]?\d*", "", text)) for text in texts]
-    return [text + " " * (max(tails) - tail) for text, tail in zip(texts, tails, strict=True)]
 
 
 def as_markdown(grid: Grid) -> str:
