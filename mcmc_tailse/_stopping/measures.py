@@ -116,7 +116,7 @@ class Measures:
         """Flag them all."""
         return np.ones(len(self.labels), dtype=bool)
 
-    @property
+    @cached_property
     def parameter_names(self) -> list[str]:
         """The label of each parameter that has a target, in the order of their places."""
         return [self.elements[row] for row in np.unique(self.parameter, return_index=True)[1]]
