@@ -72,13 +72,20 @@ def free_memory() -> int:
             # Cached files count as used, but are given up on demand.
             cached = sum(int(stats.get(name, 0)) for name in files.cached)
             free.append(limit - int((folder / files.usage).read_text()) + cached)
+    return int(min(*free, _room_under_ulimit()))
+
+
+def _room_under_ulimit() -> float:
+    import psutil
+
+    room = math.inf
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         held = process.memory_info()
         for kind, used in ((psutil.RLIMIT_AS, held.vms), (psutil.RLIMIT_DATA, held.data)):
             if (most := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
-                free.append(most - used)
-    return int(min(free))
+                room = min(room, most - used)
+    return room
 
 
 def draws_that_fit(wanted: int, draw_bytes: int, held: int, sampler_copies: int = 1) -> int:
@@ -94,10 +101,18 @@ def draws_that_fit(wanted: int, draw_bytes: int, held: int, sampler_copies: int 
     return min(wanted, math.floor(fitting))
 
 
-def check_fits(what: str, floats: int, remedy: str = _THIN) -> None:
+def check_fits(what: str, floats: float, remedy: str = _THIN) -> None:
     """Raise MemoryError if this many float64 numbers would not fit."""
-    if 8 * floats > (limit := memory_limit()):
-        raise MemoryError(
-            f"{what} needs about {8 * floats / 1e9:,.0f} GB, and the limit is this machine's "
-            f"{limit / 1e9:,.0f} GB. {remedy}"
-        )
+    if (needed := 8 * floats) <= _NOTABLE_BYTES:
+        return
+    if needed > (limit := memory_limit()):
+        has = f"this machine's {_amount(limit)}"
+    elif needed > (room := _room_under_ulimit()):
+        has = f"the {_amount(room)} that ulimit leaves this process"
+    else:
+        return
+    raise MemoryError(f"{what} needs about {_amount(needed)}, and the limit is {has}. {remedy}")
+
+
+def _amount(size: float) -> str:
+    return f"{size / 1e9:,.0f} GB" if size >= 2e9 else f"{size / 1e6:,.0f} MB"

@@ -12,6 +12,7 @@ from mcmc_tailse import __version__
 from mcmc_tailse._checkpoint.stored_run import Labels
 from mcmc_tailse._input.draws import ENSEMBLE_ATTR, Draws
 from mcmc_tailse._input.provenance import BURN_IN_ATTR
+from mcmc_tailse._messages import printable
 from mcmc_tailse._stopping.report import Report
 
 Groups = dict[str, xr.Dataset]
@@ -37,14 +38,17 @@ def to_groups(idata: Any) -> Groups:
 
 def with_warm_up_apart(idata: Any, burn_in: int) -> Any:
     """Move the first draws to the groups in which ArviZ keeps warm-up."""
-    if not burn_in:
-        return idata
-    groups = to_groups(idata)
-    for name in [name for name in groups if name in ("posterior", "sample_stats")]:
+    return from_groups(warm_up_apart(to_groups(idata), burn_in)) if burn_in else idata
+
+
+def warm_up_apart(groups: Groups, burn_in: int) -> Groups:
+    """The same, for plain Datasets."""
+    groups = dict(groups)
+    for name in [name for name in groups if burn_in and name in ("posterior", "sample_stats")]:
         groups[f"warmup_{name}"] = groups[name].isel(draw=slice(burn_in))
         kept = groups[name].isel(draw=slice(burn_in, None))
         groups[name] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))
-    return from_groups(groups)
+    return groups
 
 
 def labels_to_store(draws: Draws) -> Labels:
@@ -61,18 +65,24 @@ def made_by(library: ModuleType) -> dict[str, str]:
     return {"inference_library": library.__name__, "inference_library_version": library.__version__}
 
 
-def record_outcome(idata: Any, report: Report, rule: object) -> None:
-    """Put the outcome in the attrs, in types that NetCDF can store."""
+def outcome_attrs(report: Report, rule: object) -> dict[str, Any]:
+    """Give the outcome, in types that NetCDF can store."""
     outcome = {
         "tailse_version": __version__,
         "tailse_met": int(report.met),
-        "tailse_reason": report.reason,
+        "tailse_reason": printable(report.reason),
         "tailse_draws": report.draws,
         BURN_IN_ATTR: report.burn_in,
         "tailse_rule": repr(rule),
     }
     if report.divergences is not None:
         outcome["tailse_divergences"] = report.divergences
+    return outcome
+
+
+def record_outcome(idata: Any, report: Report, rule: object) -> None:
+    """Put the outcome in the attrs of a driver's result."""
+    outcome = outcome_attrs(report, rule)
     idata.attrs.update(outcome)
     if hasattr(idata, "posterior"):
         idata.posterior.attrs.update(outcome | dict(report._story.attrs))

@@ -56,7 +56,9 @@ def _describe(error: Exception) -> str:
     """An error that the package raised on purpose is about the input. Any other is our fault."""
     frame = traceback.extract_tb(error.__traceback__)[-1]
     on_purpose = is_ours(frame.filename) and (frame.line or "").startswith("raise ")
-    if on_purpose or isinstance(error, OSError | MemoryError | ImportError):
+    if isinstance(error, MemoryError) and not on_purpose:
+        return f"memory ran out. {error}".strip()
+    if on_purpose or isinstance(error, OSError | ImportError):
         return str(error.args[0] if isinstance(error, KeyError) else error)
     return (
         f"internal error, {type(error).__name__}: {error}. This is probably a fault of ours; "

@@ -9,46 +9,8 @@ import numpy as np
 
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.layout import Layout
-from mcmc_tailse._input.values import load_all, numeric
-from mcmc_tailse._memory import check_fits
+from mcmc_tailse._input.values import load_all
 from mcmc_tailse._messages import list_names, spell, warn
-
-IMPORTANCE = (
-    "Importance weights, as nested sampling and reweighting give, do not make a Markov chain, so "
-    "these error bars do not apply to them."
-)
-
-
-def repeat_rows(part: Draws, given: Any) -> list[Draws]:
-    """Repeat each draw as often as it was drawn. That leaves a part for each chain."""
-    weights = given if part.weights is None else part.weights
-    if weights is None or not (part := load_all(part)).variables:
-        return [part]
-    if isinstance(weights, str):
-        by_name = {variable.name: variable for variable in part.variables}
-        if weights not in by_name:
-            raise KeyError(f"weights={weights!r} is not among the variables {list(by_name)}.")
-        weights = by_name.pop(weights).values
-        part = replace(part, variables=tuple(by_name.values()))
-    counts = np.atleast_2d(np.asarray(numeric("weights", weights), dtype=float))
-    if (bad := ~(np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts)))).any():
-        raise ValueError(
-            f"The weights must be repeat counts, but one is {counts[bad][0]:g}. {IMPORTANCE}"
-        )
-    if counts.shape != (part.chains, part.length):
-        raise ValueError(
-            f"The weights have shape {counts.shape}, but there are {part.chains} chains of "
-            f"{part.length} draws."
-        )
-    check_fits(f"Repeating the rows {counts.sum():,.0f} times", int(counts.sum()) * part.size)
-    stats = tuple(v for v in part.stats if v.values.shape[:2] == counts.shape)
-
-    def chain(i: int) -> Draws:
-        own = replace(part, stats=stats, chain_labels=part.chain_labels[i : i + 1], weights=None)
-        own = own.changed(lambda x: np.repeat(np.asarray(x[i : i + 1]), counts[i].astype(int), 1))
-        return replace(own, axes=Draws.axes)
-
-    return [chain(i) for i in range(part.chains)]
 
 
 def as_stated(parts: list[Draws], layout: Layout) -> list[Draws]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._input.draws import Doubt, Draws
-from mcmc_tailse._input.repeats import chains_in_step, repeats_itself
+from mcmc_tailse._input.repeats import FILE_REPEATED, chains_in_step, repeats_itself
 from mcmc_tailse._messages import spell, warn
 
 _MOST_PARAMETERS = 6
@@ -34,6 +34,8 @@ def examine(draws: Draws, thoroughly: bool = False) -> Draws:
     if not thoroughly and draws.lazy:
         swapped = draws.maybe_swapped and draws.chains > max(4 * draws.length, 1)
         return draws.with_doubts(_swapped(draws)) if swapped else draws
+    if any(doubt.cause == FILE_REPEATED for doubt in draws.doubts):
+        return draws  # The tests below would blame it on something else.
     # A misread layout can look like any of the others, so it comes first.
     doubt = _on_axes(draws) or _on_flattening(draws)
     doubt = doubt or (chains_in_step(draws) if thoroughly or draws.chains <= _FEW_CHAINS else None)

@@ -16,7 +16,7 @@ from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Flags, Floats, Ints
 
 ENSEMBLE_ATTR, DOUBTS_ATTR = "tailse_ensemble", "tailse_doubts"
-FREE_ATTR, NOTES_ATTR = "tailse_free", "tailse_notes"
+FREE_ATTR, NOTES_ATTR, LOG_ATTR = "tailse_free", "tailse_notes", "tailse_from_log"
 PACE_ATTR, REPAIRS_ATTR = "tailse_seconds_per_draw", "tailse_repairs"
 Container = Literal["array", "dataarray", "dataset"]
 
@@ -121,6 +121,7 @@ class Draws:
     chain_labels: tuple[Any, ...] = ()  # what the user calls the chains, if not 0, 1, ...
     ensemble: bool = False  # whether the chains are the dependent walkers of an ensemble
     stats: tuple[Variable, ...] = ()  # the sampler's own records, which are never targets
+    from_log: bool = False  # whether a column such as BEAST's "posterior" is the log density
     library: str = ""  # the one that made the draws, if they say so
     seconds_per_draw: float | None = None  # that all chains together took, if they say so
     # The variables that the sampler is known to move. True if it must move every element.
@@ -310,6 +311,8 @@ class Draws:
     def _origin_attrs(self) -> dict[str, Any]:
         provenance = replace(self.provenance, burn_in=self.provenance.burn_in + self.burn_in)
         attrs = self.sampler_attrs() | provenance.attrs()
+        if self.from_log:
+            attrs[LOG_ATTR] = 1
         if self.notes:
             attrs[NOTES_ATTR] = json.dumps(self.notes)
         # Under PyMC's name, a Dataset would be taken for a part of its result.

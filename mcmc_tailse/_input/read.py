@@ -9,13 +9,14 @@ import xarray as xr
 
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.burn_in import BurnIn, alongside, check_burn_in, discard
-from mcmc_tailse._input.chains import as_stated, join_chains, repeat_rows
+from mcmc_tailse._input.chains import as_stated, join_chains
 from mcmc_tailse._input.containers import open_container
 from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats import is_files, open_files
 from mcmc_tailse._input.heights import about_strays, find_strays
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
+from mcmc_tailse._input.repeats import file_repeats_another
 from mcmc_tailse._input.selection import (
     Circular,
     Coords,
@@ -25,6 +26,7 @@ from mcmc_tailse._input.selection import (
     select,
 )
 from mcmc_tailse._input.values import load_all
+from mcmc_tailse._input.weights import repeat_rows, with_doubts_of_weights
 from mcmc_tailse._messages import warn
 
 
@@ -53,8 +55,13 @@ def open_run(data: Any, layout: Layout, running: bool = False) -> Draws:
     if layout.names is not None and not from_files:
         raise ValueError("names is for the columns of a text file, and the data is no file.")
     parts = open_files(data, layout) if from_files else open_container(data, layout)
-    weighted = layout.weights is not None or parts[0].weights is not None
-    parts = [chain for part in parts for chain in repeat_rows(part, layout.weights)]
+    weighted = layout.weights is not None or any(part.weights is not None for part in parts)
+    if weighted:
+        parts = repeat_rows(parts, layout.weights)
+    elif running or not layout.piece:
+        parts = list(map(with_doubts_of_weights, parts))
+    if from_files and (doubt := file_repeats_another(parts)):
+        parts[0] = parts[0].with_doubts(doubt)
     draws = join_chains(as_stated(parts, layout), cut=from_files or weighted, quiet=running)
     draws = stats.with_own_columns_apart(draws, weighted)
     if layout.ensemble is None:

@@ -1,5 +1,7 @@
 """Draws that would be counted twice: chains from one seed, and stretches that come again."""
 
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -24,6 +26,73 @@ COUNTED_TWICE = Doubt(
     "than it is. Give a monitor only the new draws each time, join each file once, and use a "
     "different seed for each chain and each restart.",
 )
+_IN_STEP, FILE_REPEATED = "the chains are not independent", "one file repeats another"
+# These doubts are raised again by any copy of the draws, and end once the draws are mended.
+SEEN_IN_VALUES = (_IN_STEP, COUNTED_TWICE.cause)
+_OPENING_DRAWS, _FEWEST_OPENING_VALUES, _MOST_FILES = 200, 8, 64
+
+
+def file_repeats_another(parts: Sequence[Draws]) -> Doubt | None:
+    """Find a file whose first draws stand, row for row, in another file."""
+    if len({part.source for part in parts}) == 1 or any(part.lazy for part in parts):
+        return None
+    draws_in: Counter[str] = Counter()
+    for part in parts:
+        draws_in[part.source] += part.chains * part.length if part.variables else 0
+    # The smaller files go first, so that the larger is named as the one that repeats.
+    parts = sorted(
+        (part for part in parts if part.variables), key=lambda part: draws_in[part.source]
+    )[:_MOST_FILES]
+    for part in parts:
+        opening = {v.name: v.values[0, :_OPENING_DRAWS] for v in part.variables if v.values.size}
+        marker = _liveliest(opening)
+        for other in parts if marker is not None else ():
+            if other.source != part.source and _holds(other, opening, marker):
+                return Doubt(
+                    FILE_REPEATED,
+                    f"{other.source} repeats draws of {part.source}, so they would count twice. A "
+                    "restart may copy its old chain, and a combined log holds those of all its "
+                    f"runs. Read {other.source} without the files that it repeats. If they are "
+                    "separate runs, they had the same seed.",
+                )
+    return None
+
+
+def _liveliest(opening: Mapping[Hashable, Any]) -> Hashable:
+    """Name a variable with too many values for a match to be chance; None if there is none."""
+    numeric = [name for name, values in opening.items() if values.dtype.kind == "f"]
+    variety = {
+        name: np.unique(_first_element(opening[name], 1)).size
+        for name in numeric[:_MOST_PARAMETERS]
+    }
+    best = max(variety, key=variety.__getitem__, default=None)
+    return best if variety.get(best, 0) >= _FEWEST_OPENING_VALUES else None
+
+
+def _first_element(values: Any, leading_axes: int) -> Any:
+    return values[(..., *[0] * (values.ndim - leading_axes))]
+
+
+def _holds(draws: Draws, opening: Mapping[Hashable, Any], marker: Hashable) -> bool:
+    """Whether some chain has all these rows, one after another."""
+    arrays = {v.name: v.values for v in draws.variables if v.values.size}
+    if marker not in arrays or arrays[marker].dtype.kind != "f":
+        return False
+    wanted, series = _first_element(opening[marker], 1), _first_element(arrays[marker], 2)
+    length = len(wanted)
+    if series.shape[1] < length:
+        return False
+    ends_match = (series[:, : series.shape[1] - length + 1] == wanted[0]) & (
+        series[:, length - 1 :] == wanted[-1]
+    )
+    return any(
+        all(
+            np.array_equal(arrays[name][chain, start : start + length], rows, equal_nan=True)
+            for name, rows in opening.items()
+            if name in arrays and rows.dtype.kind == arrays[name].dtype.kind == "f"
+        )
+        for chain, start in np.argwhere(ends_match)[:_MOST_STEPS]
+    )
 
 
 def chains_in_step(draws: Draws) -> Doubt | None:
@@ -53,7 +122,7 @@ def chains_in_step(draws: Draws) -> Doubt | None:
         if strong and _chance(rows[one] * rows[other]) * correlations.size < _CHANCE:
             labels = draws.chain_labels or range(draws.chains)
             return Doubt(
-                "the chains are not independent",
+                _IN_STEP,
                 f"Chains {labels[one]} and {labels[other]} move in step, as chains do that share "
                 "their random numbers, so the ESS counts the same draws more than once. Sample "
                 "again with a different seed for each chain, or keep only one of them. If they "

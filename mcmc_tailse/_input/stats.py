@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._input.chains import IMPORTANCE
 from mcmc_tailse._input.draws import Doubt, Draws, Variable
 from mcmc_tailse._input.keys import plain
 from mcmc_tailse._input.values import loaded
+from mcmc_tailse._input.weights import IMPORTANCE
 from mcmc_tailse._messages import spell
 from mcmc_tailse._types import Flags, Floats
 
@@ -25,7 +25,7 @@ USED = (
 )
 # The logs of CosmoSIS, BEAST, RevBayes and MrBayes hold the log density as an ordinary column.
 LOG_DENSITY_IN_LOGS = ("post", "posterior", "Posterior", "joint", "LnL", "lnLike")
-_LOGS = ("CosmoSIS", "BEAST", "RevBayes", "MrBayes")
+LOGS = ("CosmoSIS", "BEAST", "RevBayes", "MrBayes")
 # Other names end in two underscores too, such as PyMC's transformed parameters.
 STAN_COLUMNS = (
     *("lp__", "accept_stat__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__"),
@@ -100,7 +100,7 @@ def _by_step(variable: Variable) -> Any:
 def count_flagged(draws: Draws, names: Collection[str]) -> int | None:
     """Count the transitions that a statistic flags; None if the sampler has no such thing."""
     found = _recorded(draws, names)
-    return int(np.nansum(_by_step(found[0]))) if found else None
+    return int((_by_step(found[0]) > 0).sum()) if found else None
 
 
 def flagged(draws: Draws, names: Collection[str]) -> Flags | None:
@@ -111,8 +111,7 @@ def flagged(draws: Draws, names: Collection[str]) -> Flags | None:
 
 def log_density(draws: Draws) -> Floats | None:
     """Give the log density, (chain, draw); None if it was not recorded, or is ever NaN."""
-    in_log = draws.reading.format in _LOGS
-    found = _recorded(draws, LOG_DENSITY + LOG_DENSITY_IN_LOGS if in_log else LOG_DENSITY)
+    found = _recorded(draws, LOG_DENSITY + LOG_DENSITY_IN_LOGS if draws.from_log else LOG_DENSITY)
     if not found or not found[0].size:
         return None
     values = _by_step(found[0])[..., -1].astype(float, copy=False)

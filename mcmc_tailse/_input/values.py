@@ -10,6 +10,8 @@ import xarray as xr
 
 from mcmc_tailse._input.draws import Draws, Variable
 
+_MOST_AXES = 64
+
 
 def _is_loaded(variable: Variable) -> bool:
     return type(variable.values) is np.ndarray and variable.values.dtype.kind in "biuf"
@@ -59,12 +61,23 @@ def as_array(name: Hashable, values: Any) -> Any:
         return (values.float() if "bfloat" in str(values.dtype) else values).numpy()
     if isinstance(values, list | tuple) and values and comes_from(values[0], "torch"):
         values = [as_array(name, item) for item in values]
+    if _is_endless(values):
+        raise ValueError(f"{name!r} holds itself, so it has no end. Pass only the draws.")
     try:
         if isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values[:64])):
             return np.ma.array(values)
         return np.asarray(values)
     except ValueError:
         raise ValueError(f"{name!r} is ragged: its chains or draws differ in size.") from None
+
+
+def _is_endless(values: Any) -> bool:
+    """NumPy would follow every branch of such a list, to the depth that an array can have."""
+    for _ in range(_MOST_AXES):
+        if not (isinstance(values, list | tuple) and values):
+            return False
+        values = values[0]
+    return True
 
 
 def numeric(name: Hashable, values: Any) -> Any:

@@ -147,6 +147,8 @@ class Assessment:
             provenance=with_thinning(found.recorded),
             answer=answer_of(found) if self.met else None,
             ensemble=found.draws.ensemble,
+            doubts=found.draws.doubts,
+            notes_on_draws=found.draws.notes,
             attrs=self._attrs(),
             repairs=found.recorded.repairs.told,
             slowest=self.slowest,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from mcmc_tailse._input.draws import Doubt
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._stopping.answer import Answer
 from mcmc_tailse._stopping.ending import End
@@ -26,6 +27,8 @@ class Story:
     method: str = ""  # how the errors were estimated
     exceptions: Sequence[str] = ()  # sentences on the targets that were replaced or dropped
     ensemble: bool = False
+    doubts: Sequence[Doubt] = ()
+    notes_on_draws: Sequence[str] = ()  # those that came with them, or from their burn-in
     # What a stored posterior must keep for a later check to agree, since its draws do not show it.
     attrs: Mapping[str, str | float] = field(default_factory=dict)
     provenance: Provenance = field(default_factory=Provenance)

@@ -32,7 +32,10 @@ def open_container(data: Any, layout: Layout) -> list[Draws]:
         return [labelled.from_dataset(data, layout)]
     if isinstance(data, xr.DataArray):
         return [labelled.from_data_array(data, layout)]
-    parts = _open_unlabelled(data, layout)
+    try:
+        parts = _open_unlabelled(data, layout)
+    except RecursionError:
+        raise ValueError("The data holds itself, so it has no end. Pass only the draws.") from None
     if layout.sample_dims is None:
         return parts
     if parts[0].container == "array":

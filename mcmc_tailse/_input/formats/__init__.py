@@ -21,6 +21,7 @@ from mcmc_tailse._input.formats.logs import TEXT_FORMATS, is_from_sampler
 from mcmc_tailse._input.formats.text import TextTable
 from mcmc_tailse._input.keys import natural_order
 from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.stats import LOGS
 
 CHUNK_BYTES = 2**21
 COMPRESSED: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
@@ -55,7 +56,16 @@ def open_files(data: Any, layout: Layout) -> list[Draws]:
         form, opened = _open(file, layout)
         for part in opened:
             reading = part.reading._replace(format=form.name)
-            parts.append(replace(part, source=str(file.path), container="dataset", reading=reading))
+            from_log = part.from_log or form.name in LOGS
+            parts.append(
+                replace(
+                    part,
+                    source=str(file.path),
+                    container="dataset",
+                    reading=reading,
+                    from_log=from_log,
+                )
+            )
     return parts
 
 

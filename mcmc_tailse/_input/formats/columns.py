@@ -7,18 +7,16 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._input import keys
-from mcmc_tailse._input.chains import IMPORTANCE
 from mcmc_tailse._input.containers.tables import from_columns
 from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.weights import WEIGHTS, on_importance, with_doubts_of_weights
 from mcmc_tailse._messages import list_names, spell, warn
 
 Columns = dict[Hashable, Any]
 
 _FEWEST_ROWS = 30  # to tell a pattern from chance
 _MOST_CHAINS = 8  # More that take turns are taken for walkers, which is the cautious reading.
-_WEIGHTS = ("weight", "weights", "wt", "mult", "multiplicity", "repeats", "column1")
-_LOG_WEIGHTS = ("logweight", "logweights", "logwt", "logw", "lnweight")
 _CLOCKS = ("time", "clock", "elapsed", "sec", "cpu")
 
 
@@ -42,6 +40,8 @@ def read_columns(name: str, columns: Columns, layout: Layout) -> list[Draws]:
         parts = from_columns(columns, layout, chain_key=marker)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
+    if layout.weights is None and len(columns) > 1 and parts[0].reading.keys:
+        parts[0] = with_doubts_of_weights(parts[0], any_name=True)
     text = [v.name for v in parts[0].variables if v.name in columns and v.values.dtype == object]
     if text:
         warn(
@@ -124,32 +124,17 @@ def _run_marker(numbers: Columns) -> tuple[Hashable, list[Doubt]]:
 
 
 def _on_weights(key: Hashable, values: Any) -> Doubt | None:
-    name = keys.plain(key)
-    if name in _LOG_WEIGHTS:
-        with np.errstate(over="ignore"):
-            values = np.exp(values)
-    if not (values[0] >= 0 and values.min() >= 0):
+    if keys.plain(key) not in (*WEIGHTS, "column1") or not keys.is_whole(values):
+        return on_importance(key, values)
+    # Repeat counts start at 1, and fall off from there.
+    if values.min() != 1 or not 0.05 < (values == 1).mean() < 1:
         return None
-    if keys.is_whole(values):
-        # Repeat counts start at 1, and fall off from there.
-        if name not in _WEIGHTS or values.min() != 1 or not 0.05 < (values == 1).mean() < 1:
-            return None
-        return Doubt(
-            "the rows' repeat counts may not have been applied",
-            f"Each row was counted once, but {key!r} looks like a repeat count, without which the "
-            f"estimates are biased. If it is one, use {spell('read_draws', weights=key)}. If it is "
-            f"a parameter, give the rule {spell(refuse_doubtful=False)}.",
-        )
-    named = name in (*_WEIGHTS[:-1], *_LOG_WEIGHTS)
-    unequal = values.max() > 2 * values.min()
-    if unequal and (
-        abs(values.sum() - 1) < (1e-3 if named else 1e-6)
-        or (named and values.max() == 1 > 10 * np.median(values))
-    ):
-        return Doubt(
-            "the rows have importance weights", f"{key!r} looks like weights. {IMPORTANCE}"
-        )
-    return None
+    return Doubt(
+        "the rows' repeat counts may not have been applied",
+        f"Each row was counted once, but {key!r} looks like a repeat count, without which the "
+        f"estimates are biased. If it is one, use {spell('read_draws', weights=key)}. If it is "
+        f"a parameter, give the rule {spell(refuse_doubtful=False)}.",
+    )
 
 
 def _rises(values: Any) -> bool:

@@ -1,22 +1,37 @@
-"""The small files that name the columns of a chain which lies beside them."""
+"""The small files that describe a chain which lies beside them."""
 
 import glob
 import re
 from pathlib import Path
 
-_NUMBERED = re.compile(r"([._]\d+)?\.txt(\.\w+)?$")
+_TEXT = re.compile(r"\.txt(\.\w+)?$")
+_CHAIN_NUMBER = re.compile(r"[._]\d+$")
 _CODA_CHAIN = re.compile(r"(chain)?\d*\.(txt|out)(\.\w+)?$", re.IGNORECASE)
 _CODA_INDEX = re.compile(r"(index\.txt|\.ind)$", re.IGNORECASE)
+# What GetDist, CosmoMC, MontePython and Cobaya write under the same root as their chains.
+_NO_DRAWS = (
+    *(".paramnames", ".ranges", ".ini", ".inputparams", ".likelihoods", ".covmat", ".bestfit"),
+    *(".converge_stat", ".chk", ".py_mcsamples", ".yaml", ".progress", ".checkpoint", ".locked"),
+)
 
 
 def paramnames(chain: Path) -> Path | None:
-    """Find GetDist's ``root.paramnames`` for ``root_1.txt``."""
-    found = chain.with_name(_NUMBERED.sub("", chain.name) + ".paramnames")
-    if found.is_file():
-        return found
+    """Find GetDist's ``root.paramnames`` for ``root.txt``, or else for ``root_1.txt``."""
+    stem = _TEXT.sub("", chain.name)
+    # A root may itself end in a number, so the whole stem is tried first.
+    for root in (stem, _CHAIN_NUMBER.sub("", stem) if stem != chain.name else stem):
+        if (found := chain.with_name(f"{root}.paramnames")).is_file():
+            return found
     # MontePython dates each chain, and names the columns once for the folder.
     others = sorted(chain.parent.glob("*_.paramnames")) if "__" in chain.name else []
     return others[0] if len({path.read_bytes() for path in others}) == 1 else None
+
+
+def properties(names_file: Path) -> dict[str, str]:
+    """Read GetDist's ``root.properties.ini``, if there is one beside ``root.paramnames``."""
+    path = names_file.with_suffix(".properties.ini")
+    settings = (" ".join(words).partition("=") for words in rows(path if path.is_file() else None))
+    return {name.strip(): value.partition("#")[0].strip() for name, _, value in settings}
 
 
 def coda_index(chain: Path) -> Path | None:
@@ -28,7 +43,7 @@ def coda_index(chain: Path) -> Path | None:
 
 def chains_for(path: Path) -> list[Path]:
     """Give the files of draws that a path stands for: itself, unless it only describes others."""
-    if path.suffix in (".paramnames", ".ranges"):
+    if path.suffix in _NO_DRAWS[:2] or (path.suffix in _NO_DRAWS and _lies_beside_chains(path)):
         return []
     if not _CODA_INDEX.search(path.name):
         return [path]
@@ -36,6 +51,11 @@ def chains_for(path: Path) -> list[Path]:
     return [
         each for each in beside if _CODA_CHAIN.search(each.name) and coda_index(each) == path
     ] or [path]
+
+
+def _lies_beside_chains(path: Path) -> bool:
+    root = glob.escape(_CHAIN_NUMBER.sub("", path.name.partition(".")[0]))
+    return path.is_file() and any(path.parent.glob(f"{root}*.txt*"))
 
 
 def rows(path: Path | None) -> list[list[str]]:

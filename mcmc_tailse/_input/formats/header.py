@@ -1,13 +1,19 @@
 """Find the header and the delimiter of a text table, among its comments and titles."""
 
+import contextlib
 import csv
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from mcmc_tailse._input.formats.units import are_units
 
 # A space stands for any run of blanks.
 _DELIMITERS = "\t;,| "
-_NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE)
+# No run of digits may be split in two ways, or a long one would take quadratic time to refuse.
+_NUMBER = re.compile(
+    r"[-+]?((\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE
+)
 WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(["", "na", "n/a", "null", "#n/a"], float("nan"))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])([\t;,|]|$)")
 _ROW_NUMBERS = ("", "Unnamed: 0", "...1")
@@ -19,6 +25,7 @@ _PROSE = {
     *("samples", "draws", "mcmc", "version", "file", "here"),
 }
 _FIELDS = "#! FIELDS"  # PLUMED's way to name its columns
+_SERIES_LABEL = re.compile(r'@\s+(s\d+|xaxis|yaxis)\s+(?:legend|label)\s+"([^"]*)"')
 MOST_TITLE_LINES = 50
 
 
@@ -31,11 +38,14 @@ class Header:
     text: frozenset[int]  # the columns that hold no numbers
     first_row: int  # the index of the first line of values
     named: bool = True  # if not, the names merely number the columns
+    remark: str = ""  # on a choice that the user should check
 
 
 def is_comment(line: str) -> bool:
-    """Stan, BEAST and Cobaya start a comment with #, and MrBayes with a bracket."""
-    return line.lstrip().startswith(("#", "[ID:")) and not _SPREADSHEET_ERROR.match(line)
+    """Stan, BEAST and Cobaya start a comment with #, MrBayes with a bracket, and GROMACS with @."""
+    return line.lstrip().startswith(("#", "[ID:", "@ ", "@TYPE ")) and not _SPREADSHEET_ERROR.match(
+        line
+    )
 
 
 def is_blank(line: str) -> bool:
@@ -45,11 +55,12 @@ def is_blank(line: str) -> bool:
 
 def split(line: str, delimiter: str) -> list[str]:
     """Cut a line into fields, without their quotes and padding."""
-    if '"' not in line:
-        fields = line.split(None if delimiter == " " else delimiter)
-    else:
+    fields = line.split(None if delimiter == " " else delimiter)
+    if '"' in line:
         line = line.strip().replace("\t", " ") if delimiter == " " else line
-        fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        # A stray quote can make an endless field. The plain fields then show what is wrong.
+        with contextlib.suppress(csv.Error):
+            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return [field.strip() for field in fields]
 
 
@@ -58,11 +69,53 @@ def is_number(field: str) -> bool:
     return _NUMBER.fullmatch(field.replace("\N{MINUS SIGN}", "-")) is not None
 
 
+def as_number(field: str) -> float:
+    """Convert a field that `is_number`."""
+    return float(field.lower().translate({ord(","): ".", ord("d"): "e", 0x2212: "-"}))
+
+
 def find_header(lines: Sequence[str], enough: bool) -> Header | None:
     """Return the best reading of a file's first lines; None if there is none, or none yet.
 
     Unless these lines are ``enough``, as when the file has no more, wait for a few rows of values.
     """
+    header = _best_header(lines, enough)
+    return header and _with_names_above_units(header, lines)
+
+
+def _with_names_above_units(header: Header, lines: Sequence[str]) -> Header:
+    """Where two lines above the values would both do as the header, choose one and say so."""
+    places = [i for i in range(header.first_row) if not is_blank(lines[i].lstrip("#"))][-2:]
+    if len(places) < 2:
+        return header
+    upper, lower = (split(lines[i].lstrip().lstrip("#"), header.delimiter) for i in places)
+    width = len(header.names)
+    if upper[:1] and upper[0] in _ROW_NUMBERS and not header.names[0]:
+        upper[0] = ""
+    complete = len(upper) == width and all(
+        name for name, old in zip(upper, header.names, strict=True) if old
+    )
+    if not complete or upper == header.names or any(map(is_number, upper)):
+        return header
+    if _is_prose(" ".join(upper), " ") and (header.delimiter == " " or width == 1):
+        return header
+    first, second = (i + 1 for i in places)
+    if len(lower) <= width and are_units(lower):
+        remark = (
+            f"line {second} was taken for the units of the names in line {first}, and left out."
+        )
+        return replace(header, names=upper, named=True, remark=remark)
+    commented = any(is_comment(lines[i]) for i in places)
+    if width == 1 or header.delimiter == " " or commented or second > first + 1:
+        return header  # The upper line is more likely a title.
+    remark = (
+        f"lines {first} and {second} could both be the header, and line {second} was taken. If it "
+        "holds units, delete it."
+    )
+    return replace(header, remark=remark)
+
+
+def _best_header(lines: Sequence[str], enough: bool) -> Header | None:
     content = [i for i, line in enumerate(lines) if not is_blank(line) and not is_comment(line)]
     if bare := _bare_numbers(lines, content[:_ROWS_PROBED]):
         return bare if enough or len(content) > 1 else None
@@ -107,12 +160,22 @@ def _bare_numbers(lines: Sequence[str], probed: list[int]) -> Header | None:
 
 def _names_in_comments(above: Sequence[str], delimiter: str) -> list[str]:
     """Give the comments that may be a header: by what they say, not only by their length."""
-    above = [line.lstrip() for line in above if not is_blank(line)]
+    above = [line.lstrip() for line in above if not is_blank(line.lstrip("# "))]
     if fields := [line for line in above if line.startswith(_FIELDS)]:
         return [fields[-1].removeprefix(_FIELDS)]
+    if any(line.startswith("@") for line in above):
+        return _names_of_series(above)
     # NumPy and Cobaya name the columns in the last comment, and CosmoSIS in the first.
     lines = [*above[-1:], *(line for line in above[:1] if "\t" in line)]
     return [line[1:] for line in lines if is_comment(line) and not _is_prose(line[1:], delimiter)]
+
+
+def _names_of_series(comments: Sequence[str]) -> list[str]:
+    """GROMACS names the first column as an axis, and the rest in a legend or as the other axis."""
+    labels = {m[1]: m[2] for line in comments if (m := _SERIES_LABEL.match(line))}
+    series = [labels[f"s{i}"] for i in range(len(labels)) if f"s{i}" in labels]
+    names = [labels.get("xaxis", "x"), *(series or [labels.get("yaxis", "y")])]
+    return [" ".join(f'"{name}"' for name in names)]
 
 
 def _is_prose(line: str, delimiter: str) -> bool:
@@ -137,10 +200,16 @@ def _try(line: str, values: list[str], delimiter: str, first: int) -> tuple[floa
         names.insert(0, "")  # R's write.table has no header above its row names.
     while len(names) > len(rows[0]) and not names[-1]:
         names.pop()
-    if len(names) != len(rows[0]) or any(is_number(n) and "." in n for n in names):
+    if (
+        not any(names)
+        or len(names) != len(rows[0])
+        or any(is_number(n) and "." in n for n in names)
+    ):
         return None
     names[0] = "" if names[0] in _ROW_NUMBERS else names[0]
     named = [i for i, name in enumerate(names) if name]
+    if not named:
+        return None
     counted = [names[i] for i in named] == [str(i) for i in range(len(named))]  # as pandas does
 
     def numbers(fields: list[str]) -> int:

@@ -2,17 +2,19 @@
 
 import math
 import re
+from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
-
-import numpy as np
 
 from mcmc_tailse._input import keys, stats
 from mcmc_tailse._input.chains import as_stated
 from mcmc_tailse._input.containers.stan import stan_draws
-from mcmc_tailse._input.draws import Doubt, Draws, Reading, Variable
+from mcmc_tailse._input.draws import Doubt, Draws, Reading
 from mcmc_tailse._input.formats import companions
+from mcmc_tailse._input.formats.coda import is_coda, read_coda
 from mcmc_tailse._input.formats.columns import Columns, read_columns
 from mcmc_tailse._input.formats.definition import File, Format
+from mcmc_tailse._input.formats.header import as_number, is_number
 from mcmc_tailse._input.formats.text import TextTable
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.provenance import Provenance
@@ -44,8 +46,24 @@ def _settings(table: TextTable) -> dict[str, str]:
     return {m[1]: m[2] for _, line in table.comments if (m := _SETTING.match(line))}
 
 
-def _table(file: File, layout: Layout) -> list[Draws]:
-    parts = read_columns(file.table.name, file.columns(), layout)
+def _count(
+    file: File, settings: Mapping[str, str], name: str, default: str = "", least: int = 0
+) -> int:
+    """Read a whole number from a file's comments."""
+    text = settings.get(name, default)
+    if not (text.isascii() and text.isdecimal() and len(text) < 19 and int(text) >= least):
+        stated = f"{name}={text[:40]}" if text else f"no {name}"
+        raise ValueError(f"{file.path} is damaged: its comments state {stated}.")
+    return int(text)
+
+
+def _is_on(settings: Mapping[str, str], name: str) -> bool:
+    return settings.get(name, "").lower() in ("1", "t", "true", "y", "yes")
+
+
+def _table(file: File, layout: Layout, warm_up: int = 0) -> list[Draws]:
+    parts = read_columns(file.table.name, file.columns(warm_up), layout)
+    parts = [replace(part, reading=part.reading._replace(warm_up=warm_up)) for part in parts]
     if (empty := file.table.empty_rows) <= _MOST_EMPTY_ROWS:
         return parts
     doubt = Doubt(
@@ -67,12 +85,17 @@ def _cobaya(file: File, layout: Layout) -> list[Draws]:
 
 def _getdist(file: File, layout: Layout) -> list[Draws]:
     """A row is a weight, minus the log posterior, and the parameters. A star marks derived ones."""
-    names = [row[0].rstrip("*") for row in companions.rows(companions.paramnames(file.path))]
+    names_file = companions.paramnames(file.path)
+    assert names_file is not None
+    _refuse_heated_or_nested(file, companions.properties(names_file))
+    names = [row[0].rstrip("*") for row in companions.rows(names_file)]
     if len(names) + 2 != len(file.table.names):
         raise ValueError(
             f"{file.path} has {len(file.table.names)} columns, but its .paramnames file has "
             f"{len(names)} names. Only the weight and the log posterior need none."
         )
+    if repeated := [name for name, count in Counter(["minuslogpost", *names]).items() if count > 1]:
+        raise ValueError(f"{names_file} would give two columns the name {repeated[0]!r}.")
     # Until MontePython has last updated its proposal, the rows are no Markov chain.
     start = max((row for row, line in file.table.comments if "update proposal" in line), default=0)
     weight = "weight" if "weight" not in names else "(weight)"
@@ -81,6 +104,20 @@ def _getdist(file: File, layout: Layout) -> list[Draws]:
     )
     parts = read_columns(file.table.name, columns, replace(layout, weights=weight))
     return [replace(part, reading=part.reading._replace(warm_up=start)) for part in parts]
+
+
+def _refuse_heated_or_nested(file: File, properties: Mapping[str, str]) -> None:
+    where, temperature = (
+        f"The .properties.ini file of {file.path}",
+        properties.get("temperature", "1"),
+    )
+    if not is_number(temperature) or not math.isclose(as_number(temperature), 1, rel_tol=1e-6):
+        raise ValueError(
+            f"{where} says that it was sampled at temperature {temperature[:40]}, so its draws are "
+            "not the posterior's. Sample at temperature 1."
+        )
+    if properties.get("sampler", "").lower() == "nested":
+        raise ValueError(f"{where} says that it comes from nested sampling, which is not MCMC.")
 
 
 def _is_getdist(file: File) -> bool:
@@ -97,47 +134,19 @@ def _cosmosis(file: File, layout: Layout) -> list[Draws]:
         raise ValueError(
             f"{file.path} comes from CosmoSIS's {sampler!r} sampler, which is not MCMC."
         )
-    parts = [part.set_apart(("prior", "like", "post")) for part in _table(file, layout)]
+    warm_up = 0
+    # The header states an end of tuning even for a run that was not tuned.
+    if _is_on(settings, "save_during_tuning") and settings.get("tuning_frequency") != "-1":
+        warm_up = min(_count(file, settings, "tuning_end"), file.table.rows)
+    parts = [part.set_apart(("prior", "like", "post")) for part in _table(file, layout, warm_up)]
     if sampler in _COSMOSIS_CHAINS:
         return parts
-    walkers = replace(layout, chains=int(settings["walkers"]), ensemble=True)
+    walkers = replace(layout, chains=_count(file, settings, "walkers", least=1), ensemble=True)
     return [replace(part, ensemble=True) for part in as_stated(parts, walkers)]
 
 
 def _is_cosmosis(file: File) -> bool:
     return "--" in file.table.names[0] and "sampler" in _settings(file.table)
-
-
-def _is_coda(file: File) -> bool:
-    if file.is_named or len(file.table.names) != 2:
-        return False
-    steps = file.table.values[:, 0]
-    stacked = keys.is_whole(steps) and 0 < (np.diff(steps) <= 0).mean() < 0.1
-    return bool(stacked) or companions.coda_index(file.path) is not None
-
-
-def _coda(file: File, layout: Layout) -> list[Draws]:
-    """The parameters are stacked, as rows of an iteration and a value. An index says where."""
-    if (index := companions.coda_index(file.path)) is None:
-        raise ValueError(
-            f"{file.path} looks like a CODA chain, but there is no index file beside it, such as "
-            "CODAindex.txt for CODAchain1.txt."
-        )
-    try:
-        spans = {
-            " ".join(name): (int(first), int(last)) for *name, first, last in companions.rows(index)
-        }
-    except ValueError:
-        raise ValueError(
-            f"{index} is no CODA index: each line needs a name and two row numbers."
-        ) from None
-    steps, values = file.table.values.T
-    if (last := max((last for _, last in spans.values()), default=0)) != len(values):
-        raise ValueError(f"{file.path} has {len(values):,} rows, but {index} describes {last:,}.")
-    rows = {name: np.s_[None, first - 1 : last] for name, (first, last) in spans.items()}
-    draws = Draws(tuple(Variable(name, values[span]) for name, span in rows.items()))
-    counted = draws.with_stats({"iteration": steps[next(iter(rows.values()))]})
-    return [replace(counted, reading=Reading(keys=("iteration",)))]
 
 
 def _is_turing(file: File) -> bool:
@@ -179,29 +188,28 @@ def _stan(file: File, layout: Layout) -> list[Draws]:
         raise ValueError(f"{table.name} comes from Stan's {method!r} method, which is not MCMC.")
     if table.has_text:
         return _table(file, layout)
-    warm_up = min(_warm_up_rows(table, settings), table.rows)
+    warm_up = min(_warm_up_rows(file, settings), table.rows)
     rows = table.values[None, max(warm_up, file.skip) :]
     own = tuple(name for name in table.names if name in stats.STAN_COLUMNS)
     draws = replace(stan_draws(table.names, rows), reading=Reading(columns=own, warm_up=warm_up))
-    if (thin := settings.get("thin", "")).isdecimal():
-        draws = replace(draws, provenance=Provenance(thinning=int(thin)))
-    deepest = settings.get("max_depth") or settings.get("max_treedepth")
+    draws = replace(draws, provenance=Provenance(thinning=_count(file, settings, "thin", "1")))
+    deepest = _count(file, settings, "max_depth", settings.get("max_treedepth", "0"))
     if deepest and "treedepth__" in table.names:
         depths = rows[..., table.names.index("treedepth__")]
-        draws = draws.with_stats({stats.AT_MAX_DEPTH[0]: depths >= int(deepest)})
+        draws = draws.with_stats({stats.AT_MAX_DEPTH[0]: depths >= deepest})
     return [draws]
 
 
-def _warm_up_rows(table: TextTable, settings: dict[str, str]) -> int:
-    for rows, line in table.comments:
+def _warm_up_rows(file: File, settings: dict[str, str]) -> int:
+    for rows, line in file.table.comments:
         if "Adaptation terminated" in line:
             return rows
     # The run is still warming up, or did not adapt.
-    saved = settings.get("save_warmup", "0").lower() in ("1", "true")
+    saved = _is_on(settings, "save_warmup")
     if not saved or settings.get("algorithm", "").lower() == "fixed_param":
         return 0
-    steps = settings.get("num_warmup") or settings.get("warmup", "0")
-    return math.ceil(int(steps) / int(settings.get("thin", "1")))
+    steps = _count(file, settings, "num_warmup", settings.get("warmup", "0"))
+    return math.ceil(steps / _count(file, settings, "thin", "1", least=1))
 
 
 TEXT_FORMATS = (
@@ -210,7 +218,7 @@ TEXT_FORMATS = (
     Format("MontePython", lambda file: _is_getdist(file) and "__" in file.path.name, _getdist),
     Format("GetDist", _is_getdist, _getdist),
     Format("CosmoSIS", _is_cosmosis, _cosmosis),
-    Format("CODA", _is_coda, _coda),
+    Format("CODA", is_coda, read_coda),
     Format("RevBayes", lambda file: _is_revbayes(file.table.names), _table),
     Format(
         "BEAST",

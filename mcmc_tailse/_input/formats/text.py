@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._input.formats import header as headers
-from mcmc_tailse._input.formats.header import WORDS, Header, is_blank, is_comment, is_number, split
+from mcmc_tailse._input.formats.header import (
+    WORDS,
+    Header,
+    as_number,
+    is_blank,
+    is_comment,
+    is_number,
+    split,
+)
 from mcmc_tailse._memory import check_fits
 from mcmc_tailse._messages import list_names, warn
 from mcmc_tailse._types import Floats
@@ -140,6 +148,8 @@ class TextTable:
             self.comments = [(0, s) for s in self._top[: self._lines_done] if is_comment(s)]
             lines, self._top = self._top[self._lines_done :], []
             self._check_header(self.header, lines[0])
+            if self.header.remark:
+                warn(f"{self.name}: {self.header.remark}")
             self.header = replace(self.header, names=self._told_apart(self.header.names))
 
         rows: list[str] = []
@@ -278,7 +288,7 @@ class TextTable:
                 f"{self._decimal_mark!r}. Save it with one decimal mark and no thousands separator."
             )
         self._decimal_mark = mark
-        return float(field.lower().translate({ord(","): ".", ord("d"): "e", 0x2212: "-"}))
+        return as_number(field)
 
 
 def _encoding(start: bytes) -> str:

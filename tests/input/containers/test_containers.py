@@ -110,3 +110,12 @@ def test_listed_chains_are_matched_by_name():
         assert mt.summary(data).equals(expected)
     with pytest.raises(ValueError, match="labels are mu, tau and mu, sd"):
         mt.summary([a, b.rename(columns={"tau": "sd"})])
+
+
+def test_a_container_that_holds_itself_is_refused():
+    nested, chains, branching = {"a": np.ones((2, 9))}, {}, []
+    nested["self"], chains["chain1"] = nested, chains
+    branching += [branching, branching]
+    for data in (nested, [nested], chains, branching, {"a": branching}):
+        with pytest.raises(ValueError, match="holds itself"):
+            mt.read_draws(data)

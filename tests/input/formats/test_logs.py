@@ -224,3 +224,86 @@ def test_a_heated_cobaya_chain_is_refused(tmp_path, heat):
     np.savetxt(tmp_path / "c.1.txt", rows, header="weight minuslogpost a minuslogprior chi2")
     with pytest.raises(ValueError, match="temperature 4") if heat > 1 else contextlib.nullcontext():
         assert_read(tmp_path / "c.1.txt", ["a"], np.repeat(X[:1, :, :1], COUNTS, axis=1))
+
+
+def write_getdist(path, chain=0):
+    np.savetxt(path, np.c_[COUNTS, X[chain, :, 0] ** 2, X[chain]])
+
+
+@pytest.mark.parametrize(
+    ("properties", "refusal"),
+    [
+        ("burn_removed = T\ntemperature = 1.0", None),
+        ("temperature = 4", "temperature 4"),
+        ("sampler=nested", "nested sampling"),
+    ],
+)
+def test_getdists_properties_are_heard_and_are_no_chain(tmp_path, properties, refusal):
+    (tmp_path / "run.paramnames").write_text("a\nb\n")
+    (tmp_path / "run.properties.ini").write_text(properties)
+    (tmp_path / "run.covmat").write_text("# a b\n1.0 0.0\n0.0 1.0\n")
+    for chain in (0, 1):
+        write_getdist(tmp_path / f"run_{chain + 1}.txt", chain)
+    for paths in (str(tmp_path / "run*"), sorted(tmp_path.iterdir())):
+        with pytest.raises(ValueError, match=refusal) if refusal else contextlib.nullcontext():
+            assert_read(paths, ["a", "b"], np.repeat(X, COUNTS, axis=1))
+
+
+def test_a_getdist_root_may_end_in_a_number(tmp_path):
+    (tmp_path / "run.paramnames").write_text("a\nb\n")
+    (tmp_path / "run_2.paramnames").write_text("c\nd\n")
+    (tmp_path / "planck_2018.paramnames").write_text("e\nf\n")
+    names = {"run_1": "ab", "run_2": "cd", "run_2_1": "cd", "planck_2018": "ef"}
+    for stem, own in names.items():
+        write_getdist(tmp_path / f"{stem}.txt")
+        assert list(mt.read_draws(tmp_path / f"{stem}.txt")) == list(own)
+
+
+@pytest.mark.parametrize(
+    ("saved", "frequency", "warm_up"), [(True, 10, 40), (False, 10, 0), (True, -1, 0)]
+)
+def test_the_rows_of_cosmosis_tuning_are_warm_up(tmp_path, saved, frequency, warm_up):
+    header = "p--a\tp--b\nsampler=metropolis\ntuning_end=40\n"
+    header += f"tuning_frequency={frequency}\nsave_during_tuning={saved}"
+    np.savetxt(tmp_path / "c.txt", X[0], delimiter="\t", header=header, comments="#")
+    assert_read(tmp_path / "c.txt", ["p--a", "p--b"], X[:1, warm_up:])
+
+
+def test_coda_monitors_with_different_thinning(tmp_path):
+    (tmp_path / "CODAindex.txt").write_text("a 1 120\nb 121 240\nc[1] 241 280\n")
+    steps = np.r_[0:120, 0:120, 0:120:3]
+    for chain, x in enumerate(X, 1):
+        np.savetxt(tmp_path / f"CODAchain{chain}.txt", np.c_[steps, np.r_[x.T.ravel(), x[:40, 0]]])
+    with pytest.raises(ValueError, match=r"c\[1\] has 40 draws and a has 120.*thinning.*'~c'"):
+        mt.read_draws(tmp_path / "CODAindex.txt")
+    assert_allclose(mt.read_draws(tmp_path / "CODAindex.txt", var_names="~c")["b"], X[..., 1])
+
+
+def assert_blames(paths, larger, smaller):
+    with pytest.warns(mt.DrawsWarning):
+        report = mt.FixedWidth(min_ess=1, min_draws=None).check(paths)
+    assert not report.met
+    assert f"{larger} repeats draws of {smaller}" in report.notes[0]
+    assert "move in step" not in str(report)
+    assert mt.FixedWidth(min_ess=1, min_draws=None).check(larger).met
+
+
+def test_a_restart_that_copies_its_old_chain_is_named(tmp_path):
+    (tmp_path / "2020_.paramnames").write_text("a\nb\n")
+    old, new = tmp_path / "2020__1.txt", tmp_path / "2021__1.txt"
+    write_getdist(old)
+    write_getdist(new, 1)
+    new.write_text(old.read_text() + new.read_text())
+    assert_blames([new, old], new, old)
+
+
+def test_revbayes_combined_log_beside_its_runs_is_named(tmp_path):
+    runs = [pd.DataFrame(x, columns=["Posterior", "a"]) for x in X]
+    for i, run in enumerate(runs):
+        run.to_csv(tmp_path / f"out_run_{i + 1}.log", sep="\t", index_label="Iteration")
+    mixed = pd.concat([run.assign(Replicate_ID=i) for i, run in enumerate(runs)]).sort_index(
+        kind="stable"
+    )
+    mixed.reset_index(drop=True).to_csv(tmp_path / "out.log", sep="\t", index_label="Iteration")
+    assert_blames(str(tmp_path / "*.log"), tmp_path / "out.log", tmp_path / "out_run_1.log")
+    assert mt.read_draws(str(tmp_path / "out_run_*.log")).sizes["chain"] == 2

@@ -35,6 +35,7 @@ SAVED = {
     "savetxt": f"# {CLEAN}".encode(),
     "Windows": CLEAN.replace("\n", "\r\n").encode(),
     "no last line end": CLEAN.rstrip().encode(),
+    "savetxt, with an empty comment": f"# größe,b\n# \n{CLEAN.partition('b')[2]}".encode(),
     "gzip": gzip.compress(CLEAN.encode()),
 }
 
@@ -45,6 +46,60 @@ def test_a_table_reads_the_same_however_it_was_saved(tmp_path, form):
     posterior = mt.read_draws(tmp_path / "draws")
     assert list(posterior) == ["größe", "b"]
     assert_array_equal(posterior.to_dataarray()[:, 0].T, X)
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "größe,b\nm,km/s",
+        "größe,b\n[cm],",
+        "größe,b\n-,%",
+        "# größe,b\n# (m),(kg m^-3)",
+        '"größe","b"\n"Msun","none"',
+    ],
+)
+@pytest.mark.parametrize("delimiter", ",\t;")
+def test_the_names_stand_above_a_row_of_units(tmp_path, top, delimiter):
+    (tmp_path / "draws").write_text("\n".join([top, *ROWS, ""]).replace(",", delimiter), "utf-8")
+    with pytest.warns(mt.DrawsWarning, match="line 2 was taken for the units"):
+        posterior = mt.read_draws(tmp_path / "draws")
+    assert list(posterior) == ["größe", "b"]
+    assert_array_equal(posterior.to_dataarray()[:, 0].T, X)
+
+
+def test_a_second_row_of_unknown_words_is_mentioned(tmp_path):
+    (tmp_path / "draws").write_text("\n".join(["length,mass", "furlong,stone", *ROWS, ""]))
+    with pytest.warns(mt.DrawsWarning, match="lines 1 and 2 could both be the header"):
+        mt.read_draws(tmp_path / "draws")
+
+
+def test_a_title_above_names_that_could_be_units_stays_a_title(tmp_path):
+    rows = [row.replace(",", " ") for row in ROWS]
+    (tmp_path / "draws").write_text("\n".join(["MCMC output", "m s", *rows, ""]))
+    assert list(mt.read_draws(tmp_path / "draws")) == ["m", "s"]
+
+
+def test_one_column_whose_header_ends_in_a_line_break(tmp_path):
+    np.savetxt(tmp_path / "draws", X[:, 0], header="energy\n")
+    assert_array_equal(mt.read_draws(tmp_path / "draws")["energy"][0], X[:, 0])
+
+
+@pytest.mark.parametrize("names", [["Potential", "Kinetic En.", "Pressure"], ["Rg (nm)"]])
+def test_gromacs_names_its_series_in_a_legend_or_on_an_axis(tmp_path, names):
+    x = np.random.default_rng(1).normal(size=(60, len(names)))
+    top = [
+        "# gmx energy",
+        '@    xaxis  label "Time (ps)"',
+        '@    yaxis  label "Rg (nm)"',
+        "@TYPE xy",
+    ]
+    top += [f'@ s{i} legend "{name}"' for i, name in enumerate(names) if len(names) > 1]
+    np.savetxt(
+        tmp_path / "e.xvg", np.c_[0.2 * np.arange(60), x], header="\n".join(top), comments=""
+    )
+    posterior = mt.read_draws(tmp_path / "e.xvg")
+    assert list(posterior) == names
+    assert_array_equal(posterior.to_dataarray()[:, 0].T, x)
 
 
 @given(st.sampled_from([form for form in SAVED if form != "gzip"]), st.integers(1, 300))

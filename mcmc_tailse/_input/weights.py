@@ -1,0 +1,105 @@
+"""Apply the weights that are repeat counts, and doubt those that look like importance weights."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._input.draws import Doubt, Draws
+from mcmc_tailse._input.keys import is_whole, plain
+from mcmc_tailse._input.values import load_all, numeric
+from mcmc_tailse._memory import check_fits
+
+IMPORTANCE = (
+    "Importance weights, as nested sampling and reweighting give, do not make a Markov chain, so "
+    "these error bars do not apply to them."
+)
+WEIGHTS = ("weight", "weights", "wt", "mult", "multiplicity", "repeats")
+_LOG_WEIGHTS = ("logweight", "logweights", "logwt", "logw", "lnweight")
+_FEWEST_ROWS = 30  # to tell a sum of 1 from chance
+# The repeated rows are joined into a second copy, and one parameter's are copied often in a check.
+_COPIES, _WORKING_COPIES = 2, 16
+
+
+def repeat_rows(parts: Sequence[Draws], given: Any) -> list[Draws]:
+    """Repeat each draw as often as it was drawn. That leaves a part for each weighted chain."""
+    counted = [_with_counts(part, given) for part in parts]
+    rows = sum(float(part.weights.sum()) for part in counted if part.weights is not None)
+    if rows:
+        width = max(sum(v.size for v in (*part.variables, *part.stats)) for part in counted)
+        remedy = "If these are no repeat counts, they cannot be used. If they are, thin the chains."
+        what = f"Repeating the rows by their weights, {rows:,.0f} times in all,"
+        check_fits(what, rows * (_COPIES * width + _WORKING_COPIES), remedy)
+    return [chain for part in counted for chain in _repeated(part)]
+
+
+def _with_counts(part: Draws, given: Any) -> Draws:
+    """Check the weights, wherever they are, and leave them in ``weights``."""
+    weights = given if part.weights is None else part.weights
+    if weights is None:
+        return part
+    if not (part := load_all(part)).variables:
+        return replace(part, weights=None)
+    if isinstance(weights, str):
+        by_name = {variable.name: variable for variable in part.variables}
+        if weights not in by_name:
+            raise KeyError(f"weights={weights!r} is not among the variables {list(by_name)}.")
+        weights = by_name.pop(weights).values
+        if not by_name:
+            raise ValueError("The draws are empty: there is no variable besides the weights.")
+        part = replace(part, variables=tuple(by_name.values()))
+    counts = np.atleast_2d(np.asarray(numeric("weights", weights), dtype=float))
+    if (bad := ~(np.isfinite(counts) & (counts >= 0) & (counts == np.round(counts)))).any():
+        raise ValueError(
+            f"The weights must be repeat counts, but one is {counts[bad][0]:g}. {IMPORTANCE}"
+        )
+    if counts.shape != (part.chains, part.length):
+        raise ValueError(
+            f"The weights have shape {counts.shape}, but there are {part.chains} chains of "
+            f"{part.length} draws."
+        )
+    return replace(part, weights=np.minimum(counts, 2.0**63))  # Their sum must stay finite.
+
+
+def _repeated(part: Draws) -> list[Draws]:
+    if (counts := part.weights) is None:
+        return [part]
+    stats = tuple(v for v in part.stats if v.values.shape[:2] == counts.shape)
+
+    def chain(i: int) -> Draws:
+        own = replace(part, stats=stats, chain_labels=part.chain_labels[i : i + 1], weights=None)
+        own = own.changed(lambda x: np.repeat(np.asarray(x[i : i + 1]), counts[i].astype(int), 1))
+        return replace(own, axes=Draws.axes)
+
+    return [chain(i) for i in range(part.chains)]
+
+
+def on_importance(name: Hashable, values: Any) -> Doubt | None:
+    """Doubt one column's values if they sum to 1, or are named as weights and scaled like them."""
+    if len(values) < _FEWEST_ROWS:
+        return None
+    with np.errstate(all="ignore"):
+        values = np.exp(values) if plain(name) in _LOG_WEIGHTS else values
+        if not (values[0] >= 0 and values.min() >= 0) or is_whole(values):
+            return None
+        named = plain(name) in (*WEIGHTS, *_LOG_WEIGHTS)
+        sums_to_one = abs(values.sum() - 1) < (1e-3 if named else 1e-6)
+        scaled_to_one = named and values.max() == 1 > 10 * np.median(values)
+        if values.max() > 2 * values.min() and (sums_to_one or scaled_to_one):
+            return Doubt(
+                "the rows have importance weights", f"{name!r} looks like weights. {IMPORTANCE}"
+            )
+    return None
+
+
+def with_doubts_of_weights(part: Draws, any_name: bool = False) -> Draws:
+    """Look for importance weights over all chains, and in the first alone: each may sum to 1."""
+    for variable in part.variables:
+        named = plain(variable.name) in (*WEIGHTS, *_LOG_WEIGHTS)
+        if (named or any_name) and not variable.shape and variable.values.dtype.kind == "f":
+            values = np.asarray(variable.values)
+            for rows in (values.ravel(), values[:1].ravel())[: len(values)]:
+                if doubt := on_importance(variable.name, rows):
+                    return part.with_doubts(doubt)
+    return part
