@@ -8,6 +8,7 @@ Run: python benchmarks/hdi.py
 
 import argparse
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from scipy import stats
 import mcmc_tailse as mt
 from common import RESULTS, ar1, in_parallel, markdown
 from exact import EXACT, reference_draws
-from laws import quickly
+from laws import quickly, two_modes
 from posteriors import POSTERIORS, long_run
 
 DEVELOPMENT = {
@@ -39,7 +40,9 @@ CONFIRMATION = {
     "Beta(12, 1.5)": stats.beta(12, 1.5),
     "Beta(2, 2)": stats.beta(2, 2),
 }
-LAWS = DEVELOPMENT | CONFIRMATION
+# An end of the 95% interval lies just inside the far mode, and in many runs falls short of it.
+TWO_MODES = SimpleNamespace(ppf=lambda u: two_modes(0.054, 8)(np.asarray(u)))
+LAWS = DEVELOPMENT | CONFIRMATION | {"A far mode of 5.4%": TWO_MODES}
 
 
 def metropolis(rng, chains, draws, runs):
@@ -82,8 +85,9 @@ def hits(x, truth, prob):
 
 
 def study_law(runs, name):
-    law, row = LAWS[name], {"used for": "development" if name in DEVELOPMENT else "confirmation"}
-    ppf, rng = quickly(law), np.random.default_rng([2026, list(LAWS).index(name)])
+    law, row = LAWS[name], {"used for": "confirmation" if name in CONFIRMATION else "development"}
+    ppf = law.ppf if law is TWO_MODES else quickly(law)
+    rng = np.random.default_rng([2026, list(LAWS).index(name)])
     for kind, (chains, prob) in CHAINS.items():
         covered = hits(ppf(stats.norm.cdf(chains(rng, runs))), hdi_of_law(law.ppf, prob), prob)
         row[f"{kind}, lower"], row[f"{kind}, upper"] = 100 * covered.mean(axis=0)

@@ -7,8 +7,10 @@ import math
 import re
 from decimal import Context, Decimal
 
+import numpy as np
+
 _FLOAT_DIGITS = 17
-_EXACT_DIGITS = 7  # as many as single precision holds
+_MOST_EXACT_DIGITS = 13
 _MOST_ZEROS = 6  # after the point, in a number that is nothing else
 _BEFORE_POINT = re.compile(r"^[a-z/]+|^[>( ]*[-+]?\d*")  # a word, or a number's whole part
 _PLAIN_SIZES = range(-4, 10)  # the powers of ten that are written out
@@ -27,10 +29,18 @@ def last_place(value: float, error: float, error_shown: bool = False) -> int:
     a discrete quantile may, keeps the digits that it needs.
     """
     if not 0 < error < math.inf:
-        needed = Decimal(f"{value:.{_EXACT_DIGITS}g}").normalize().as_tuple().exponent
-        return int(needed) if value % 1 or abs(value) > 2**53 else 0
+        return 0 if float(value).is_integer() and abs(value) < 2**53 else _exact_place(value)
     place = _leading_place(error) - 1 if error_shown else _leading_place(2 * error)
     return max(place, _leading_place(value) + 1 - _FLOAT_DIGITS) if value else place
+
+
+def _exact_place(value: float) -> int:
+    """Find the short decimal that a float stands for. A fraction such as a third has none."""
+    number = Decimal(f"{value:.{_MOST_EXACT_DIGITS + 2}g}").normalize()
+    if len(number.as_tuple().digits) > _MOST_EXACT_DIGITS:
+        is_single = abs(value) < 1e38 and float(np.float32(value)) == value
+        number = Decimal(str(np.float32(value)) if is_single else f"{value:.10g}").normalize()
+    return int(number.as_tuple().exponent)
 
 
 def _leading_place(value: float) -> int:

@@ -117,7 +117,14 @@ def quantile_limits(
 def quantile_mcse(screened: ScreenedDraws, prob: float, ess: Floats) -> Floats:
     """Half the width of the quantile's one-sd bracket."""
     low, high = quantile_limits(screened, prob, ess, _ONE_SD_TAIL)
-    return (high - low) / 2 * screened.scale
+    return np.hypot((high - low) / 2 * screened.scale, quantile_cut_error(screened, prob))
+
+
+def quantile_cut_error(screened: ScreenedDraws, prob: float) -> Floats | float:
+    """The further error of an angle's quantile."""
+    if not screened.angles.size:
+        return 0.0
+    return screened.error_from_cut(lambda ordered: ranks.quantile(ordered, prob))
 
 
 def mcse_of_mean(screened: ScreenedDraws) -> Floats:

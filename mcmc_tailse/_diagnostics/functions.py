@@ -235,6 +235,8 @@ def _checked_method(method: str, choices: Any) -> str:
 
 def _checked_prob(method: str, prob: Any) -> Any:
     if method in _PROB_AXES:
+        if prob is None:
+            raise ValueError(f"prob=None is not valid; method={method!r} needs a probability.")
         check_between("prob", prob, 0, 1)
         return float(prob)
     if method not in ("tail", "local"):

@@ -5,10 +5,13 @@ cube root of the run's length. The draws' own quantile function has that noise i
 runs are simulated from a smoothed one. ``docs/method.md`` has the details.
 """
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
-from mcmc_tailse._diagnostics.smoothing import QuantileFunction, quantile_function
+from mcmc_tailse._diagnostics.smoothing import QuantileFunction, observed_law, smoothed_law
 from mcmc_tailse._types import Floats, Ints
 
 _RUNS = 300  # that are simulated
@@ -17,6 +20,16 @@ _FEWEST_IN_BAND = 5  # draws on each side of an end, from which its ESS is estim
 # The error of an end at the most extreme draw rests on an extrapolation, and is itself so noisy
 # that it must be this much larger to cover. The allowance fades with each draw beyond the end.
 _EXTRAPOLATION_ALLOWANCE = 0.25
+# Smoothing closes a gap between two modes, which an end may jump. The draws' own law then gives an
+# error that is larger by more than this.
+_GAP_FACTOR = 2.5
+
+
+class _Runs(NamedTuple):
+    """The randomness of the simulated runs, which serves any law."""
+
+    odds: Floats  # of lying below each interval's ends, as (end, run, start)
+    shifts: Floats  # standard normal, as (end, run, 1)
 
 
 def shortest_interval(ordered: Floats, prob: float) -> Floats:
@@ -37,9 +50,20 @@ def mcse_of_hdi(screened: ScreenedDraws, prob: float) -> Floats:
     near, beyond = np.transpose(sizes, (1, 2, 0))  # Each is (parameter, end).
     errors = np.full(near.shape, np.nan)
     for row in np.flatnonzero((screened.problems == 0) & (beyond > 0).all(axis=1)):
-        law = quantile_function(screened.values[row], screened.ordered[row], near[row].min())
-        errors[row] = _simulated_errors(law, prob, near[row], beyond[row])
-    return errors * screened.scale[:, None]
+        # A fixed seed gives the same draws the same error, whatever else is in the call.
+        rng = np.random.default_rng(0)
+        runs = _Runs(
+            _odds_of_sorted_draws(rng, prob, near[row]), rng.standard_normal((2, _RUNS, 1))
+        )
+        simulate = partial(_errors_under, prob=prob, runs=runs, near=near[row], beyond=beyond[row])
+        errors[row] = simulate(observed_law(screened.ordered[row]))
+        if law := smoothed_law(screened.values[row], screened.ordered[row], near[row].min()):
+            smooth = simulate(law)
+            errors[row] = np.where(errors[row] > _GAP_FACTOR * smooth, errors[row], smooth)
+    errors *= screened.scale[:, None]
+    if screened.angles.size:
+        return np.hypot(errors, screened.error_from_cut(partial(shortest_interval, prob=prob)).T)
+    return errors
 
 
 def _effective_sizes(screened: ScreenedDraws, end: Ints) -> tuple[Floats, Floats]:
@@ -68,19 +92,18 @@ def _effective_sizes(screened: ScreenedDraws, end: Ints) -> tuple[Floats, Floats
     return np.minimum(np.fmax(near, beyond), size), beyond
 
 
-def _simulated_errors(law: QuantileFunction, prob: float, near: Floats, beyond: Floats) -> Floats:
+def _errors_under(
+    law: QuantileFunction, prob: float, runs: _Runs, near: Floats, beyond: Floats
+) -> Floats:
     """Find the shortest interval in simulated runs, and compare its ends with the law's own."""
     starts = _starts(prob, 16 * _STARTS)
     start = starts[np.argmin(law(starts + prob) - law(starts))]
     true_probs = np.array([start, start + prob])
     tails = true_probs * (1 - true_probs)
 
-    # A fixed seed gives the same draws the same error, whatever else is in the call.
-    rng = np.random.default_rng(0)
-    odds = _odds_of_sorted_draws(rng, prob, near)
     # A slow chain also spends too long, or too little, in the whole of each tail.
     spread = np.sqrt((1 / beyond - 1 / near) / np.maximum(tails, 1 / beyond))
-    odds *= np.exp(spread[:, None, None] * rng.standard_normal((2, _RUNS, 1)))
+    odds = runs.odds * np.exp(spread[:, None, None] * runs.shifts)
     low, high = ends = law(odds / (1 + odds))
     shortest = ends[:, np.arange(_RUNS), np.argmin(high - low, axis=1)]
 

@@ -1,5 +1,6 @@
 """A few parameters' draws, screened, with the work that their estimands share."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -125,6 +126,24 @@ class ScreenedDraws:
         values = values * self.scale
         values[..., self.angles] = angles.wrap(values[..., self.angles])
         return values
+
+    def error_from_cut(self, statistic: Callable[[Floats], Floats]) -> Floats:
+        """Give the error that a statistic of sorted angles owes to where their circle was cut.
+
+        The cut lies opposite the mean direction, and has its error. That matters only if there are
+        draws near it. The result is (..., parameter), and 0 for parameters that are no angles.
+        """
+        rows = self.angles
+        noise = np.sqrt(self.of_mean.variance[rows] / self.series.total) * self.scale[rows]
+        step = np.minimum(np.nan_to_num(noise), np.pi / 2)
+        values, moved = self.ordered[rows] * self.scale[rows, None], []
+        for centre in (self.circle.direction - step, self.circle.direction + step):
+            moved.append(
+                statistic(np.sort(centre[:, None] + angles.wrap(values - centre[:, None])))
+            )
+        errors = np.zeros((*moved[0].shape[:-1], len(self.values)))
+        errors[..., rows] = np.abs(moved[1] - moved[0]) / 2
+        return errors
 
     @property
     def even(self) -> "ScreenedDraws":

@@ -22,20 +22,29 @@ _GRID_POINTS = 401
 _LEAST_TIE = 0.01  # the share of the chains' moves that end at one value, if that is no accident
 
 
-def quantile_function(chains: Floats, ordered: Floats, ess: float) -> QuantileFunction:
-    """Fit the law of (chain, draw) values, up to a shift. A discrete one is left as observed."""
+def observed_law(ordered: Floats) -> QuantileFunction:
+    """Give the sorted draws' own quantile function."""
+    return lambda p: ordered[np.minimum((p * ordered.size).astype(int), ordered.size - 1)]
+
+
+def smoothed_law(chains: Floats, ordered: Floats, ess: float) -> QuantileFunction | None:
+    """Fit the law of (chain, draw) values, up to a shift; None if they are discrete, or too few."""
     edges = _bin_edges(ordered, _FEWEST_IN_BIN * ordered.size / ess)
     if edges.size <= _FEWEST_BINS or _is_discrete(chains):
-        return lambda p: ordered[np.minimum((p * ordered.size).astype(int), ordered.size - 1)]
+        return None
     return _smoothed(ordered, edges, ess)
 
 
 def _is_discrete(chains: Floats) -> bool:
     """Whether the chains keep coming back to one value. Staying there may be a mere rejection."""
+    values = arrivals(chains)
+    return bool(np.unique(values, return_counts=True)[1].max() > max(_LEAST_TIE * values.size, 1))
+
+
+def arrivals(chains: Floats) -> Floats:
+    """List the values of (chain, draw), once for each time that a chain comes to them."""
     moved = chains[:, 1:] != chains[:, :-1]
-    arrivals = np.append(chains[:, 0], chains[:, 1:][moved])
-    most = np.unique(arrivals, return_counts=True)[1].max()
-    return bool(most > max(_LEAST_TIE * arrivals.size, 1))
+    return np.append(chains[:, 0], chains[:, 1:][moved])
 
 
 def _bin_edges(ordered: Floats, fewest: float) -> Ints:

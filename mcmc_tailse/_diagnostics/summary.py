@@ -100,7 +100,8 @@ def summary(
         An equal-tailed interval, which is the default, or a shortest one.
     round_to : int or str, optional
         Decimal places, or significant digits as in ``"2g"``. ``"auto"`` keeps the digits that
-        each number's own MCSE justifies. By default nothing is rounded.
+        each number's own MCSE justifies. By default nothing is rounded. The values stay numbers,
+        which pandas may pad with zeros when it prints them; `results_table` is for printing.
     skipna : bool
         Leave NaN draws out of the statistics. Diagnostics need an unbroken chain, and stay NaN.
     var_names, filter_vars, group, coords, sample_dims, chain_axis, draw_axis, estimator, ensemble

@@ -41,7 +41,7 @@ class Provenance:
             tuning=count("tuning_steps", 0),
             later_tunings=count(_LATER_TUNINGS_ATTR, 0),
             thinning=count(_THINNING_ATTR, 1) * even_step(draw_numbers),
-            burn_in=count(BURN_IN_ATTR, 0),
+            burn_in=count(BURN_IN_ATTR, 0) + _sliced_off(attrs, draw_numbers),
             unmet="" if count("tailse_met", 1) else reason,
         )
 
@@ -62,6 +62,17 @@ class Provenance:
         attrs = self.sampler_attrs() | ({"tuning_steps": self.tuning} if self.tuning else {})
         attrs |= {BURN_IN_ATTR: self.burn_in} if self.burn_in else {}
         return attrs | ({"tailse_met": 0, "tailse_reason": self.unmet} if self.unmet else {})
+
+
+def _sliced_off(attrs: Mapping[str, Any], draw_numbers: Any) -> int:
+    """ArviZ and our drivers number draws from 0, so a later start shows what the user dropped."""
+    from_zero = "created_at" in attrs or "tailse_version" in attrs
+    if (
+        not (from_zero and draw_numbers is not None and len(draw_numbers))
+        or draw_numbers.dtype.kind != "i"
+    ):
+        return 0
+    return int(draw_numbers[0]) if draw_numbers[0] > 1 else 0
 
 
 def even_step(numbers: Any) -> int:

@@ -17,9 +17,10 @@ from mcmc_tailse._stopping.estimates import (
     MEDIAN,
     Estimates,
     central_ends,
-    estimates_of,
     has_interval,
     heading,
+    rows_of,
+    to_print,
 )
 from mcmc_tailse._stopping.intervals import Estimand
 from mcmc_tailse._stopping.measures import Measures, Request, measure
@@ -51,7 +52,8 @@ class Answer:
         if self.draws is not None:
             request = Request(self.unjudged, self.estimator, 0.95, max_tail_shape=NO_VARIANCE)
             measures = measure(request, self.draws, self.draws)
-            columns = {each: estimates_of(measures, each) for each in self.unjudged} | columns
+            every = np.arange(len(self.names))
+            columns |= {each: to_print(measures, each, every) for each in self.unjudged}
         text = {
             heading(each): lined_up(_written(columns[each])) for each in sorted(columns, key=_order)
         }
@@ -67,7 +69,9 @@ def _order(estimand: Estimand) -> float:
 def _written(estimates: Estimates) -> list[str]:
     return [
         "-" if math.isnan(value) else justified(value, error, error_shown=False)
-        for value, error in zip(estimates.values.tolist(), estimates.errors.tolist(), strict=True)
+        for value, error in zip(
+            estimates.values.tolist(), estimates.rounding_errors.tolist(), strict=True
+        )
     ]
 
 
@@ -79,8 +83,11 @@ def answer_of(measures: Measures) -> Answer:
 
     probs = np.unique(measures.prob[~np.isnan(measures.prob)]).tolist()
     candidates: list[Estimand] = [MEAN, "sd", *probs]
-    columns = {each: estimates_of(measures, each) for each in candidates}
-    judged = {k: each.of(shown) for k, each in columns.items() if not np.isnan(each.values).all()}
+    judged = {
+        each: to_print(measures, each, shown)
+        for each in candidates
+        if rows_of(measures, each).any()
+    }
     wanted: list[Estimand] = [] if {MEAN, MEDIAN} & judged.keys() else [MEDIAN]
     wanted += [] if measures.without_sd.any() else ["sd"]
     wanted += [] if has_interval(probs) else central_ends(0.95)

@@ -1,15 +1,18 @@
 """A rule's measures, arranged as people report them: a row for each parameter."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from mcmc_tailse._diagnostics.smoothing import arrivals
 from mcmc_tailse._stopping.intervals import Estimand
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._types import Flags, Floats, Ints
 
 MEAN, MEDIAN = None, 0.5  # as estimands
+_FEWEST_VISITS, _MOST_NEIGHBOURS = 3, 4  # of an atom
 
 
 @dataclass(frozen=True)
@@ -18,23 +21,50 @@ class Estimates:
 
     values: Floats
     errors: Floats
+    # Whether each is a value of a discrete parameter, which rounding would make an impossible one.
+    is_atom: Flags
+
+    @classmethod
+    def continuous(cls, values: Floats, errors: Floats) -> "Estimates":
+        """Make estimates none of which is known to be an atom."""
+        return cls(values, errors, np.zeros(len(values), bool))
+
+    @property
+    def rounding_errors(self) -> Floats:
+        """The errors that decide the digits."""
+        return np.where(self.is_atom, 0.0, self.errors)
 
     def of(self, parameters: Ints) -> "Estimates":
         """Pick some parameters."""
-        return Estimates(self.values[parameters], self.errors[parameters])
+        return Estimates(self.values[parameters], self.errors[parameters], self.is_atom[parameters])
 
     def without(self, flagged: Flags) -> "Estimates":
         """Withhold some parameters' numbers."""
-        return Estimates(*np.where(flagged, np.nan, [self.values, self.errors]))
+        values, errors = np.where(flagged, np.nan, [self.values, self.errors])
+        return Estimates(values, errors, self.is_atom & ~flagged)
 
     def filled_from(self, other: "Estimates") -> "Estimates":
         """Take the other's numbers where these have none."""
         missing = np.isnan(self.values)
-        return replace(
-            self,
-            values=np.where(missing, other.values, self.values),
-            errors=np.where(missing, other.errors, self.errors),
+        return Estimates(
+            np.where(missing, other.values, self.values),
+            np.where(missing, other.errors, self.errors),
+            np.where(missing, other.is_atom, self.is_atom),
         )
+
+    def with_atoms(self, columns: Iterable[Any]) -> "Estimates":
+        """Find the atoms among some quantiles, given each one's (chain, draw) array."""
+        flags = [_is_atom(*each) for each in zip(columns, self.values, self.errors, strict=True)]
+        return replace(self, is_atom=np.array(flags, bool))
+
+
+def _is_atom(chains: Any, value: float, error: float) -> bool:
+    """Whether the chains keep coming back to a value, and few others lie within its error bar."""
+    if not error > 0 or np.count_nonzero(chains == value) < _FEWEST_VISITS:
+        return False
+    visits = arrivals(np.asarray(chains, float))
+    neighbours = np.unique(visits[np.abs(visits - value) <= 2 * error]).size - 1
+    return bool((visits == value).sum() >= _FEWEST_VISITS and neighbours <= _MOST_NEIGHBOURS)
 
 
 def rows_of(measures: Measures, estimand: Estimand) -> Flags:
@@ -52,7 +82,15 @@ def estimates_of(measures: Measures, estimand: Estimand) -> Estimates:
     values, errors = np.full((2, measures.draws.size), np.nan)
     values[measures.parameter[rows]] = measures.estimate[rows]
     errors[measures.parameter[rows]] = measures.mcse[rows]
-    return Estimates(values, errors)
+    return Estimates.continuous(values, errors)
+
+
+def to_print(measures: Measures, estimand: Estimand, parameters: Ints) -> Estimates:
+    """Collect one estimand of some parameters, with all that decides their digits."""
+    estimates = estimates_of(measures, estimand).of(parameters)
+    if not isinstance(estimand, float):
+        return estimates
+    return estimates.with_atoms(measures.draws.columns(parameters))
 
 
 def central_ends(prob: float) -> list[float]:

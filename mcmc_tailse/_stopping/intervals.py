@@ -12,6 +12,7 @@ from mcmc_tailse._diagnostics.estimands import (
     mcse_of_sd,
     of_quantile,
     of_squares,
+    quantile_cut_error,
     quantile_limits,
     quantile_mcse,
 )
@@ -118,12 +119,12 @@ def _of_quantile(screened: ScreenedDraws, prob: float, level: Level) -> _Parts:
     from scipy.special import ndtr
 
     plain, ordered = of_quantile(screened, prob), screened.ordered
-    cut = quantile(ordered, prob)
+    cut, from_angle = quantile(ordered, prob), quantile_cut_error(screened, prob)
 
     def longer_side(ess: Floats, critical: Any) -> Floats:
         # A multiple of the MCSE would be too short on the long side of a tail, or across a tie.
         low, high = quantile_limits(screened, prob, ess, ndtr(-critical))
-        return np.maximum(cut - low, high - cut) * screened.scale
+        return np.hypot(np.maximum(cut - low, high - cut) * screened.scale, critical * from_angle)
 
     def half_width(factor: Any, least_noise: Any) -> Floats:
         return longer_side(plain.ess / factor, _critical_value(plain, level, least_noise))

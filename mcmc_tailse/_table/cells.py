@@ -13,6 +13,7 @@ _HEAVY_TAILS = "The median, since the tails are too heavy for a mean to be estim
 _NO_SD = "Not given, since it would rest on a few extreme draws."
 _CONSTANT = "The same in every draw."
 _NO_ESTIMATE = "Not given, since the draws are not finite, or too few."
+_NEIGHBOUR = "Within Monte Carlo error, it could also be a neighbouring value."
 _MOST_PLACES_APART = 6  # of the three numbers that share a power of ten
 _FEWEST_UNITS = 3  # of the last place in a distance, for it to share that place with the others
 
@@ -67,23 +68,26 @@ class Grid:
         return list(zip(self.names, zip(*self.columns.values(), strict=True), strict=True))
 
 
-def number_cell(value: float, error: float, show_error: bool = False) -> Cell:
+def _number_cell(
+    value: float, error: float, show_error: bool = False, is_atom: bool = False
+) -> Cell:
     """Round a value by its error."""
     if not math.isfinite(value):
         return Cell()
-    place = last_place(value, error, show_error)
-    number = rounded(value, place)
+    place = last_place(value, 0 if is_atom else error, show_error)
+    number, footnote = rounded(value, place), _NEIGHBOUR if is_atom else ""
     if not (show_error and math.isfinite(error)):
         power = shared_power(number)
-        return Cell(written(number, power), power=power)
-    spread = rounded(error, place)
+        return Cell(written(number, power), power=power, footnote=footnote)
+    spread = rounded(error, last_place(error, error, True) if is_atom else place)
     power = shared_power(number, spread)
-    return Cell(written(number, power), written(spread, power), power=power)
+    return Cell(written(number, power), written(spread, power), power=power, footnote=footnote)
 
 
-def _cells(estimates: Estimates, show_error: bool) -> list[Cell]:
-    pairs = zip(estimates.values.tolist(), estimates.errors.tolist(), strict=True)
-    return [number_cell(value, error, show_error) for value, error in pairs]
+def cells_of(estimates: Estimates, show_error: bool) -> list[Cell]:
+    """Round each estimate by its own error."""
+    rows = zip(estimates.values.tolist(), estimates.errors.tolist(), estimates.is_atom, strict=True)
+    return [_number_cell(value, error, show_error, is_atom) for value, error, is_atom in rows]
 
 
 def _with_distances(numbers: Numbers, row: int) -> Cell:
@@ -91,7 +95,7 @@ def _with_distances(numbers: Numbers, row: int) -> Cell:
 
     That is the coarsest of their own three, unless it would all but erase the shorter distance.
     """
-    median, error = float(numbers.median.values[row]), float(numbers.median.errors[row])
+    median, error = float(numbers.median.values[row]), float(numbers.median.rounding_errors[row])
     values, errors = [median], [error]
     for end in (numbers.upper, numbers.lower):
         distance = float(end.values[row]) - median
@@ -99,7 +103,7 @@ def _with_distances(numbers: Numbers, row: int) -> Cell:
             distance = distance % math.tau if end is numbers.upper else -(-distance % math.tau)
         values.append(distance)
         # The two errors mostly go together, so this does not understate that of their difference.
-        errors.append(math.hypot(error, end.errors[row]))
+        errors.append(math.hypot(error, end.rounding_errors[row]))
     if not all(map(math.isfinite, values)):
         return Cell()
     places = list(map(last_place, values, errors))
@@ -114,13 +118,16 @@ def _with_distances(numbers: Numbers, row: int) -> Cell:
         above=("-" if up < 0 else "+") + above,
         below=("+" if down > 0 else "-") + below,
         power=power,
+        footnote=_NEIGHBOUR
+        if any(each.is_atom[row] for each in (numbers.median, numbers.lower, numbers.upper))
+        else "",
     )
 
 
 def direction_cell(directions: Directions, row: int) -> Cell:
     probability = float(directions.probabilities[row])
     if not (directions.is_bound[row] and math.isfinite(probability)):
-        return number_cell(probability, float(directions.errors[row]), show_error=True)
+        return _number_cell(probability, float(directions.errors[row]), show_error=True)
     # Rounding down keeps it a bound.
     unit = Decimal(1).scaleb(Decimal(1 - probability).adjusted())
     return Cell(written(Decimal(probability).quantize(unit, ROUND_FLOOR)), is_bound=True)
@@ -131,10 +138,10 @@ def _centre_cells(numbers: Numbers, contents: Contents) -> list[Cell]:
     if contents.distances:
         cells = [_with_distances(numbers, row) for row in range(len(numbers.names))]
     else:
-        cells = _cells(numbers.mean.filled_from(numbers.median), contents.show_mcse)
+        cells = cells_of(numbers.mean.filled_from(numbers.median), contents.show_mcse)
     for row, constant in enumerate(numbers.constants.tolist()):
         if math.isfinite(constant):
-            cells[row] = replace(number_cell(constant, 0), footnote=_CONSTANT)
+            cells[row] = replace(_number_cell(constant, 0), footnote=_CONSTANT)
         elif numbers.heavy_tailed[row]:
             cells[row] = replace(cells[row], footnote=_HEAVY_TAILS)
         elif not cells[row].digits:
@@ -146,13 +153,16 @@ def make_grid(numbers: Numbers, contents: Contents, names: list[Name], cautions:
     """Round the numbers, and letter the footnotes in the order in which they are met."""
     columns = _columns(numbers, contents)
     in_order = (cell.footnote for row in zip(*columns.values(), strict=True) for cell in row)
-    marks = dict(zip(dict.fromkeys(filter(None, in_order)), "abcd", strict=False))
+    marks = dict(zip(dict.fromkeys(filter(None, in_order)), "abcde", strict=False))
     lettered = {
         name: [replace(cell, mark=marks.get(cell.footnote, "")) for cell in cells]
         for name, cells in columns.items()
     }
     notes = [Note(text, is_caution=True) for text in cautions]
-    notes += [Note(_legend(columns, contents)), *(Note(*item) for item in marks.items())]
+    notes += [
+        Note(_legend(columns, contents, bool(numbers.circular.any()))),
+        *(Note(*item) for item in marks.items()),
+    ]
     return Grid(names, lettered, notes)
 
 
@@ -160,13 +170,13 @@ def _columns(numbers: Numbers, contents: Contents) -> dict[str, list[Cell]]:
     """Give the cells under each heading."""
     columns = {contents.center.capitalize(): _centre_cells(numbers, contents)}
     if not contents.distances:
-        sds = zip(_cells(numbers.sd, contents.show_mcse), numbers.without_sd, strict=True)
+        sds = zip(cells_of(numbers.sd, contents.show_mcse), numbers.without_sd, strict=True)
         columns["SD"] = [Cell(footnote=_NO_SD) if withheld else cell for cell, withheld in sds]
         headings = ["HDI lower", "HDI upper"]
         if contents.ci_kind == "eti":
             headings = list(map(heading, central_ends(contents.ci_prob)))
         for name, end in zip(headings, (numbers.lower, numbers.upper), strict=True):
-            columns[name] = _cells(end, contents.show_mcse)
+            columns[name] = cells_of(end, contents.show_mcse)
     if directions := numbers.directions:
         signs = {1.0: "positive", -1.0: "negative"}
         columns["Sign"] = [Cell(word=signs.get(sign, "")) for sign in directions.signs.tolist()]
@@ -174,7 +184,7 @@ def _columns(numbers: Numbers, contents: Contents) -> dict[str, list[Cell]]:
     return columns
 
 
-def _legend(columns: dict[str, list[Cell]], contents: Contents) -> str:
+def _legend(columns: dict[str, list[Cell]], contents: Contents, has_angles: bool) -> str:
     """Say what the table shows, so that it can stand alone."""
     kind = "central" if contents.ci_kind == "eti" else "highest-density"
     interval = f"{100 * contents.ci_prob:g}% {kind} credible interval"
@@ -183,6 +193,11 @@ def _legend(columns: dict[str, list[Cell]], contents: Contents) -> str:
     sentences = [f"Posterior {contents.center}, standard deviation (SD) and {interval}."]
     if contents.distances:
         sentences = [f"Posterior median, with the distances to the ends of the {interval}."]
+    if has_angles:
+        sentences.append(
+            "Angles are in radians. Their statistics are circular, and an interval may pass "
+            "through ±π."
+        )
     if contents.direction:
         sentences.append("P(sign) is the posterior probability of the sign that is shown.")
         if any(cell.is_bound for cell in columns["P(sign)"]):

@@ -1,4 +1,4 @@
-"""The probability that a parameter has the sign which most of its draws have."""
+"""The probability that a parameter has the sign that is the commoner among its draws."""
 
 from dataclasses import dataclass
 
@@ -13,6 +13,7 @@ from mcmc_tailse._variance.estimate import Estimator
 
 # With fewer effective draws of the other sign, their share has no normal error bar.
 _FEWEST_CROSSINGS = 5
+_LEAST_BOUNDED = 0.9  # a share
 _CONFIDENCE = 0.95  # of a bound
 
 
@@ -37,7 +38,7 @@ def directions(draws: Draws, estimator: Estimator, ess: Floats, widening: Floats
     counted = records(Job(_count, ["sign", "share", "error"], estimator), draws)
     share, ess = counted["share"], np.minimum(ess, draws.chains * draws.length)
 
-    is_bound = ((1 - share) * ess < _FEWEST_CROSSINGS) & (share > 0.5)
+    is_bound = ((1 - share) * ess < _FEWEST_CROSSINGS) & (share > _LEAST_BOUNDED)
     # Clopper and Pearson's limit, on effective counts. With no crossing it is about 1 - 3 / ESS.
     bound = betaincinv(share * ess, (1 - share) * ess + 1, 1 - _CONFIDENCE)
     return Directions(

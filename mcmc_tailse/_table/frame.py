@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mcmc_tailse._stopping.estimates import Estimates
-from mcmc_tailse._table.cells import direction_cell, number_cell
+from mcmc_tailse._table.cells import cells_of, direction_cell
 from mcmc_tailse._table.numbers import Contents, Numbers
 
 
@@ -14,7 +14,9 @@ def as_frame(
     numbers: Numbers, contents: Contents, cautions: Sequence[str], rounded: bool
 ) -> pd.DataFrame:
     """Give a column for each estimate and for its MCSE, and one for what the notes say of a row."""
-    constants = Estimates(numbers.constants, np.where(np.isnan(numbers.constants), np.nan, 0.0))
+    constants = Estimates.continuous(
+        numbers.constants, np.where(np.isnan(numbers.constants), np.nan, 0.0)
+    )
     shown = {contents.center: getattr(numbers, contents.center).filled_from(constants)}
     if numbers.heavy_tailed.any():
         shown["median"] = numbers.median
@@ -27,8 +29,7 @@ def as_frame(
     for name, estimates in shown.items():
         values, mcse = estimates.values.tolist(), estimates.errors.tolist()
         if rounded:
-            pairs = zip(values, mcse, strict=True)
-            values = [number_cell(value, error, contents.show_mcse).value for value, error in pairs]
+            values = [cell.value for cell in cells_of(estimates, contents.show_mcse)]
             mcse = list(map(_two_digits, mcse))
         columns[name], errors[f"mcse_{name}"] = values, mcse
     if directions := numbers.directions:

@@ -34,6 +34,15 @@ _SPECIAL = {
     "\N{MULTIPLICATION SIGN}": r"$\times$",
     "\N{MINUS SIGN}": "$-$",
     "\N{EN DASH}": "--",
+    "\N{EM DASH}": "---",
+    "\N{LEFT SINGLE QUOTATION MARK}": "{`}",
+    "\N{RIGHT SINGLE QUOTATION MARK}": "{'}",
+    "\N{LEFT DOUBLE QUOTATION MARK}": "{``}",
+    "\N{RIGHT DOUBLE QUOTATION MARK}": "{''}",
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "∞": r"$\infty$",
+    "·": r"$\cdot$",
 }
 _ACCENTS = {
     "GRAVE ACCENT": "`",
@@ -89,6 +98,11 @@ def _character(character: str) -> str:
     return f"{{[}}U+{ord(character):04X}]"
 
 
+def _own_latex(text: str) -> str:
+    """Leave the user's LaTeX alone, but for three signs that could only break a table."""
+    return re.sub(r"\\.|[%&#]", lambda match: match[0].rjust(2, "\\"), text)
+
+
 def formula(cell: Cell) -> str:
     """Write a cell's number for maths mode."""
     text = cell.digits
@@ -116,7 +130,7 @@ def _two_columns(cell: Cell) -> str:
 
 
 def _name(name: Name) -> str:
-    return (f"{{{name.label}}}" if name.label else "") + escape(name.text)
+    return (f"{{{_own_latex(name.label)}}}" if name.label else "") + escape(name.text)
 
 
 def _note(note: Note) -> str:
@@ -129,7 +143,7 @@ def as_latex(grid: Grid, caption: str | None, label: str | None) -> str:
     """Write a float, or one for each page if the table is long. Each has the notes."""
     tall = any(cell.above for cells in grid.columns.values() for cell in cells)
     style = [*_font(grid), rf"\renewcommand{{\arraystretch}}{{{1.5 if tall else 1.1}}}"]
-    head = [] if caption is None else [rf"\caption{{{caption}}}"]
+    head = [] if caption is None else [rf"\caption{{{_own_latex(caption)}}}"]
     if label is not None:
         head.append(rf"\label{{{label}}}")
     rows, size = grid.rows(), _TALL_ROWS_ON_PAGE if tall else _ROWS_ON_PAGE

@@ -12,10 +12,10 @@ from mcmc_tailse._table.cells import Cell, Grid, Name, Note
 from mcmc_tailse._table.latex import formula
 
 _NOTES_WIDTH = 80
-_SUPERSCRIPTS = str.maketrans("-0123456789abcd", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈ")
+_SUPERSCRIPTS = str.maketrans("-0123456789abcde", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹ᵃᵇᶜᵈᵉ")
 _TIMES, _MINUS, _DASH = "\N{MULTIPLICATION SIGN}", "\N{MINUS SIGN}", "\N{EN DASH}"
-# What some dialect of Markdown takes for markup, maths, a citation, an emoji or a link.
-_ACTIVE = re.compile(r"[\\`*_\[\]|$~^@:{}]|(?<=-)-|(?<=www)\.")
+# What some dialect of Markdown takes for markup, maths, a citation, an emoji, a link or a quote.
+_ACTIVE = re.compile(r"[\\`*_\[\]|$~^@:{}\"']|(?<=-)-|(?<=www)\.")
 _MATHS = re.compile(r"(\$[^$]+\$)")
 # A word processor keeps only the styles that stand on the cells themselves.
 _CELL = "padding: 2pt 6pt; white-space: nowrap; background: none"

@@ -16,7 +16,7 @@ from mcmc_tailse._input.selection import Selection
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._messages import spell
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.estimates import MEAN, MEDIAN, Estimates, central_ends, estimates_of
+from mcmc_tailse._stopping.estimates import MEAN, MEDIAN, Estimates, central_ends, to_print
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._stopping.rule import assess
 from mcmc_tailse._stopping.width import FixedWidth
@@ -95,7 +95,7 @@ def judge(
 
 def collect(measures: Measures, contents: Contents) -> Numbers:
     """Arrange the measures by parameter, and add those that no rule has."""
-    draws = measures.draws
+    draws, every = measures.draws, np.arange(measures.draws.size)
     ess, widening = np.full(draws.size, np.nan), np.ones(draws.size)
     np.fmin.at(ess, measures.parameter[~measures.is_sd], measures.ess[~measures.is_sd])
     # A slow variable that widens any of a parameter's errors widens those computed here too.
@@ -104,8 +104,8 @@ def collect(measures: Measures, contents: Contents) -> Numbers:
     if contents.ci_kind == "hdi":
         lower, upper = _shortest_intervals(measures, contents.ci_prob, widening)
     else:
-        lower, upper = (estimates_of(measures, prob) for prob in central_ends(contents.ci_prob))
-    mean, median, sd = (estimates_of(measures, each) for each in (MEAN, MEDIAN, "sd"))
+        lower, upper = (to_print(measures, prob, every) for prob in central_ends(contents.ci_prob))
+    mean, median, sd = (to_print(measures, each, every) for each in (MEAN, MEDIAN, "sd"))
     # Draws that are constant, broken or too few have no error, and so no digits.
     mean, median, sd, lower, upper = (
         each.without(np.isnan(each.errors)) for each in (mean, median, sd, lower, upper)
@@ -142,4 +142,5 @@ def _shortest_intervals(measures: Measures, prob: float, widening: Floats) -> li
 
     job = Job(calculate, ["ends", "errors"], measures.estimator, {"ends": (2,), "errors": (2,)})
     hdi = records(job, measures.draws)
-    return [Estimates(hdi["ends"][:, end], hdi["errors"][:, end] * widening) for end in (0, 1)]
+    ends = (Estimates.continuous(hdi["ends"][:, i], hdi["errors"][:, i] * widening) for i in (0, 1))
+    return [end.with_atoms(measures.draws.columns(range(len(hdi)))) for end in ends]

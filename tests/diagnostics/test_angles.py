@@ -63,3 +63,12 @@ def test_a_misspelt_angle_is_an_error():
     for use in (lambda **o: mt.mcse(DATA, **o), lambda **o: mt.FixedVolume(**o).check(DATA)):
         with pytest.raises(KeyError, match="angel"):
             use(circular=["angel"])
+
+
+@pytest.mark.parametrize("concentration", [0.15, 0.5])
+def test_the_error_of_a_diffuse_angles_quantile_allows_for_where_the_circle_is_cut(concentration):
+    x = np.random.default_rng(1).vonmises(0, concentration, (4, 500, 900))
+    ends = mt.summary(x, kind="stats", ci_prob=0.95, circular=True)["eti95_lb"].to_numpy()
+    misses = np.angle(np.exp(1j * (ends - stats.vonmises(concentration).ppf(0.025))))
+    errors = mt.mcse(x, method="quantile", prob=0.025, circular=True)
+    assert_covers(np.abs(misses) <= 1.96 * errors)

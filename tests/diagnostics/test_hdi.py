@@ -54,6 +54,14 @@ def test_the_error_is_that_of_the_cube_root_law():
     assert errors.mean() > 1.8 * mt.mcse(x, method="quantile", prob=0.159).mean()
 
 
+def test_an_end_that_could_jump_to_another_mode_has_an_error_to_match():
+    far = np.random.default_rng(1).permutation(np.arange(4000) < 195).reshape(4, -1)
+    lower, upper = mt.mcse(unit_ar1(1, (4, 1000), 0.0) + 20 * far, method="hdi", prob=0.95)
+    # About a third of such runs would have over 5% of their draws in the far mode.
+    assert 7 < upper < 13
+    assert lower < 1
+
+
 def test_the_interval_is_arvizs():
     theirs = [az.hdi(x.ravel(), 0.9) for x in X.transpose(2, 0, 1)]
     assert_array_equal(mt.summary(X, hdi_prob=0.9)[["hdi90_lb", "hdi90_ub"]], theirs)

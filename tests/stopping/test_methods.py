@@ -40,6 +40,8 @@ def test_it_tells_of_an_earlier_burn_in_and_of_thinning():
     stored = mt.read_draws({"a": X[..., 0]}, burn_in=100).assign_attrs(tuning_steps=500)
     text = RULE.check(mt.read_draws(stored, burn_in=50), burn_in=10).methods()
     assert "840 draws each, after 500 tuning steps and a burn-in of 160 draws. Monte" in text
+    sliced = stored.assign_attrs(created_at="today").isel(draw=slice(20, None))
+    assert "a burn-in of 120 draws" in RULE.check(sliced).methods()
     thinned = stored.isel(draw=slice(None, None, 3))
     for data in (thinned, mt.read_draws(thinned)):
         assert "thinned by a factor of 3." in RULE.check(data).methods()

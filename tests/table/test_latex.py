@@ -43,6 +43,13 @@ def test_a_long_table_is_split_and_has_one_caption():
     assert all(f"\nx{{[}}{i}] & " in latex for i in range(70))
 
 
+def test_a_bare_percent_sign_in_the_users_latex_is_meant_as_one():
+    table = mt.results_table(X[..., 0], labels={"x": r"$\eta$ (%)"})
+    latex = table.to_latex(r"95% intervals, 5\% of R&D")
+    assert r"\caption{95\% intervals, 5\% of R\&D}" in latex
+    assert r"{$\eta$ (\%)}" in latex
+
+
 def test_a_label_needs_a_caption():
     with pytest.raises(ValueError, match="needs a caption"):
         mt.results_table(X[..., 0]).to_latex(label="tab:x")
@@ -57,7 +64,7 @@ def test_it_compiles_with_no_package(tmp_path):
     tables = [
         awkward_table(direction=True, show_mcse=True),
         awkward_table(distances=True, labels={"tiny": r"$|F_\nu|$"}),
-        mt.results_table({every_character + "\n\x1b": X[..., 0]}),
+        mt.results_table({every_character + "≤≥∞“”\n\x1b": X[..., 0]}),
         mt.results_table(X),
     ]
     body = "\n".join(table.to_latex("A caption", f"tab:{i}") for i, table in enumerate(tables))

@@ -83,6 +83,28 @@ def test_constants_padding_and_counts():
     assert not table.cautions
 
 
+@pytest.mark.parametrize("value", ["2459000.75", "1126259462.42", "0.1", "3e-15"])
+def test_a_value_without_error_is_printed_as_it_is(value):
+    table = mt.results_table({"mu": NORMAL, "fixed": 0 * NORMAL + float(value)})
+    assert cells(table, "fixed")[0] == value
+    single = np.full(NORMAL.shape, 0.1, np.float32)
+    assert cells(mt.results_table({"mu": NORMAL, "fixed": single}), "fixed")[0] == "0.1"
+
+
+@pytest.mark.parametrize("ci_kind", ["eti", "hdi"])
+def test_a_discrete_end_is_not_rounded_to_a_value_that_cannot_occur(ci_kind):
+    shares = [110, 3780, 110] if ci_kind == "eti" else [0, 3790, 210]
+    years = (
+        np.random.default_rng(1).permutation(np.repeat([1851, 1887, 1946], shares)).reshape(4, -1)
+    )
+    table = mt.results_table({"year": years}, ci_kind=ci_kind)
+    assert table.to_frame().loc["year", "mcse_upper"] > 5
+    assert cells(table, "year")[-2] == "1946"
+    assert "could also be a neighbouring value" in str(table)
+    if ci_kind == "eti":
+        assert " 1946\n" in str(mt.FixedWidth(rel_half_width=0.1).check({"year": years}))
+
+
 def test_a_slow_variable_that_is_no_row_still_widens_the_errors():
     slow = unit_ar1(1, (4, 4000), 0.98)
     run = {"fast": unit_ar1(2, (4, 4000), 0.0) + 0.1 * slow, "slow": slow}
