@@ -30,7 +30,7 @@ def last_place(value: float, error: float, error_shown: bool = False) -> int:
     """
     if not 0 < error < math.inf:
         return 0 if float(value).is_integer() and abs(value) < 2**53 else _exact_place(value)
-    place = _leading_place(error) - 1 if error_shown else _leading_place(2 * error)
+    place = _leading_place(error) - 1 if error_shown else _leading_place(2 * Decimal(error))
     return max(place, _leading_place(value) + 1 - _FLOAT_DIGITS) if value else place
 
 
@@ -43,7 +43,7 @@ def _exact_place(value: float) -> int:
     return int(number.as_tuple().exponent)
 
 
-def _leading_place(value: float) -> int:
+def _leading_place(value: float | Decimal) -> int:
     return int(f"{value:.1e}".partition("e")[2])
 
 

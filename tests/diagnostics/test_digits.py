@@ -23,6 +23,10 @@ def test_examples(value, error, text):
     assert justified(value, error) == text
 
 
+def test_an_error_too_large_to_double():
+    assert justified(1.2e308, 1e308, error_shown=False) == "1e+308"
+
+
 @given(st.floats(-1e6, 1e6), st.floats(1e-6, 1e3), st.integers(-200, 200))
 def test_rounding_is_small_beside_the_error(value, error, power):
     value, error = value * 10.0**power, error * 10.0**power

@@ -14,6 +14,8 @@ _DELIMITERS = "\t;,| "
 _NUMBER = re.compile(
     r"[-+]?((\d+([.,]\d*)?|[.,]\d+)([ed][-+]?\d+)?|inf(inity)?|nan)", re.IGNORECASE
 )
+# A spreadsheet's ways to show a number. Such a column is refused, and not left out as text.
+_FORMATTED = re.compile(r"[-+]?\d{1,3}([,.'\s]\d{3})+[.,]\d+|\(\d+[.,]\d+\)|\d+[.,]\d+-")
 WORDS = {"true": 1.0, "false": 0.0} | dict.fromkeys(["", "na", "n/a", "null", "#n/a"], float("nan"))
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])([\t;,|]|$)")
 _ROW_NUMBERS = ("", "Unnamed: 0", "...1")
@@ -221,7 +223,7 @@ def _try(line: str, values: list[str], delimiter: str, first: int) -> tuple[floa
     text = frozenset(
         i
         for i in range(len(names))
-        if not any(is_number(row[i]) for row in rows)
+        if not any(is_number(row[i]) or _FORMATTED.fullmatch(row[i]) for row in rows)
         and any(row[i].lower() not in WORDS for row in rows)
     )
     for i in range(1, len(names)):

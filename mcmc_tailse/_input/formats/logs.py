@@ -175,8 +175,8 @@ def _side_by_side(file: File, layout: Layout) -> list[Draws]:
 
 
 def _is_stan(file: File) -> bool:
-    names = file.table.names
-    return all(names) and ("stan_version_major" in _settings(file.table) or names[0] == "lp__")
+    first = next(filter(None, file.table.names))
+    return "stan_version_major" in _settings(file.table) or first == "lp__"
 
 
 def _stan(file: File, layout: Layout) -> list[Draws]:
@@ -186,9 +186,9 @@ def _stan(file: File, layout: Layout) -> list[Draws]:
     method = next((v for k, v in _NOT_MCMC.items() if k in title), settings.get("method", "sample"))
     if method not in ("sample", "generate_quantities"):
         raise ValueError(f"{table.name} comes from Stan's {method!r} method, which is not MCMC.")
-    if table.has_text:
-        return _table(file, layout)
     warm_up = min(_warm_up_rows(file, settings), table.rows)
+    if table.has_text or not all(table.names):  # Another program has saved it again.
+        return _table(file, layout, warm_up)
     rows = table.values[None, max(warm_up, file.skip) :]
     own = tuple(name for name in table.names if name in stats.STAN_COLUMNS)
     draws = replace(stan_draws(table.names, rows), reading=Reading(columns=own, warm_up=warm_up))

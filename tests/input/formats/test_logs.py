@@ -307,3 +307,12 @@ def test_revbayes_combined_log_beside_its_runs_is_named(tmp_path):
     mixed.reset_index(drop=True).to_csv(tmp_path / "out.log", sep="\t", index_label="Iteration")
     assert_blames(str(tmp_path / "*.log"), tmp_path / "out.log", tmp_path / "out_run_1.log")
     assert mt.read_draws(str(tmp_path / "out_run_*.log")).sizes["chain"] == 2
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("", ""), ("remark", "fine")])
+@pytest.mark.filterwarnings("ignore:.*remark left out")
+def test_a_stan_file_with_another_column_still_loses_its_warm_up(tmp_path, heading, cell):
+    rows = [f"{-a * a},{a},{b},{cell}\n" for a, b in X[0]]
+    rows.insert(20, "# Adaptation terminated\n")
+    (tmp_path / "s.csv").write_text("".join([f"lp__,a,b,{heading}\n", *rows]))
+    assert_read(tmp_path / "s.csv", ["a", "b"], X[:1, 20:])

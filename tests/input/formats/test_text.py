@@ -115,6 +115,8 @@ def test_the_pieces_in_which_a_file_arrives_do_not_matter(form, size):
     ("content", "message"),
     [
         (b"", "is empty"),
+        (b"a;b\n" + b"1,171.5;0.5\n" * 9, "line 2: '1,171.5' in column 'a' is not a number"),
+        (b"a,b\n" + b"(37.2),0.5\n" * 9, "line 2: .* in column 'a' is not a number"),
         (b"a,b\n", "no rows"),
         (b"some words\nand more words\nbut no draws\n", "line 1: expected a header"),
         (CLEAN.encode("cp1252"), "unknown encoding"),
