@@ -69,12 +69,14 @@ def _stats_module(estimator: Estimator, ensemble: bool) -> Any:
             options |= {"chain_axis": chain_axis, "draw_axis": draw_axis}
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "The result is NaN", DrawsWarning)
-                found = np.asarray(getattr(mt, name)(ary, ensemble=ensemble, **options, **ours))
-            if not np.isnan(found).any():
-                return found
+                estimates = np.asarray(getattr(mt, name)(ary, ensemble=ensemble, **options, **ours))
+            if not np.isnan(estimates).any():
+                return estimates
             if not np.isfinite(ary).all():
                 warn(f"Some draws are not finite, so their {name} is ArviZ's own. Do not trust it.")
-            return np.where(np.isnan(found), getattr(BaseArray(), name)(ary, **options), found)
+            return np.where(
+                np.isnan(estimates), getattr(BaseArray(), name)(ary, **options), estimates
+            )
 
         return method
 

@@ -58,7 +58,9 @@ def _find_ends(
     scores, pooled, spare = room
     chains = values.shape[1]
     for row in range(len(values)):
-        for kind in range(2 * _score(values[row], pilot[row], scores, pooled)):
+        if not _score(values[row], pilot[row], scores, pooled):
+            continue
+        for kind in range(2):  # the level, and the spread
             ends[row] = max(ends[row], _end(pooled[kind], needed, beyond[0], spare))
             if chains > 1:
                 alone = _end(scores[kind], needed + math.log(chains), beyond[1], spare)
@@ -67,7 +69,10 @@ def _find_ends(
 
 @inner
 def _score(x: Floats, pilot: Floats, scores: Floats, pooled: Floats) -> bool:
-    """Fill in each draw's distance from the later centre, with its sign and without."""
+    """Fill in each draw's distance from the later centre, with its sign and without.
+
+    Return False if the draws have no scale, or are broken.
+    """
     chains, length = x.shape
     centre, scale = (
         pilot[pilot.size // 2],
@@ -88,9 +93,10 @@ def _score(x: Floats, pilot: Floats, scores: Floats, pooled: Floats) -> bool:
         for t in range(late.size):
             far += abs(late[t]) > long_tail
     reach = 0.0
-    for chain in range(chains if far else 0):
-        for value in scores[0, chain][length // 2 :]:
-            reach = max(reach, abs(value) / _NORMAL_REACH)
+    if far:
+        for chain in range(chains):
+            for value in scores[0, chain][length // 2 :]:
+                reach = max(reach, abs(value) / _NORMAL_REACH)
     if missing or reach == math.inf:  # That is a fault to report, and no burn-in to hide.
         return False
     # With this, log1p(bend * distance) / bend takes the furthest later draw to the normal reach.
@@ -100,8 +106,9 @@ def _score(x: Floats, pilot: Floats, scores: Floats, pooled: Floats) -> bool:
         all_levels[t] = all_spreads[t] = 0.0
     for chain in range(chains):
         level, spread = scores[0, chain], scores[1, chain]
-        for t in range(length if far else 0):
-            level[t] = math.copysign(math.log1p(bend * abs(level[t])) / bend, level[t])
+        if far:
+            for t in range(length):
+                level[t] = math.copysign(math.log1p(bend * abs(level[t])) / bend, level[t])
         for t in range(length):
             low = level[t] if level[t] < _FURTHEST else _FURTHEST
             level[t] = low if low > -_FURTHEST else -_FURTHEST
@@ -124,15 +131,17 @@ def _end(series: Floats, needed: float, beyond: float, spare: Floats) -> int:
             mean += source[t]
     mean /= chains * count
     # For each chain: its sum so far, its strongest evidence, and that drift's side and end.
-    found = np.zeros((4, chains))
-    sums, strongest, sides, ends = found[0], found[1], found[2], found[3]
+    per_chain = np.zeros((4, chains))
+    sums, strongest, sides, ends = per_chain[0], per_chain[1], per_chain[2], per_chain[3]
     width, turn, finer_sd = 1, 0, 0.0
     while count * chains >= _FEWEST_STRETCHES:
         later, stretches, squares, furthest = spare[turn], count * chains, 0.0, 0.0
         for i in range(stretches):
             squares += (later[i] - mean) ** 2
         sd = math.sqrt(squares / stretches)
-        for chain in range(chains if squares > 0 else 0):
+        for chain in range(chains):
+            if not squares > 0:
+                break
             for t in range(width // 2, width):
                 sums[chain] += series[chain, t] - mean
             gap = sums[chain] / width
@@ -141,8 +150,9 @@ def _end(series: Floats, needed: float, beyond: float, spare: Floats) -> int:
             if evidence > max(needed, strongest[chain]) and _from_start(
                 series[chain], width, mean, gap
             ):
-                for i in range(0 if furthest else stretches):
-                    furthest = max(furthest, abs(later[i] - mean))
+                if not furthest:  # It is seldom needed, so it is found only now.
+                    for i in range(stretches):
+                        furthest = max(furthest, abs(later[i] - mean))
                 if abs(gap) > beyond * furthest:
                     side, half = math.copysign(1, gap), max(width // 2, 1)
                     band = side * (finer_sd if width > 1 else sd)

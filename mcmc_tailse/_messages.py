@@ -42,9 +42,13 @@ def variable_of(label: str) -> str:
 
 def describe_size(chains: int, draws: int, burn_in: int = 0, state: int | None = None) -> str:
     """Say how long a run is, and how much was discarded before it."""
-    text = f"{chains:,} chain{'s' * (chains != 1)} of {draws:,} draws"
-    text += f", after a burn-in of {burn_in:,}" * bool(burn_in)
-    return text + f" (the first state kept is {state})" * (state is not None)
+    noun = "chain" if chains == 1 else "chains"
+    text = f"{chains:,} {noun} of {draws:,} draws"
+    if burn_in:
+        text += f", after a burn-in of {burn_in:,}"
+    if state is not None:
+        text += f" (the first state kept is {state})"
+    return text
 
 
 def spell(call: str = "", /, **arguments: object) -> str:
@@ -90,7 +94,7 @@ def wrapped(line: str, width: int | None) -> str:
     """Break a line between words only."""
     if width is None:
         return line
-    indent = "  " * line.startswith(("- ", "tailse: "))
+    indent = "  " if line.startswith(("- ", "tailse: ")) else ""
     return textwrap.fill(
         line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )

@@ -72,7 +72,9 @@ def plot_history(report: mt.Report, *, ax: Any = None) -> Any:
             ax.set_xscale("log")
     ax.update_datalim([(report.draws, 0)])  # The margin on top is a share of the whole height.
     ax.set(
-        xlabel="Draws per chain", ylabel="Half-width" + " / goal" * bool(has_goal), ylim=(0, None)
+        xlabel="Draws per chain",
+        ylabel="Half-width / goal" if has_goal else "Half-width",
+        ylim=(0, None),
     )
     return _finish(ax, f"Worst target: {history['worst'].iloc[-1]}")
 
@@ -163,29 +165,29 @@ def plot_correlogram(
     x, label = _one_parameter(draws)
     if draws.ensemble:
         x, label = x.mean(axis=0, keepdims=True), f"{label}, mean of the walkers"
-    found = mt.long_run_variance(x, estimator, details=True, chain_axis=0)
-    models = found.model if isinstance(found.model, tuple) else (found.model,)
+    details = mt.long_run_variance(x, estimator, details=True, chain_axis=0)
+    models = details.model if isinstance(details.model, tuple) else (details.model,)
     if models[0] is None:
         raise ValueError(f"estimator={estimator!r} fitted no coloring model to {label}.")
     model = max(models, key=lambda each: each.weight)
     series = CentredSeries((x / np.abs(x).max())[None])
     if lags is None:
-        lags = min(int(1.5 * max(found.bandwidth, series.reach[0], 10)), series.draws)
+        lags = min(int(1.5 * max(details.bandwidth, series.reach[0], 10)), series.draws)
     check_count("lags", lags, 2)
 
     ax, k = _axes(ax), np.arange(lags)
     kernel = as_kernel(getattr(as_estimator(estimator), "kernel", "bartlett"))
-    window, rho = kernel.weights(found.bandwidth, lags), series.autocorrelations(lags)[0]
+    window, rho = kernel.weights(details.bandwidth, lags), series.autocorrelations(lags)[0]
     modelled, counted = model.autocorrelations(lags), window * rho
     ax.fill_between(k, counted, alpha=0.35, lw=0, color="C0", label="counted by the kernel")
     tail = counted + (1 - window) * modelled
     ax.fill_between(k, counted, tail, alpha=0.35, lw=0, color="C1", label="added by the model")
-    ax.plot(k, window, "--", color="C0", lw=1, label=f"window, bandwidth {found.bandwidth:.3g}")
+    ax.plot(k, window, "--", color="C0", lw=1, label=f"window, bandwidth {details.bandwidth:.3g}")
     ax.plot(k, modelled, color="C1", label=model.name)
     ax.plot(k, rho, ".", color="0.15", ms=4, label="sample")
     ax.axhline(0, color="0.6", lw=0.8)
     ax.set(xlabel="Lag", ylabel="Autocorrelation")
-    return _finish(ax, f"{label}: postcoloring factor {found.eta:.2f}")
+    return _finish(ax, f"{label}: postcoloring factor {details.eta:.2f}")
 
 
 def plot_comparison(
@@ -216,8 +218,8 @@ def plot_comparison(
     angles = [variable.name or "x" for variable in draws.variables if variable.circular]
 
     def values(**choices: Any) -> Floats:
-        found = getattr(mt, statistic)(draws.to_dataset(), circular=angles, **own | choices)
-        return np.concatenate([np.ravel(variable) for variable in found.values()])
+        estimates = getattr(mt, statistic)(draws.to_dataset(), circular=angles, **own | choices)
+        return np.concatenate([np.ravel(variable) for variable in estimates.values()])
 
     ours, theirs = values(estimator=estimator), values(estimator="geyer", ensemble=False)
     shown = np.sort(np.argsort(ours if statistic == "ess" else -ours)[:_MOST_PARAMETERS])

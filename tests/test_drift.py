@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 from mcmc_tailse._drift import drift_ends
 from tests.helpers import unit_ar1
+from tests.plain_drift import drift_end
 
 T = np.arange(2000)
 X = unit_ar1(1, (4, 2000), 0.5)
@@ -45,6 +46,47 @@ def test_stationary_series_seldom_drift(chains, phi, shape):
 def test_units_do_not_matter(case, power, shift):
     x = DRIFTS[case][0][None]
     assert drift_ends((x + shift) * 2.0**power) == drift_ends(x)
+
+
+@pytest.mark.parametrize("case", DRIFTS)
+def test_the_kernel_equals_plain_numpy_on_each_kind_of_drift(case):
+    x = DRIFTS[case][0]
+    assert drift_ends(x[None])[0] == drift_end(x)
+
+
+@pytest.mark.parametrize("parameters", [1, 300])
+@pytest.mark.parametrize("layout", [(1, 900), (3, 333), (8, 40)])
+@pytest.mark.parametrize("shape", [np.positive, np.exp, np.round, rare_event])
+def test_the_kernel_equals_plain_numpy_on_drifts_of_every_size(shape, layout, parameters):
+    rng, (chains, length) = np.random.default_rng(1), layout
+    x = unit_ar1(3, (30 * chains, length), 0.6).reshape(30, chains, length)
+    sizes = np.geomspace(1, 40, 30)[:, None, None] * rng.normal(0.5, 1, (30, chains, 1))
+    lengths = length * rng.uniform(0.002, 0.1, (30, 1, 1))
+    x = shape(x + sizes * np.exp(-np.arange(length) / lengths)).astype(float)
+    expected = [drift_end(each, parameters) for each in x]
+    assert list(drift_ends(x, parameters)) == expected
+    assert 0 < np.count_nonzero(expected) < len(expected) or shape is rare_event
+
+
+def one_far_start(distance, length):
+    """A chain that alternates between -1 and 1, but for its first draw."""
+    x = np.resize([-1.0, 1.0], length)
+    x[0] = distance
+    return x[None, None]
+
+
+def test_many_parameters_need_more_evidence():
+    # The evidence is 500 log(1 + 5.5^2 / 1001) = 14.9, between 14 and 14 + log(10).
+    x = one_far_start(5.5, 2000)
+    assert drift_ends(x, 1) > 0
+    assert drift_ends(x, 10) == 0
+
+
+def test_many_parameters_need_a_start_that_is_further_out():
+    # The evidence of 31.0 suffices, but 8 is less than 3 (1,000 / 10)^(1/4) = 9.5, or the cap of 9.
+    x = one_far_start(8, 2000)
+    assert drift_ends(x, 100) > 0
+    assert drift_ends(x, 1000) == 0
 
 
 def test_an_excursion_after_the_start_is_no_drift():

@@ -85,5 +85,5 @@ def record_outcome(idata: Any, report: Report, rule: object) -> None:
     outcome = outcome_attrs(report, rule)
     idata.attrs.update(outcome)
     if hasattr(idata, "posterior"):
-        idata.posterior.attrs.update(outcome | dict(report._story.attrs))
+        idata.posterior.attrs.update(outcome | dict(report._details.attrs))
         idata.posterior.attrs.setdefault(ENSEMBLE_ATTR, 0)

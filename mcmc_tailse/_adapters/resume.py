@@ -44,7 +44,7 @@ Sampler = TypeVar("Sampler", bound=Identified)
 
 
 @dataclass(frozen=True)
-class Request:
+class ResumeRequest:
     """What a call of a driver asks for."""
 
     settings: RunSettings  # only those that the user stated
@@ -76,7 +76,7 @@ class Storage:
 
 
 def resume(
-    request: Request, sources: Sequence[StoredRun], build: Callable[[RunSettings], Sampler]
+    request: ResumeRequest, sources: Sequence[StoredRun], build: Callable[[RunSettings], Sampler]
 ) -> tuple[Sampler, StoredRun | None]:
     """Build a sampler, and give it with the run that it must go on from, if there is one.
 
@@ -108,7 +108,7 @@ def resume(
     return sampler, StoredRun(_carried_over(then, now), stored.chains)
 
 
-def _refuse(differences: Iterable[str], request: Request) -> None:
+def _refuse(differences: Iterable[str], request: ResumeRequest) -> None:
     """Raise at the first difference, without looking for more."""
     if difference := next(iter(differences), None):
         raise ValueError(

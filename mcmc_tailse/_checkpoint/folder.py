@@ -60,21 +60,21 @@ def load(folder: Path) -> StoredRun | None:
 def _load_attempts(folder: Path) -> list[StoredRun]:
     check_format(_read_format(folder / MARKER))
     paths = [record_path(folder, number) for number in range(count_records(folder))]
-    for path in (path for path in paths if not path.exists()):
+    if missing := [path for path in paths if not path.exists()]:
         raise ValueError(
-            f"{path} is missing. Put it back, or move the later files away to use the rest."
+            f"{missing[0]} is missing. Put it back, or move the later files away to use the rest."
         )
     check_fits(str(folder), sum(path.stat().st_size for path in paths) // 4)
-    found = []
+    saves = []
     for path in paths:
         try:
-            found.append(records.decode(path.read_bytes()))
+            saves.append(records.decode(path.read_bytes()))
         except Exception as error:
             raise ValueError(
                 f"{path} is damaged ({error}). Move it and any later files away to use the rest."
             ) from error
     attempts: list[tuple[Description, list[list[Chunk]]]] = []
-    for record in found:
+    for record in saves:
         if "run" in record:
             attempts.append(
                 (record["run"], [[] for _ in range(record["run"]["settings"]["chains"])])

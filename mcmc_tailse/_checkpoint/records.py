@@ -33,7 +33,10 @@ def encode(data: Any, compress: bool = False) -> bytes:
                 return {"$scalar": stored(value)}
             if isinstance(value, dict):
                 # Users name variables, and no name may pass for one of the two marks above.
-                return {"$" * key.startswith("$") + key: plain(v) for key, v in value.items()}
+                return {
+                    (f"${key}" if key.startswith("$") else key): plain(v)
+                    for key, v in value.items()
+                }
             return list(map(plain, value)) if isinstance(value, list | tuple) else value
 
         archive.writestr(_INDEX, json.dumps(plain(data)))

@@ -55,11 +55,12 @@ def parse(words: list[str]) -> dict[str, Any]:
     parser.add_argument("--version", action="version", version=f"mcmc-tailse {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, purpose in _PURPOSES.items():
+        program_usage = " [-- PROGRAM ...]" if name == "watch" else ""
         command = commands.add_parser(
             name,
             help=purpose,
             description=f"{purpose.capitalize()}.",
-            usage=f"tailse {name} FILE ... [options]" + " [-- PROGRAM ...]" * (name == "watch"),
+            usage=f"tailse {name} FILE ... [options]{program_usage}",
             epilog=f"example:\n  {_EXAMPLES[name]}\n\n{_EXIT_CODES}",
             argument_default=argparse.SUPPRESS,
             **style,

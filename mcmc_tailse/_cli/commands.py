@@ -16,7 +16,7 @@ from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
 from mcmc_tailse._messages import notify
-from mcmc_tailse._stopping.divergences import find_trouble
+from mcmc_tailse._stopping.divergences import divergence_pattern
 from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule, check_run
 from mcmc_tailse._stopping.sampler_advice import on_sampler
@@ -84,7 +84,7 @@ def summary(options: Options) -> int:
         output.print_aligned(Columns(**options).as_text(draws), draws.labels())
     else:
         output.print_frame(mt.summary(draws, **options), form)
-    for note in on_sampler(draws, find_trouble(draws)):
+    for note in on_sampler(draws, divergence_pattern(draws)):
         notify(note)
     return MET
 
@@ -99,7 +99,7 @@ def table(options: Options) -> int:
     labels, estimator = options.pop("labels", None), options.pop("estimator", "auto")
     contents, recorded = Contents(**options), open_run(files, layout)
     assessment = judge(recorded, selection, burn_in, estimator, contents)
-    draws = assessment.found.draws
+    draws = assessment.measures.draws
     output.tell_reading(recorded, draws.burn_in, draws.first_state)
     results = make_table(assessment, contents, labels)
     output.print_table(results, form, caption)

@@ -119,8 +119,8 @@ class Files:
 
     def _paths(self) -> dict[Path, Path]:
         paths = [path for pattern in self._patterns for path in matches(pattern)]
-        for folder in filter(Path.is_dir, paths):
-            raise ValueError(f"watch follows text files, and {folder} is a folder. Use check.")
+        if folders := [path for path in paths if path.is_dir()]:
+            raise ValueError(f"watch follows text files, and {folders[0]} is a folder. Use check.")
         return {path.resolve(): path for path in paths}
 
     def disown_present(self) -> None:

@@ -122,7 +122,7 @@ def _groups(draws: Draws, report: Report) -> Groups:
         v for v in draws.stats if v.values.shape[:2] == shape and v.name not in ("chain", "draw")
     ]
     misfits = [v.label for v in draws.variables if v.values.shape[:2] != shape]
-    if left_out := [*misfits, *map(str, draws.faults)]:
+    if left_out := [*misfits, *map(str, draws.read_errors)]:
         notify(f"not saved, since they hold no numbers for these draws: {list_names(left_out)}")
 
     names = _storable_names(variables, draws.coords, {})
@@ -132,8 +132,8 @@ def _groups(draws: Draws, report: Report) -> Groups:
         draws,
         variables=tuple(_storable(v, names[v.key]) for v in variables),
         stats=(),
-        doubts=tuple(each for each in report._story.doubts if each.cause not in SEEN_IN_VALUES),
-        notes=tuple(report._story.notes_on_draws),
+        doubts=tuple(each for each in report._details.doubts if each.cause not in SEEN_IN_VALUES),
+        notes=tuple(report._details.notes_on_draws),
         free={names[name]: every for name, every in draws.free.items() if name in names},
     ).to_dataset()
     # Without these two, a reader would guess.

@@ -24,9 +24,9 @@ def median(ordered: Floats) -> Floats:
 
 def places(ordered: Floats, values: Floats) -> Ints:
     """Give where each row's run of its value starts and ends, as (2, row)."""
-    found = np.empty((2, len(values)), dtype=np.int64)
-    _count_below(ordered, values, found)
-    return found
+    bounds = np.empty((2, len(values)), dtype=np.int64)
+    _count_below(ordered, values, bounds)
+    return bounds
 
 
 def normal_scores(ordered: Floats, order: Ints) -> Floats:
@@ -53,13 +53,13 @@ def _score_table(size: int) -> Floats:
 
 
 @compiled
-def _count_below(ordered: Floats, values: Floats, found: Ints) -> None:
+def _count_below(ordered: Floats, values: Floats, bounds: Ints) -> None:
     for row in range(len(values)):
         x, value, below, equal = ordered[row], values[row], 0, 0
         for i in range(x.size):
             below += x[i] < value
             equal += x[i] == value
-        found[0, row], found[1, row] = below, below + equal
+        bounds[0, row], bounds[1, row] = below, below + equal
 
 
 @compiled

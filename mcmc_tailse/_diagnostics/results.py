@@ -35,18 +35,18 @@ def records(job: Job, draws: Draws) -> np.ndarray:
 
 def _checked_records(job: Job, draws: Draws) -> np.ndarray:
     """Compute a record per parameter, with one warning about all those that are NaN."""
-    found = records(job, draws)
-    if found["problem"].any() or found["capped"].any() or found["rounded"].any():
-        warn_about(found, draws.labels())
-    return found
+    results = records(job, draws)
+    if results["problem"].any() or results["capped"].any() or results["rounded"].any():
+        warn_about(results, draws.labels())
+    return results
 
 
-def warn_about(found: np.ndarray, labels: list[str]) -> None:
+def warn_about(results: np.ndarray, labels: list[str]) -> None:
     """Give one warning for each kind of trouble in the records."""
-    if found["problem"].any():
-        warn_problems(found["problem"], labels)
-    warn_of_rounding([labels[i] for i in np.flatnonzero(found["rounded"])])
-    if capped := [labels[i] for i in np.flatnonzero(found["capped"])]:
+    if results["problem"].any():
+        warn_problems(results["problem"], labels)
+    warn_of_rounding([labels[i] for i in np.flatnonzero(results["rounded"])])
+    if capped := [labels[i] for i in np.flatnonzero(results["capped"])]:
         warn(
             f"The ESS of {list_names(capped)} was capped at N log10(N) for N draws, since the "
             "draws alternate strongly. The true ESS may be several times higher, and the MCSE "
@@ -94,8 +94,8 @@ def _outputs(job: Job, draws: Draws) -> list[list[Any]]:
     if draws.lazy:
         parts = [_lazy_records(job, v, draws.ensemble, warns=True) for v in draws.variables]
     else:
-        found = _checked_records(job, draws)
-        parts = [found[span].reshape(variable.shape) for variable, span in draws.spans()]
+        results = _checked_records(job, draws)
+        parts = [results[span].reshape(variable.shape) for variable, span in draws.spans()]
     return [[part[name].copy() for part in parts] for name in job.outputs]
 
 
@@ -133,8 +133,8 @@ def _chunk_records(
     part = replace(
         variable, values=np.ma.filled(chunk.astype(float), np.nan) if np.ma.isMA(chunk) else chunk
     )
-    found = evaluate(job, [part], ensemble, threads=1)  # Dask has the threads.
+    results = evaluate(job, [part], ensemble, threads=1)  # Dask has the threads.
     if warns:
-        kinds = np.unique(found[["problem", "capped", "rounded"]])
+        kinds = np.unique(results[["problem", "capped", "rounded"]])
         warn_about(kinds, [f"some of {variable.name}"] * len(kinds))
-    return found.reshape(chunk.shape[2:])
+    return results.reshape(chunk.shape[2:])

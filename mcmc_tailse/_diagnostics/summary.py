@@ -246,10 +246,10 @@ def _written(numbers: np.ndarray, name: str) -> list[str]:
     return list(map(write, values, errors))
 
 
-def _warn_of_shapes(found: np.ndarray, draws: Draws, labels: list[str]) -> None:
+def _warn_of_shapes(numbers: np.ndarray, draws: Draws, labels: list[str]) -> None:
     """Walkers that stay apart look like a heavy tail, so only the deepest cause is told."""
-    apart = np.flatnonzero(found["apart"] > 0)
-    if not (apart.size or (found["heavy"] > 0).any() or (found["drift_end"] > 0).any()):
+    apart = np.flatnonzero(numbers["apart"] > 0)
+    if not (apart.size or (numbers["heavy"] > 0).any() or (numbers["drift_end"] > 0).any()):
         return
     if not draws.lazy and find_strays(draws):
         return  # Reading the draws has named them.
@@ -261,18 +261,18 @@ def _warn_of_shapes(found: np.ndarray, draws: Draws, labels: list[str]) -> None:
             "draws cannot weigh one place against the other. An ensemble's r_hat does not show "
             "this. Compare the walkers' log densities, or use a rule's check."
         )
-        found["heavy"][apart] = 0
-    tails.warn_of_tails(found, labels)
+        numbers["heavy"][apart] = 0
+    tails.warn_of_tails(numbers, labels)
 
 
-def _skip_nan(job: Job, draws: Draws, found: np.ndarray) -> None:
+def _skip_nan(job: Job, draws: Draws, numbers: np.ndarray) -> None:
     circular = draws.circular
-    for row in np.flatnonzero(np.isin(found["problem"], [Problem.NOT_FINITE, Problem.PADDED])):
+    for row in np.flatnonzero(np.isin(numbers["problem"], [Problem.NOT_FINITE, Problem.PADDED])):
         values = draws.pick([int(row)])
         kept = Variable("x", values[~np.isnan(values)][None], (), circular[row])
         (record,) = evaluate(job, [kept], ensemble=False)
         for name in job.outputs:
-            found[name][row] = record[name]
+            numbers[name][row] = record[name]
 
 
 def _rounding(round_to: int | str | None) -> Callable[[Floats], Floats]:

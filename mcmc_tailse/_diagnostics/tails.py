@@ -124,15 +124,15 @@ def least_sample_size(screened: ScreenedDraws) -> Floats:
     )
 
 
-def warn_of_tails(found: np.ndarray, labels: list[str]) -> None:
+def warn_of_tails(results: np.ndarray, labels: list[str]) -> None:
     """Give a warning for each finding of `heavy_or_drifting`."""
-    if names := [labels[i] for i in np.flatnonzero(found["drift_end"] > 0)]:
+    if names := [labels[i] for i in np.flatnonzero(results["drift_end"] > 0)]:
         warn(
             f"The run begins with a drift in {list_names(names)}, for about "
-            f"{np.nanmax(found['drift_end']):,.0f} draws, which distorts the mean and the sd. "
+            f"{np.nanmax(results['drift_end']):,.0f} draws, which distorts the mean and the sd. "
             f"Discard it with {spell('read_draws', burn_in='auto')}."
         )
-    if names := [labels[i] for i in np.flatnonzero(found["heavy"] > 0)]:
+    if names := [labels[i] for i in np.flatnonzero(results["heavy"] > 0)]:
         warn(
             f"The tails of {list_names(names)} are too heavy for the mean, the sd or their MCSE "
             "to be trusted. Report the median and other quantiles instead."

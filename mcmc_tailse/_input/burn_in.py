@@ -96,8 +96,8 @@ def choose_burn_in(draws: Draws, recorded: Draws) -> tuple[int, bool]:
 def _beside(draws: Draws, recorded: Draws) -> list[Variable]:
     """The recorded numbers that have one value for each of these draws."""
     shape = (draws.chains, draws.length)
-    found = {v.name: v for v in (*recorded.variables, *recorded.stats, *draws.stats)}
-    return [v for v in found.values() if v.values.shape == shape and v.values.dtype.kind in "iuf"]
+    by_name = {v.name: v for v in (*recorded.variables, *recorded.stats, *draws.stats)}
+    return [v for v in by_name.values() if v.values.shape == shape and v.values.dtype.kind in "iuf"]
 
 
 def _latest_end(variables: Sequence[Variable], start: int, parameters: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.values import load_all
-from mcmc_tailse._messages import list_names, spell, warn
+from mcmc_tailse._messages import describe_size, list_names, spell, warn
 
 
 def as_stated(parts: list[Draws], layout: Layout) -> list[Draws]:
@@ -35,8 +35,8 @@ def _unflatten(part: Draws, count: int, walkers: bool) -> Draws:
     # An ensemble that is still running may have written only part of its last step.
     if part.chains > 1 or (part.length % count and not walkers):
         raise ValueError(
-            f"{spell(chains=count)} does not fit the data, which was read as {part.chains:,} "
-            f"chain{'s' * (part.chains > 1)} of {part.length:,} draws."
+            f"{spell(chains=count)} does not fit the data, which was read as "
+            f"{describe_size(part.chains, part.length)}."
         )
 
     def split(x: Any) -> Any:
@@ -56,9 +56,9 @@ def join_chains(parts: Sequence[Draws], cut: bool, quiet: bool = False) -> Draws
     first, *others = parts = [load_all(part) for part in parts]
     for part in others:
         _require_one_model(first, part)
-    faults = {name: error for part in parts for name, error in part.faults.items()}
+    read_errors = {name: error for part in parts for name, error in part.read_errors.items()}
     if not all(part.variables for part in parts):
-        return replace(first, variables=(), faults=faults)
+        return replace(first, variables=(), read_errors=read_errors)
     lengths = [v.values.shape[1] for part in parts for v in part.variables]
     listed = list_names([str(min(v.values.shape[1] for v in part.variables)) for part in parts])
     if min(lengths) < max(lengths):
@@ -84,7 +84,7 @@ def join_chains(parts: Sequence[Draws], cut: bool, quiet: bool = False) -> Draws
         chain_labels=_labels(parts),
         reading=min(parts, key=lambda part: part.length).reading,
         provenance=next((p.provenance for p in parts if p.provenance.unmet), first.provenance),
-        faults=faults,
+        read_errors=read_errors,
         axes=Draws.axes,
     ).with_doubts(*(doubt for part in others for doubt in part.doubts))
 
@@ -92,7 +92,7 @@ def join_chains(parts: Sequence[Draws], cut: bool, quiet: bool = False) -> Draws
 def _require_one_model(first: Draws, part: Draws) -> None:
     both = f"{first.source} and {part.source}"
     ours, theirs = ({v.key: v for v in each.variables} for each in (first, part))
-    if odd := sorted(map(str, {*ours, *first.faults} ^ {*theirs, *part.faults})):
+    if odd := sorted(map(str, {*ours, *first.read_errors} ^ {*theirs, *part.read_errors})):
         raise ValueError(
             f"{both} are not chains of one model: only one of them has {list_names(odd)}."
         )

@@ -136,7 +136,9 @@ class Draws:
     # The rest serves only the way from a reader to `select`.
     source: str = ""  # the file or the item, where several are to be joined
     weights: Any = None  # repeat counts that are yet to be applied, as (chain, draw)
-    faults: Mapping[Hashable, Exception] = field(default_factory=dict)  # raised only if selected
+    read_errors: Mapping[Hashable, Exception] = field(
+        default_factory=dict
+    )  # raised only if selected
     # The chain and draw dimensions by which ``coords`` selects, each with its labels or None.
     axes: tuple[tuple[Hashable, Any], ...] = (("chain", None), ("draw", None))
 

@@ -60,7 +60,7 @@ def find_strays(draws: Draws) -> Strays | None:
     usual = medians(late)
     if (high := _upper_group(late, usual)) is None:
         return None
-    others, found = float(np.median(usual[high])), []
+    others, strays = float(np.median(usual[high])), []
     # Each dimension adds about a half to the variance of the log density, recorded or not.
     unseen = max(2 * _robust_sd(late[high]) ** 2 - draws.size, 0) * math.log(_UNSEEN_WIDTH)
     for chain in np.flatnonzero(highest < usual[high].min() - NEGLIGIBLE).tolist():
@@ -72,8 +72,8 @@ def find_strays(draws: Draws) -> Strays | None:
             volume = _most_log_volume(draws.after(half), chain, np.flatnonzero(high))
             if gap - volume - unseen < NEGLIGIBLE:
                 continue
-        found.append(chain)
-    return Strays(tuple(found), float(usual[found].max()), others) if found else None
+        strays.append(chain)
+    return Strays(tuple(strays), float(usual[strays].max()), others) if strays else None
 
 
 def medians(lp: Floats) -> Floats:

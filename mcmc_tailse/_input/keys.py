@@ -30,8 +30,8 @@ def plain(name: Hashable) -> str:
 
 def matching(names: Iterable[Hashable], kind: tuple[str, ...]) -> list[Hashable]:
     """Pick the names of one kind, the likeliest first."""
-    found = [name for name in names if plain(name) in kind]
-    return sorted(found, key=lambda name: (kind.index(plain(name)), not is_reserved(name)))
+    matches = [name for name in names if plain(name) in kind]
+    return sorted(matches, key=lambda name: (kind.index(plain(name)), not is_reserved(name)))
 
 
 def is_reserved(name: Hashable) -> bool:

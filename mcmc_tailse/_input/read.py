@@ -74,7 +74,7 @@ def open_run(data: Any, layout: Layout, running: bool = False) -> Draws:
 def read_piece(data: Any, layout: Layout, running: bool = False) -> Draws:
     """Read all of a piece of a run: it may be short, or hold no draws."""
     draws = load_all(open_run(data, layout, running))
-    if draws.faults or len({variable.values.shape[:2] for variable in draws.variables}) != 1:
+    if draws.read_errors or len({variable.values.shape[:2] for variable in draws.variables}) != 1:
         select(draws, Selection())  # This says what is wrong.
     fitting = (v for v in draws.stats if v.values.shape[:2] == (draws.chains, draws.length))
     return replace(draws, stats=tuple(fitting)) if draws.stats else draws
@@ -113,8 +113,8 @@ def read(
 
 def read_for(caller: str, data: Any, **options: Any) -> Draws:
     """As `read`, for a public function that passes its other keywords on."""
-    for name in options.keys() - inspect.signature(read).parameters.keys():
-        raise TypeError(f"{caller}() got an unexpected keyword argument {name!r}")
+    if unknown := sorted(options.keys() - inspect.signature(read).parameters.keys()):
+        raise TypeError(f"{caller}() got an unexpected keyword argument {unknown[0]!r}")
     return read(data, **options)
 
 

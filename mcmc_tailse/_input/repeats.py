@@ -45,8 +45,9 @@ def file_repeats_another(parts: Sequence[Draws]) -> Doubt | None:
     )[:_MOST_FILES]
     for part in parts:
         opening = {v.name: v.values[0, :_OPENING_DRAWS] for v in part.variables if v.values.size}
-        marker = _liveliest(opening)
-        for other in parts if marker is not None else ():
+        if (marker := _liveliest(opening)) is None:
+            continue
+        for other in parts:
             if other.source != part.source and _holds(other, opening, marker):
                 return Doubt(
                     FILE_REPEATED,

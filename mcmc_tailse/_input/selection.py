@@ -43,7 +43,9 @@ class Selection:
 
 def require_labels(draws: Draws, selection: Selection) -> None:
     """Refuse to select by name from a bare array. A rule does not ask: it calls the array ``x``."""
-    for name in ("var_names", "coords") if draws.container == "array" else ():
+    if draws.container != "array":
+        return
+    for name in ("var_names", "coords"):
         if (value := getattr(selection, name)) is not None:
             raise ValueError(f"{name}={value!r} needs labelled data, not a bare array.")
 
@@ -65,7 +67,7 @@ def select(draws: Draws, selection: Selection) -> Draws:
         variables=tuple(map(loaded, variables)),
         stats=tuple(v for v in stats if draws.ensemble or v.name in KEPT),
         coords={name: coord for name, coord in draws.coords.items() if set(coord.dims) <= used},
-        faults={},
+        read_errors={},
     )
     chosen = load_all(chosen) if chosen.stats else chosen
     return chosen if selection.names_variables else without_counters(chosen)
@@ -77,7 +79,7 @@ def with_angles(draws: Draws, circular: Circular) -> Draws:
         return draws
     names = [variable.key for variable in draws.variables]
     chosen = names if circular is True else [circular] if isinstance(circular, str) else circular
-    if unknown := [name for name in chosen if name not in names and name not in draws.faults]:
+    if unknown := [name for name in chosen if name not in names and name not in draws.read_errors]:
         raise KeyError(f"circular has {unknown}, but the variables are {names}.")
     marked = (replace(v, circular=True) if v.key in chosen else v for v in draws.variables)
     return replace(draws, variables=tuple(marked))
@@ -106,8 +108,8 @@ def select_names(
         excluded = {name for pattern in negated for name in matches(pattern)}
         chosen = [name for name in names if name not in excluded]
     else:
-        found = dict.fromkeys(name for pattern in patterns for name in matches(pattern))
-        chosen = [name for name in names if name in found] if filter_vars else list(found)
+        matched = dict.fromkeys(name for pattern in patterns for name in matches(pattern))
+        chosen = [name for name in names if name in matched] if filter_vars else list(matched)
     if not chosen:
         raise ValueError(f"var_names={var_names!r} selects nothing; the variables are {names}.")
     return chosen
@@ -141,11 +143,11 @@ def _by_label(draws: Draws, coords: Mapping[Any, Any]) -> Draws:
         {k: places[kept[k]] for k, places in unlabelled.items() if k in dataset.dims}
     )
     picked = [dataset.variables[place].transpose(*axes, ...) for place in held]
-    found = [replace(held[i], values=x, dims=x.dims[2:]) for i, x in enumerate(picked)]
+    selected = [replace(held[i], values=x, dims=x.dims[2:]) for i, x in enumerate(picked)]
     return replace(
         draws,
-        variables=tuple(found[: len(draws.variables)]),
-        stats=tuple(found[len(draws.variables) :]),
+        variables=tuple(selected[: len(draws.variables)]),
+        stats=tuple(selected[len(draws.variables) :]),
         coords={k: c for k, c in dataset.coords.items() if not set(c.dims) & set(axes)},
         chain_labels=tuple(dataset.indexes[axes[0]]) if axes[0] in coords else draws.chain_labels,
     )
@@ -153,13 +155,13 @@ def _by_label(draws: Draws, coords: Mapping[Any, Any]) -> Draws:
 
 def _by_name(draws: Draws, selection: Selection) -> list[Variable]:
     """Apply ``var_names``. An element becomes a scalar variable that is named by its label."""
-    held: dict[Hashable, Any] = {v.key: v for v in draws.variables} | dict(draws.faults)
+    held: dict[Hashable, Any] = {v.key: v for v in draws.variables} | dict(draws.read_errors)
     stats = {variable.name: variable for variable in draws.stats}
 
     def fetch(name: Hashable) -> Variable:
-        if isinstance(found := held[name] if name in held else stats[name], Exception):
-            raise found
-        return found
+        if isinstance(entry := held[name] if name in held else stats[name], Exception):
+            raise entry
+        return entry
 
     if selection.var_names is None or selection.filter_vars is not None:
         return list(map(fetch, select_names(held, selection.var_names, selection.filter_vars)))
@@ -211,7 +213,9 @@ def _take_apart(draws: Draws, variable: Variable, wanted: str) -> dict[str, Vari
 
 def _label_like(name: str, labels: Collection[str]) -> str:
     """Find an element, forgiving the spaces after commas, and the zeros after a date."""
-    for label in [name] if name in labels else labels:
+    if name in labels:
+        return name
+    for label in labels:
         if short_dates(label).replace(", ", ",") == short_dates(name).replace(", ", ","):
             return label
     first, *_, last = (*labels, *labels)

@@ -87,8 +87,8 @@ def _named(group: tuple[Variable, ...], names: Collection[str], draws: Draws) ->
 
 def _recorded(draws: Draws, names: Collection[str]) -> list[Variable]:
     """A table or a dict may hold a statistic among its variables."""
-    found = _named(draws.stats, names, draws)
-    return found or [v for v in _named(draws.variables, names, draws) if not v.shape]
+    matches = _named(draws.stats, names, draws)
+    return matches or [v for v in _named(draws.variables, names, draws) if not v.shape]
 
 
 def _by_step(variable: Variable) -> Any:
@@ -99,49 +99,49 @@ def _by_step(variable: Variable) -> Any:
 
 def count_flagged(draws: Draws, names: Collection[str]) -> int | None:
     """Count the transitions that a statistic flags; None if the sampler has no such thing."""
-    found = _recorded(draws, names)
-    return int((_by_step(found[0]) > 0).sum()) if found else None
+    matches = _recorded(draws, names)
+    return int((_by_step(matches[0]) > 0).sum()) if matches else None
 
 
 def flagged(draws: Draws, names: Collection[str]) -> Flags | None:
     """Give the draws, (chain, draw), that any step method flags; None if there is no such flag."""
-    found = _recorded(draws, names)
-    return (_by_step(found[0]) > 0).any(axis=2) if found else None
+    matches = _recorded(draws, names)
+    return (_by_step(matches[0]) > 0).any(axis=2) if matches else None
 
 
 def log_density(draws: Draws) -> Floats | None:
     """Give the log density, (chain, draw); None if it was not recorded, or is ever NaN."""
-    found = _recorded(draws, LOG_DENSITY + LOG_DENSITY_IN_LOGS if draws.from_log else LOG_DENSITY)
-    if not found or not found[0].size:
+    matches = _recorded(draws, LOG_DENSITY + LOG_DENSITY_IN_LOGS if draws.from_log else LOG_DENSITY)
+    if not matches or not matches[0].size:
         return None
-    values = _by_step(found[0])[..., -1].astype(float, copy=False)
-    values = -values if found[0].name == "minuslogpost" else values
+    values = _by_step(matches[0])[..., -1].astype(float, copy=False)
+    values = -values if matches[0].name == "minuslogpost" else values
     return values if values.max(initial=-np.inf) < np.inf else None
 
 
 def met_infinite_energy(draws: Draws) -> Flags | None:
     """Say of each divergent transition whether its energy was not finite; None if not recorded."""
     # nutpie has no energy error to give then. Its largest error is infinite at every divergence.
-    if found := _named(draws.stats, [_DIVERGENT_ENERGY_ERROR], draws):
-        return np.asarray(~np.isfinite(_by_step(found[0])).all(axis=2))
-    if found := _named(draws.stats, _LARGEST_ENERGY_ERROR, draws):
-        return np.asarray(np.isposinf(_by_step(found[0])).any(axis=2))
+    if matches := _named(draws.stats, [_DIVERGENT_ENERGY_ERROR], draws):
+        return np.asarray(~np.isfinite(_by_step(matches[0])).all(axis=2))
+    if matches := _named(draws.stats, _LARGEST_ENERGY_ERROR, draws):
+        return np.asarray(np.isposinf(_by_step(matches[0])).any(axis=2))
     return None
 
 
 def acceptance(draws: Draws) -> Floats | None:
     """Give the acceptance rate of each trajectory of NUTS, (chain, draw); None if not recorded."""
-    found = _named(draws.stats, _ACCEPTANCE, draws)
-    return _by_step(found[0]).min(axis=2) if found else None
+    matches = _named(draws.stats, _ACCEPTANCE, draws)
+    return _by_step(matches[0]).min(axis=2) if matches else None
 
 
 def least_bfmi(draws: Draws) -> float:
     """Give the lowest E-BFMI of any chain (Betancourt 2016); NaN if it cannot be told."""
-    if not (found := _named(draws.stats, _ENERGY, draws)) or draws.length < 2:
+    if not (matches := _named(draws.stats, _ENERGY, draws)) or draws.length < 2:
         return np.nan
     if any(variable.values.dtype.kind in "iu" for variable in draws.variables):
         return np.nan  # The step that moves a discrete variable changes the energy too.
-    energy = _by_step(found[0])
+    energy = _by_step(matches[0])
     with np.errstate(all="ignore"):
         ratios = (np.diff(energy, axis=1) ** 2).mean(axis=1) / energy.var(axis=1)
     return float(np.fmin.reduce(ratios, axis=None))
@@ -149,5 +149,5 @@ def least_bfmi(draws: Draws) -> float:
 
 def some_step_never_accepts(draws: Draws) -> bool:
     """Whether one of PyMC's Metropolis steps has rejected every proposal."""
-    found = _named(draws.stats, ["accepted"], draws)
-    return bool(found) and not _by_step(found[0]).any(axis=(0, 1)).all()
+    matches = _named(draws.stats, ["accepted"], draws)
+    return bool(matches) and not _by_step(matches[0]).any(axis=(0, 1)).all()

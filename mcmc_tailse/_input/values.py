@@ -25,19 +25,22 @@ def loaded(variable: Variable) -> Variable:
 
 
 def load_all(draws: Draws) -> Draws:
-    """Load every variable and statistic that holds numbers. The other variables become faults."""
+    """Load every variable and statistic that holds numbers. The others raise only if selected."""
     if all(map(_is_loaded, draws.variables + draws.stats)):
         return draws  # A monitor comes here for every block, and copying ``Draws`` is slow.
-    faults = dict(draws.faults)
+    read_errors = dict(draws.read_errors)
     variables: list[Variable] = []
     stats: list[Variable] = []
-    for group, found, failed in ((draws.variables, variables, faults), (draws.stats, stats, {})):
+    for group, kept, failed in (
+        (draws.variables, variables, read_errors),
+        (draws.stats, stats, {}),
+    ):
         for variable in group:
             try:
-                found.append(loaded(variable))
+                kept.append(loaded(variable))
             except (TypeError, ValueError) as error:
                 failed[variable.key] = error
-    return replace(draws, variables=tuple(variables), stats=tuple(stats), faults=faults)
+    return replace(draws, variables=tuple(variables), stats=tuple(stats), read_errors=read_errors)
 
 
 def comes_from(data: Any, library: str, *names: str) -> bool:

@@ -14,25 +14,25 @@ from mcmc_tailse._input.burn_in import UNSETTLED, with_thinning
 from mcmc_tailse._input.draws import DOUBTS_ATTR, PACE_ATTR
 from mcmc_tailse._stopping import remedies, sampler_advice
 from mcmc_tailse._stopping.answer import answer_of
+from mcmc_tailse._stopping.details import NOT_REACHED, REACHED, ReportDetails
 from mcmc_tailse._stopping.measures import Measures
 from mcmc_tailse._stopping.methods import name_estimator
 from mcmc_tailse._stopping.printing import worst_first
 from mcmc_tailse._stopping.report import Check, Report
-from mcmc_tailse._stopping.shortfall import SAMPLER_FAULTS, Kind, Shortfall, root_causes
-from mcmc_tailse._stopping.story import NOT_REACHED, REACHED, Story
+from mcmc_tailse._stopping.shortfall import OF_THE_SAMPLER, Kind, Shortfall, root_causes
 
 
-def table_of(found: Measures) -> dict[str, Any]:
+def table_of(measures: Measures) -> dict[str, Any]:
     """Pick the measures that a report shows."""
     shown = ("estimate", "sd", "mcse", "ess", "r_hat", "half_width", "target")
-    return {name: getattr(found, name) for name in shown}
+    return {name: getattr(measures, name) for name in shown}
 
 
 @dataclass(frozen=True)
 class Assessment:
     """The conditions that failed, and the table whose rows they flag."""
 
-    found: Measures
+    measures: Measures
     labels: list[str]
     table: dict[str, Any]
     shortfalls: list[Shortfall]
@@ -63,7 +63,7 @@ class Assessment:
     def projected_draws(self) -> int | None:
         """The chain length that should meet the rule, if that can be told."""
         growth = np.max([1.0, *(shortfall.most_growth for shortfall in self.shortfalls)])
-        return math.ceil(self.found.draws.length * growth) if np.isfinite(growth) else None
+        return math.ceil(self.measures.draws.length * growth) if np.isfinite(growth) else None
 
     @property
     def slowest(self) -> str:
@@ -83,9 +83,9 @@ class Assessment:
         return self.table | {"met": ~failing}
 
     @property
-    def sampler_faults(self) -> list[Shortfall]:
+    def sampler_shortfalls(self) -> list[Shortfall]:
         """The failed conditions that sampling for longer would only hide."""
-        return [each for each in self.shortfalls if each.kind in SAMPLER_FAULTS]
+        return [each for each in self.shortfalls if each.kind in OF_THE_SAMPLER]
 
     @property
     def useful_projection(self) -> int | None:
@@ -98,7 +98,7 @@ class Assessment:
     def blocked_by(self) -> Kind:
         """The guard that will block for longest; ``GOAL`` if none blocks."""
         guards = [shortfall for shortfall in self.shortfalls if shortfall.kind is not Kind.GOAL]
-        guards = self.sampler_faults[:1] or guards
+        guards = self.sampler_shortfalls[:1] or guards
         guards.sort(key=lambda each: (each.hopeless, np.nan_to_num(each.most_growth, nan=np.inf)))
         return guards[-1].kind if guards else Kind.GOAL
 
@@ -106,7 +106,7 @@ class Assessment:
         """Give the row of the run's history."""
         row = worst_first(self._columns)[0]
         return Check(
-            draws=self.found.draws.length,
+            draws=self.measures.draws.length,
             worst=self.labels[row],
             half_width=float(self.table["half_width"][row]),
             target=float(self.table["target"][row]),
@@ -125,44 +125,48 @@ class Assessment:
     def _consequences(self, roots: Sequence[Shortfall], explained: bool) -> list[str]:
         """Give the notes on what merely follows from the root causes."""
         # Where something is wrong, wide error bars are just one more sign of it.
-        widening = list(remedies.on_widening(self.found)) if explained else []
-        if self.sampler_faults:  # The other remedies would say to sample on.
+        widening = list(remedies.on_widening(self.measures)) if explained else []
+        if self.sampler_shortfalls:  # The other remedies would say to sample on.
             return widening
         others = [each for each in self.shortfalls if all(each is not root for root in roots)]
         return [*self.advice(others), *widening]
 
-    def _story(self) -> Story:
-        found, roots, remedy = self.found, root_causes(self.shortfalls), self.advice()
+    def _details(self) -> ReportDetails:
+        measures, roots, remedy = self.measures, root_causes(self.shortfalls), self.advice()
         others = self._consequences(roots, explained=bool(remedy))
-        unjudged = remedies.on_unjudged(found)
-        return Story(
+        unjudged = remedies.on_unjudged(measures)
+        return ReportDetails(
             lead=self.lead,
             remedies=remedy,
             consequences=[note for note in others if note not in remedy],
-            elements=[*found.elements, *self.labels[len(found.labels) :]],
+            elements=[*measures.elements, *self.labels[len(measures.labels) :]],
             goal=self.goal(),
-            method=name_estimator(found.estimator),
-            exceptions=[*remedies.exceptions(found), *unjudged],
+            method=name_estimator(measures.estimator),
+            exceptions=[*remedies.exceptions(measures), *unjudged],
             unjudged=bool(unjudged),
-            provenance=with_thinning(found.recorded),
-            answer=answer_of(found) if self.met else None,
-            ensemble=found.draws.ensemble,
-            doubts=found.draws.doubts,
-            notes_on_draws=found.draws.notes,
+            provenance=with_thinning(measures.recorded),
+            answer=answer_of(measures) if self.met else None,
+            ensemble=measures.draws.ensemble,
+            doubts=measures.draws.doubts,
+            notes_on_draws=measures.draws.notes,
             attrs=self._attrs(),
-            repairs=found.recorded.repairs.told,
+            repairs=measures.recorded.repairs.told,
             slowest=self.slowest,
         )
 
     def _attrs(self) -> dict[str, Any]:
-        of_burn_in = [d for d in self.found.draws.doubts if d.curable and d != UNSETTLED]
+        of_burn_in = [d for d in self.measures.draws.doubts if d.curable and d != UNSETTLED]
         doubts = {DOUBTS_ATTR: json.dumps(of_burn_in)} if of_burn_in else {}
-        return self.found.recorded.sampler_attrs() | doubts
+        return self.measures.recorded.sampler_attrs() | doubts
 
     def on_sampler(self) -> list[str]:
         """Give the notes on what the sampler recorded, beyond the remedies."""
         explained = self.diagnose and any(s.kind is Kind.DIVERGENCES for s in self.shortfalls)
-        return list(sampler_advice.on_sampler(self.found.recorded, self.found.trouble, explained))
+        return list(
+            sampler_advice.on_sampler(
+                self.measures.recorded, self.measures.divergence_pattern, explained
+            )
+        )
 
     def seconds_left(self, seconds_per_draw: float | None) -> float | None:
         """Project the time that the rule still needs."""
@@ -170,30 +174,32 @@ class Assessment:
             return 0.0
         if seconds_per_draw is None or self.useful_projection is None:
             return None
-        return (self.useful_projection - self.found.draws.length) * seconds_per_draw
+        return (self.useful_projection - self.measures.draws.length) * seconds_per_draw
 
     def report(self, seconds_per_draw: float | None = None) -> Report:
         """Describe the draws in full. Without a pace, any that they state themselves is used."""
-        found, draws, story = self.found, self.found.draws, self._story()
-        seconds_per_draw = seconds_per_draw or found.recorded.seconds_per_draw
+        measures, draws, details = self.measures, self.measures.draws, self._details()
+        seconds_per_draw = seconds_per_draw or measures.recorded.seconds_per_draw
         if seconds_per_draw:
-            story = replace(story, attrs={**story.attrs, PACE_ATTR: seconds_per_draw})
-        notes = [*story.remedies, *story.consequences]
+            details = replace(details, attrs={**details.attrs, PACE_ATTR: seconds_per_draw})
+        notes = [*details.remedies, *details.consequences]
         if self.blocked_by is not Kind.STRAYS:  # They pass for heavy tails.
-            notes += remedies.on_targets(found)
-        notes += remedies.on_widening(found)
-        if self.diagnose and not story.remedies:
-            notes += remedies.on_bulky_variable(found, ~self._columns["met"][: len(found.labels)])
-        notes += [*story.repairs, *self.on_sampler()]
-        notes += remedies.on_high_r_hat(found) if self.met and self.diagnose else []
+            notes += remedies.on_targets(measures)
+        notes += remedies.on_widening(measures)
+        if self.diagnose and not details.remedies:
+            notes += remedies.on_bulky_variable(
+                measures, ~self._columns["met"][: len(measures.labels)]
+            )
+        notes += [*details.repairs, *self.on_sampler()]
+        notes += remedies.on_high_r_hat(measures) if self.met and self.diagnose else []
         return Report(
             met=self.met,
             reason=REACHED if self.met else NOT_REACHED + self.causes,
             draws=draws.length,
             chains=draws.chains,
             projected_draws=self.useful_projection,
-            constants=self.found.constants,
-            divergences=stats.count_flagged(found.recorded, stats.DIVERGING),
+            constants=self.measures.constants,
+            divergences=stats.count_flagged(measures.recorded, stats.DIVERGING),
             notes=tuple(dict.fromkeys(notes)),
             hopeless=self.hopeless,
             burn_in=draws.burn_in,
@@ -202,5 +208,5 @@ class Assessment:
             _columns=self._columns,
             _labels=self.labels,
             _checks=[self.as_check()],
-            _story=story,
+            _details=details,
         )

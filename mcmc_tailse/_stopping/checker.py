@@ -11,6 +11,7 @@ from mcmc_tailse._input.burn_in import BurnIn, check_burn_in, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, warn
 from mcmc_tailse._stopping.assessment import Assessment
+from mcmc_tailse._stopping.details import NOT_REACHED
 from mcmc_tailse._stopping.ending import End, Ending
 from mcmc_tailse._stopping.focus import Focus, choose_focus
 from mcmc_tailse._stopping.limits import PATIENCE
@@ -20,7 +21,6 @@ from mcmc_tailse._stopping.remedies import ENDLESS
 from mcmc_tailse._stopping.report import Check, Report
 from mcmc_tailse._stopping.rule import Rule, assess, warn_of_draws
 from mcmc_tailse._stopping.shortfall import Kind
-from mcmc_tailse._stopping.story import NOT_REACHED
 from mcmc_tailse._stopping.width import FixedWidth
 
 # The least and the most by which a run grows between checks.
@@ -90,7 +90,9 @@ class Checker:
     def divergences(self) -> int:
         """Their count at the latest check."""
         latest = self._latest
-        return (stats.count_flagged(latest.found.recorded, stats.DIVERGING) or 0) if latest else 0
+        return (
+            (stats.count_flagged(latest.measures.recorded, stats.DIVERGING) or 0) if latest else 0
+        )
 
     @property
     def latest(self) -> Assessment | None:
@@ -177,10 +179,10 @@ class Checker:
         """Warn, once each, of doubtful draws, and of a run that is slow or will miss its budget."""
         if (assessment := self._latest) is None:
             return
-        found, check = assessment.found, self.checks[-1]
-        if not self._warned_of_draws and (found.misreadings or found.rounded.any()):
+        measures, check = assessment.measures, self.checks[-1]
+        if not self._warned_of_draws and (measures.lasting_doubts or measures.rounded.any()):
             self._warned_of_draws = True
-            warn_of_draws(found)
+            warn_of_draws(measures)
         if self._warned or self.done or not self.rule.diagnose:
             return
         if check.draws >= budget:
@@ -205,20 +207,26 @@ class Checker:
             chains, length = (draws.chains, draws.length) if draws else (0, 0)
             return Report(False, reason, 0, chains, divergences=divergences, burn_in=length)
         assessment = self._latest
-        judged = assessment and (assessment.found.draws.chains, self.checked)
-        if assessment is None or assessment.found.partial or judged != (draws.chains, draws.length):
+        judged = assessment and (assessment.measures.draws.chains, self.checked)
+        if (
+            assessment is None
+            or assessment.measures.partial
+            or judged != (draws.chains, draws.length)
+        ):
             assessment = self._assess(draws)
         report = assessment.report(self.pace.seconds_per_draw)
         if ending and not report.met:
             reason = f"{NOT_REACHED}{ending.clause}; {assessment.causes}"
-            story = replace(report._story, ending=ending.clause, end=ending.kind)
-            report = replace(report, reason=reason, _story=story)
+            details = replace(report._details, ending=ending.clause, end=ending.kind)
+            report = replace(report, reason=reason, _details=details)
         elif ending and ending.cut_short:
             reason = f"{ending.clause} before the next check, which these draws would have passed"
-            story = replace(report._story, end=ending.kind)
-            report = replace(report, met=False, reason=reason, _story=story)
+            details = replace(report._details, end=ending.kind)
+            report = replace(report, met=False, reason=reason, _details=details)
         elif assessment is self._latest:
-            report = replace(report, _story=replace(report._story, length_set_by=self._waited_for))
+            report = replace(
+                report, _details=replace(report._details, length_set_by=self._waited_for)
+            )
         earlier = self.checks[: bisect.bisect_left(self._lengths, draws.length)]
         return replace(report, _checks=[*earlier, assessment.as_check()._replace(met=report.met)])
 
@@ -243,7 +251,7 @@ def _length_set_by(before: Assessment | None) -> str:
         return "The rule was met at its first check."
     if before.met:
         return ""
-    draws = before.found.draws.length
+    draws = before.measures.draws.length
     return f"What set the run's length, at the check before ({draws:,} draws): {before.lead}."
 
 
@@ -251,14 +259,14 @@ def _outlook(assessment: Assessment, budget: float) -> str:
     """Say what is worrying about a run that goes on, if anything."""
     if assessment.hopeless:
         return "More draws cannot meet the rule"
-    draws, projected = assessment.found.draws.length, assessment.projected_draws or math.nan
+    draws, projected = assessment.measures.draws.length, assessment.projected_draws or math.nan
     allowed = f"and the budget allows about {budget:,.0f}"
     if assessment.blocked_by in (Kind.GOAL, Kind.TOO_FEW_DRAWS):
         if projected > _MARGIN * budget:
             need = "over a million" if projected >= ENDLESS else f"about {projected:,.0f}"
             return f"The rule should need {need} draws in each chain, {allowed}"
     elif assessment.blocked_by is Kind.STRAYS:
-        if (steps := assessment.found.draws.burn_in + draws) >= _STRAYS_NAMED_AFTER:
+        if (steps := assessment.measures.draws.burn_in + draws) >= _STRAYS_NAMED_AFTER:
             return f"The rule is blocked after {steps:,} draws in each chain"
     elif draws >= PATIENCE:
         if not projected <= 2 * draws:  # NaN means that it cannot be told.

@@ -68,7 +68,7 @@ class Stalls:
 
 
 @dataclass(frozen=True)
-class Trouble:
+class DivergencePattern:
     """What a Hamiltonian sampler's failures show."""
 
     divergences: int  # those at a hard limit are not among them
@@ -87,7 +87,7 @@ class Trouble:
         return bool(self.divergences and (self.frequent or self.gathered or self.stalls))
 
 
-def find_trouble(draws: Draws) -> Trouble | None:
+def divergence_pattern(draws: Draws) -> DivergencePattern | None:
     """Study all that was recorded. None for a sampler that does not record divergences."""
     if (diverged := stats.flagged(draws, stats.DIVERGING)) is None or draws.length < 2:
         return None
@@ -112,7 +112,7 @@ def find_trouble(draws: Draws) -> Trouble | None:
     clearly_stalled = stalls is not None and (stalls.clear or (long and gathered == stalls.place))
     height = heights[diverged].mean() if heights is not None and count else math.inf
     neck = gathered if gathered and not gathered.discrete and height > 0 else None
-    return Trouble(
+    return DivergencePattern(
         divergences=count,
         share=share,
         at_limit=int(at_limit.sum()),
@@ -198,7 +198,7 @@ def _stalling(draws: Draws, stayed: Flags, heights: Floats) -> Stalls | None:
         return None
     # A sampler that rejects moves everywhere is slow, but not biased.
     least = max(_LEAST_STALLED, 2 * stayed[heights <= 0].mean())
-    parameters, found = _likeliest(draws, events, heights), []
+    parameters, candidates = _likeliest(draws, events, heights), []
     for parameter, column in zip(parameters, draws.pick(parameters), strict=True):
         values = column.ravel()
         for small, tail in _tails(values, stayed):
@@ -208,10 +208,10 @@ def _stalling(draws: Draws, stayed: Flags, heights: Floats) -> Stalls | None:
             share, height = stayed[tail].mean(), heights[tail].mean()
             if share * height > _SEVERE or (share > _MOSTLY_STALLED and height > _LEAST_HEIGHT):
                 rise = _rise(values, small, stayed, heights)
-                found.append((rise, share * height, share, parameter, small))
-    if not found:
+                candidates.append((rise, share * height, share, parameter, small))
+    if not candidates:
         return None
-    _, severity, share, parameter, small = max(found)
+    _, severity, share, parameter, small = max(candidates)
     clear = any(draws.length >= length and severity > most for length, most in _CLEARLY_SEVERE)
     return Stalls(Place(draws.labels()[parameter], small), float(share), clear)
 

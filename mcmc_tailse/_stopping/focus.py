@@ -40,18 +40,18 @@ class Focus:
 
 def choose_focus(whole: Assessment) -> Focus | None:
     """Pick the worst parameters, if that is worth it."""
-    found = whole.found
-    count = np.unique(found.parameter).size
+    measures = whole.measures
+    count = np.unique(measures.parameter).size
     few = min(int(_SHARE * count), _MOST_PARAMETERS)
-    small = count * found.draws.chains * found.draws.length < _FEWEST_VALUES
-    joint = len(whole.labels) > len(found.labels)  # No few parameters can stand for a region.
+    small = count * measures.draws.chains * measures.draws.length < _FEWEST_VALUES
+    joint = len(whole.labels) > len(measures.labels)  # No few parameters can stand for a region.
     if small or joint or not few or not _only_needs_draws(whole):
         return None
     growth = np.fmax.reduce([shortfall.growth for shortfall in whole.shortfalls])
-    parameters = np.zeros_like(found.replaced)
-    parameters[pd.unique(found.parameter[np.argsort(-growth, kind="stable")])[:few]] = True
-    cut = found.draws.burn_in
-    return Focus(parameters, found.replaced, cut + found.draws.length, cut)
+    parameters = np.zeros_like(measures.replaced)
+    parameters[pd.unique(measures.parameter[np.argsort(-growth, kind="stable")])[:few]] = True
+    cut = measures.draws.burn_in
+    return Focus(parameters, measures.replaced, cut + measures.draws.length, cut)
 
 
 def _only_needs_draws(assessment: Assessment) -> bool:

@@ -7,10 +7,10 @@ from mcmc_tailse._diagnostics.problems import Problem, describe_problems
 from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE, heavier_tail
 from mcmc_tailse._input.burn_in import UNSETTLED
 from mcmc_tailse._stopping import remedies, sampler_guards
+from mcmc_tailse._stopping.details import TARGET_QUANTILES
 from mcmc_tailse._stopping.limits import PATIENCE, Limits
 from mcmc_tailse._stopping.measures import BEYOND_DOUBT, Measures
 from mcmc_tailse._stopping.shortfall import Kind, Shortfall
-from mcmc_tailse._stopping.story import TARGET_QUANTILES
 from mcmc_tailse._types import Flags
 
 # The share of min_correlation_times that is asked of a slow variable on which a target depends.
@@ -20,73 +20,75 @@ _MOST_REFITTED = 8  # parameters
 _HARMLESS_SHIFT = 0.25
 
 
-def doubtful_draws(limits: Limits, found: Measures) -> Shortfall | None:
-    if not (doubts := [doubt for doubt in found.draws.doubts if doubt != UNSETTLED]):
+def doubtful_draws(limits: Limits, measures: Measures) -> Shortfall | None:
+    if not (doubts := [doubt for doubt in measures.draws.doubts if doubt != UNSETTLED]):
         return None
     # A false alarm about the layout may pass, so it must not end a run.
     lasting = [doubt for doubt in doubts if not doubt.of_layout]
-    patient = found.draws.length < PATIENCE
+    patient = measures.draws.length < PATIENCE
     return Shortfall(
         Kind.DOUBTFUL,
         "; ".join(doubt.cause for doubt in doubts),
-        found.every_target,
+        measures.every_target,
         remedy=lambda: " ".join(doubt.remedy for doubt in doubts),
         hopeless=any(not (doubt.curable and patient) for doubt in lasting),
     )
 
 
-def rounded_draws(limits: Limits, found: Measures) -> Shortfall | None:
+def rounded_draws(limits: Limits, measures: Measures) -> Shortfall | None:
     # Rounding moves a quantile by up to half a step, and a mean only if the draws span few steps.
-    error = np.where(found.rounded | ~np.isnan(found.prob), found.rounding_step / 2, 0)
-    failing = np.where(np.isfinite(found.target), error > found.target, found.rounded)
+    error = np.where(measures.rounded | ~np.isnan(measures.prob), measures.rounding_step / 2, 0)
+    failing = np.where(np.isfinite(measures.target), error > measures.target, measures.rounded)
     if not failing.any():
         return None
-    cause = f"too few digits were stored of {found.names(failing, whole=True)}"
+    cause = f"too few digits were stored of {measures.names(failing, whole=True)}"
     return Shortfall(
-        Kind.ROUNDING, cause, failing, remedy=lambda: remedies.on_rounding(found, failing)
+        Kind.ROUNDING, cause, failing, remedy=lambda: remedies.on_rounding(measures, failing)
     )
 
 
-def too_few_draws(limits: Limits, found: Measures) -> Shortfall | None:
-    total = found.draws.chains * found.draws.length
+def too_few_draws(limits: Limits, measures: Measures) -> Shortfall | None:
+    total = measures.draws.chains * measures.draws.length
     if not limits.min_draws or total >= limits.min_draws:
         return None
     cause = f"too few draws ({total:,} of at least {limits.min_draws:,} in all)"
-    return Shortfall(Kind.TOO_FEW_DRAWS, cause, found.every_target, limits.min_draws / total)
+    return Shortfall(Kind.TOO_FEW_DRAWS, cause, measures.every_target, limits.min_draws / total)
 
 
-def undefined_targets(limits: Limits, found: Measures) -> Shortfall | None:
-    failing = found.problem != Problem.NONE
+def undefined_targets(limits: Limits, measures: Measures) -> Shortfall | None:
+    failing = measures.problem != Problem.NONE
     if not failing.any():
         return None
-    broken = np.isin(found.problem, [Problem.NOT_FINITE, Problem.PADDED])
+    broken = np.isin(measures.problem, [Problem.NOT_FINITE, Problem.PADDED])
     # Only an estimate that failed concerns one target. The other problems are the parameter's.
-    names = np.where(found.problem == Problem.UNDEFINED, found.labels, found.elements).tolist()
+    names = np.where(
+        measures.problem == Problem.UNDEFINED, measures.labels, measures.elements
+    ).tolist()
     return Shortfall(
         Kind.UNDEFINED,
-        f"undefined target ({describe_problems(found.problem, names)})",
+        f"undefined target ({describe_problems(measures.problem, names)})",
         failing,
-        remedy=lambda: remedies.on_undefined(found, broken),
+        remedy=lambda: remedies.on_undefined(measures, broken),
         hopeless=bool(broken.any()),
     )
 
 
-def unsettled_run(limits: Limits, found: Measures) -> Shortfall | None:
-    if not found.unsettled:
+def unsettled_run(limits: Limits, measures: Measures) -> Shortfall | None:
+    if not measures.unsettled:
         return None
-    return _unsettled(found.every_target)
+    return _unsettled(measures.every_target)
 
 
 def _unsettled(failing: Flags) -> Shortfall:
     return Shortfall(Kind.NO_EQUILIBRIUM, UNSETTLED.cause, failing, remedy=lambda: UNSETTLED.remedy)
 
 
-def initial_drift(limits: Limits, found: Measures) -> Shortfall | None:
-    if not (failing := found.drift_end > 0).any() or found.unsettled:
+def initial_drift(limits: Limits, measures: Measures) -> Shortfall | None:
+    if not (failing := measures.drift_end > 0).any() or measures.unsettled:
         return None
-    length, rows = found.draws.length, remedies.worst_rows(found.drift_end)
-    end = int(found.drift_end.max())
-    whole, rest = found.screened(rows), found.screened(rows, min(end, length // 2))
+    length, rows = measures.draws.length, remedies.worst_rows(measures.drift_end)
+    end = int(measures.drift_end.max())
+    whole, rest = measures.screened(rows), measures.screened(rows, min(end, length // 2))
     shifts = [
         (whole.mean - rest.mean) / mcse_of_mean(rest),
         (whole.sd - rest.sd) / mcse_of_sd(rest),
@@ -100,115 +102,123 @@ def initial_drift(limits: Limits, found: Measures) -> Shortfall | None:
     # It is never hopeless, since a chain that stalls at its start looks the same for a while.
     return Shortfall(
         Kind.DRIFT,
-        f"a drift at the start of {found.names(failing, found.drift_end, whole=True)}",
+        f"a drift at the start of {measures.names(failing, measures.drift_end, whole=True)}",
         failing,
-        remedy=lambda: remedies.on_drift(found),
+        remedy=lambda: remedies.on_drift(measures),
     )
 
 
-def frozen_chains(limits: Limits, found: Measures) -> Shortfall | None:
+def frozen_chains(limits: Limits, measures: Measures) -> Shortfall | None:
     # When every walker is frozen their mean is constant, which leaves no estimate either.
-    failing = found.frozen & np.isin(found.problem, [Problem.NONE, Problem.UNDEFINED])
+    failing = measures.frozen & np.isin(measures.problem, [Problem.NONE, Problem.UNDEFINED])
     if not failing.any():
         return None
-    what, which = found.draws.chain_word, remedies.name_frozen(found, failing)
-    cause = f"a frozen {what} in {found.names(failing, whole=True)} ({which})"
-    kind = Kind.FROZEN_WALKER if found.draws.ensemble else Kind.FROZEN_CHAIN
-    return Shortfall(kind, cause, failing, remedy=lambda: remedies.on_frozen(found, failing, which))
+    what, which = measures.draws.chain_word, remedies.name_frozen(measures, failing)
+    cause = f"a frozen {what} in {measures.names(failing, whole=True)} ({which})"
+    kind = Kind.FROZEN_WALKER if measures.draws.ensemble else Kind.FROZEN_CHAIN
+    return Shortfall(
+        kind, cause, failing, remedy=lambda: remedies.on_frozen(measures, failing, which)
+    )
 
 
-def short_run(limits: Limits, found: Measures) -> Shortfall | None:
+def short_run(limits: Limits, measures: Measures) -> Shortfall | None:
     # An ensemble is one chain, however many walkers it has.
-    chains = found.draws.chains if found.draws.ensemble else 1
-    growth = (limits.min_correlation_times or 0) * chains / np.minimum(found.ess, found.walker_ess)
+    chains = measures.draws.chains if measures.draws.ensemble else 1
+    growth = (
+        (limits.min_correlation_times or 0) * chains / np.minimum(measures.ess, measures.walker_ess)
+    )
     if not (failing := growth > 1).any():
         return None
-    cause = (
-        f"too few draws for the autocorrelation time of {found.names(failing, growth, whole=True)}"
-    )
+    names = measures.names(failing, growth, whole=True)
+    cause = f"too few draws for the autocorrelation time of {names}"
     return Shortfall(
         Kind.SHORT_RUN,
         cause,
         failing,
         growth,
-        lambda: remedies.on_short_run(found, limits, growth),
+        lambda: remedies.on_short_run(measures, limits, growth),
     )
 
 
-def unmeasured_slow_variable(limits: Limits, found: Measures) -> Shortfall | None:
-    growth = (limits.min_correlation_times or 0) * _SHARE_FOR_SLOW_VARIABLES / found.slow_ess
+def unmeasured_slow_variable(limits: Limits, measures: Measures) -> Shortfall | None:
+    growth = (limits.min_correlation_times or 0) * _SHARE_FOR_SLOW_VARIABLES / measures.slow_ess
     if not (failing := growth > 1).any():
         return None
-    sources = found.slow_names(failing)
+    sources = measures.slow_names(failing)
     return Shortfall(
         Kind.SLOW_VARIABLE,
-        f"too few draws for the slow movement that {found.names(failing)} shares with {sources}",
+        f"too few draws for the slow movement that {measures.names(failing)} shares with {sources}",
         failing,
         growth,
-        lambda: remedies.on_slow_variable(found, failing),
+        lambda: remedies.on_slow_variable(measures, failing),
     )
 
 
-def high_r_hat(limits: Limits, found: Measures) -> Shortfall | None:
+def high_r_hat(limits: Limits, measures: Measures) -> Shortfall | None:
     if not limits.max_r_hat:
         return None
-    growth = (found.r_hat**2 - 1) / (limits.max_r_hat**2 - 1)
+    growth = (measures.r_hat**2 - 1) / (limits.max_r_hat**2 - 1)
     if not (failing := growth > 1).any():
         return None
-    cause = f"split R-hat above {limits.max_r_hat:g} for {found.names(failing, growth, whole=True)}"
+    cause = (
+        f"split R-hat above {limits.max_r_hat:g} for {measures.names(failing, growth, whole=True)}"
+    )
     return Shortfall(
         Kind.R_HAT,
         cause,
         failing,
         growth,
-        lambda: remedies.on_mixing(found, limits.max_r_hat, growth),
+        lambda: remedies.on_mixing(measures, limits.max_r_hat, growth),
     )
 
 
-def separate_modes(limits: Limits, found: Measures) -> Shortfall | None:
+def separate_modes(limits: Limits, measures: Measures) -> Shortfall | None:
     """This blocks nothing new. It tells when the two guards on mixing will never pass."""
-    if not found.apart.any():
+    if not measures.apart.any():
         return None
-    blocked = [each.failing for guard in (short_run, high_r_hat) if (each := guard(limits, found))]
-    if not (failing := found.apart & np.any(blocked, axis=0)).any():
+    blocked = [
+        each.failing for guard in (short_run, high_r_hat) if (each := guard(limits, measures))
+    ]
+    if not (failing := measures.apart & np.any(blocked, axis=0)).any():
         return None
     return Shortfall(
         Kind.SEPARATE_MODES,
-        f"the {found.draws.chain_word}s stay in different modes of "
-        f"{found.names(failing, whole=True)}",
+        f"the {measures.draws.chain_word}s stay in different modes of "
+        f"{measures.names(failing, whole=True)}",
         failing,
-        remedy=lambda: remedies.on_modes(found, failing),
-        hopeless=found.draws.length >= PATIENCE,
+        remedy=lambda: remedies.on_modes(measures, failing),
+        hopeless=measures.draws.length >= PATIENCE,
     )
 
 
-def heavy_tails(limits: Limits, found: Measures) -> Shortfall | None:
-    if not (failing := found.heavy).any():
+def heavy_tails(limits: Limits, measures: Measures) -> Shortfall | None:
+    if not (failing := measures.heavy).any():
         return None
     # Walkers that are still spreading out look the same, and such a run is blocked already.
-    short = short_run(limits, found)
+    short = short_run(limits, measures)
     if short and not (failing := failing & ~short.failing).any():
         return None
-    rows = np.flatnonzero(failing & found.no_variance)[:_MOST_REFITTED]
+    rows = np.flatnonzero(failing & measures.no_variance)[:_MOST_REFITTED]
     hopeless = False
     if rows.size:  # One rare excursion looks the same until the later half is asked.
-        late = heavier_tail(found.screened(rows, found.draws.length // 2))
-        limit = np.where(found.is_sd[rows], NO_KURTOSIS, NO_VARIANCE)
+        late = heavier_tail(measures.screened(rows, measures.draws.length // 2))
+        limit = np.where(measures.is_sd[rows], NO_KURTOSIS, NO_VARIANCE)
         hopeless = bool(late.surely_heavy(BEYOND_DOUBT, limit).any())
-    if not (failing & ~found.is_sd).any():
-        cause = f"tails too heavy for {found.names(failing)}{TARGET_QUANTILES}"
+    if not (failing & ~measures.is_sd).any():
+        cause = f"tails too heavy for {measures.names(failing)}{TARGET_QUANTILES}"
         return Shortfall(
             Kind.HEAVY_TAILS,
             cause,
             failing,
-            remedy=lambda: remedies.on_heavy_sds(found),
+            remedy=lambda: remedies.on_heavy_sds(measures),
             hopeless=hopeless,
         )
+    names = measures.names(failing & ~measures.is_sd)
     return Shortfall(
         Kind.HEAVY_TAILS,
-        f"tails too heavy for the mean of {found.names(failing & ~found.is_sd)}{TARGET_QUANTILES}",
+        f"tails too heavy for the mean of {names}{TARGET_QUANTILES}",
         failing,
-        remedy=lambda: remedies.on_heavy_tails(found, limits),
+        remedy=lambda: remedies.on_heavy_tails(measures, limits),
         hopeless=hopeless,
     )
 
@@ -234,12 +244,12 @@ GUARDS = {
 }
 
 
-def failed_guards(limits: Limits, found: Measures) -> list[Shortfall]:
+def failed_guards(limits: Limits, measures: Measures) -> list[Shortfall]:
     """Apply the guards that are on. No rule can do without an estimate."""
     guards = [guard for guard, switch in GUARDS.items() if getattr(limits, switch)]
     with np.errstate(all="ignore"):
         found_short = [
-            guard(limits, found)
+            guard(limits, measures)
             for guard in (undefined_targets, unsettled_run, *guards, separate_modes)
         ]
     shortfalls = [shortfall for shortfall in found_short if shortfall]

@@ -62,19 +62,19 @@ def interval(screened: ScreenedDraws, estimand: Estimand, level: Level) -> dict[
     that a quantile's interval spans on each side, in probability, and is 0 for a mean or an sd.
     """
     if estimand is None:
-        plain, found, half_width = _of_mean(screened, level)
+        plain, columns, half_width = _of_mean(screened, level)
     elif estimand == "sd":
-        plain, found, half_width = _of_sd(screened, level)
+        plain, columns, half_width = _of_sd(screened, level)
     else:
-        plain, found, half_width = _of_quantile(screened, estimand, level)
-    ess, width = found["ess"], found["half_width"]
-    found = dict.fromkeys(("finest", "critical"), np.zeros(len(ess))) | found
+        plain, columns, half_width = _of_quantile(screened, estimand, level)
+    ess, width = columns["ess"], columns["half_width"]
+    columns = dict.fromkeys(("finest", "critical"), np.zeros(len(ess))) | columns
     if level.slow is None:
-        return dict.fromkeys(PER_TARGET, np.ones(len(ess))) | found
+        return dict.fromkeys(PER_TARGET, np.ones(len(ess))) | columns
     slow = correct(plain, level.slow, screened, indicator=estimand not in (None, "sd"))
     corrected = (slow.factor > 1).any()
     widened = half_width(slow.factor, _SLOW_NOISE * slow.log_noise) if corrected else width
-    return found | {
+    return columns | {
         "slow_chance": slow.chance,
         "slow_source": slow.source,
         "slow_slope": slow.slope,
@@ -94,8 +94,8 @@ def _of_mean(screened: ScreenedDraws, level: Level) -> _Parts:
     def half_width(factor: Any, least_noise: Any) -> Floats:
         return np.asarray(_critical_value(plain, level, least_noise) * mcse * np.sqrt(factor))
 
-    found = {"estimate": screened.mean, "scale": screened.sd, "mcse": mcse, "ess": plain.ess}
-    return plain, found | {"half_width": half_width(1.0, 0.0)}, half_width
+    columns = {"estimate": screened.mean, "scale": screened.sd, "mcse": mcse, "ess": plain.ess}
+    return plain, columns | {"half_width": half_width(1.0, 0.0)}, half_width
 
 
 def _of_sd(screened: ScreenedDraws, level: Level) -> _Parts:
@@ -111,8 +111,8 @@ def _of_sd(screened: ScreenedDraws, level: Level) -> _Parts:
         return np.asarray(np.hypot(critical * mcse * np.sqrt(factor), centring))
 
     ess = np.where(even, screened.of_mean.ess, plain.ess)
-    found = {"estimate": sd, "scale": sd, "mcse": mcse, "ess": ess}
-    return plain, found | {"half_width": half_width(1.0, 0.0)}, half_width
+    columns = {"estimate": sd, "scale": sd, "mcse": mcse, "ess": ess}
+    return plain, columns | {"half_width": half_width(1.0, 0.0)}, half_width
 
 
 def _of_quantile(screened: ScreenedDraws, prob: float, level: Level) -> _Parts:
@@ -142,10 +142,14 @@ def _of_quantile(screened: ScreenedDraws, prob: float, level: Level) -> _Parts:
     rows = np.arange(len(cut))
     lower, upper = (ordered[rows, np.clip(i, 0, ordered.shape[1] - 1)] for i in (first - 1, last))
     step = np.maximum(cut - lower, upper - cut) * screened.scale
-    found = {"estimate": screened.located(cut), "scale": _robust_scale(screened, prob), "ess": ess}
-    found |= {"mcse": quantile_mcse(screened, prob, ess), "half_width": width}
-    found["critical"] = np.broadcast_to(critical, ess.shape)
-    return plain, found | {"finest": np.where(width <= step, width, 0)}, half_width
+    columns = {
+        "estimate": screened.located(cut),
+        "scale": _robust_scale(screened, prob),
+        "ess": ess,
+    }
+    columns |= {"mcse": quantile_mcse(screened, prob, ess), "half_width": width}
+    columns["critical"] = np.broadcast_to(critical, ess.shape)
+    return plain, columns | {"finest": np.where(width <= step, width, 0)}, half_width
 
 
 def probability_goal(prob: Any) -> Any:

@@ -19,7 +19,7 @@ from mcmc_tailse._input.burn_in import UNSETTLED
 from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping import slow_parts
-from mcmc_tailse._stopping.divergences import Trouble, find_trouble
+from mcmc_tailse._stopping.divergences import DivergencePattern, divergence_pattern
 from mcmc_tailse._stopping.intervals import PER_TARGET, Estimand, Level, interval, probability_goal
 from mcmc_tailse._stopping.slowness import survey
 from mcmc_tailse._types import Flags, Floats, Ints
@@ -102,7 +102,7 @@ class Measures:
     slow_ess: Floats  # that variable's own
 
     @property
-    def misreadings(self) -> list[Doubt]:
+    def lasting_doubts(self) -> list[Doubt]:
         """The doubts that more draws will not settle."""
         return [doubt for doubt in self.draws.doubts if not doubt.curable]
 
@@ -122,9 +122,9 @@ class Measures:
         return [self.elements[row] for row in np.unique(self.parameter, return_index=True)[1]]
 
     @cached_property
-    def trouble(self) -> Trouble | None:
+    def divergence_pattern(self) -> DivergencePattern | None:
         """What the sampler's divergences and stalls show, if it is one that can diverge."""
-        return find_trouble(self.recorded)
+        return divergence_pattern(self.recorded)
 
     def names(self, rows: Flags, growth: Floats | None = None, whole: bool = False) -> str:
         """List the flagged targets, or their ``whole`` parameters, by their need for ``growth``."""
@@ -176,14 +176,14 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     measured = np.ones_like(kept)
     if request.only is not None and (kept & request.only).any():
         measured = kept = kept & (request.only | (rough["problem"] != Problem.NONE))
-    found = _measure_parameters(request, level, draws, measured)
-    targets = _choose_targets(request, found, draws, kept)
+    results = _measure_parameters(request, level, draws, measured)
+    targets = _choose_targets(request, results, draws, kept)
     if targets.replaced.any() and 0.5 not in request.probs:
-        _put_medians(found, targets.replaced, draws, request, level)
+        _put_medians(results, targets.replaced, draws, request, level)
 
-    names, rows = draws.labels(), _rows(found, targets)
-    intervals = _corrected({name: found[name][targets.chosen] for name in PER_TARGET}, count)
-    finest, critical = (found[name][targets.chosen] for name in ("finest", "critical"))
+    names, rows = draws.labels(), _rows(results, targets)
+    intervals = _corrected({name: results[name][targets.chosen] for name in PER_TARGET}, count)
+    finest, critical = (results[name][targets.chosen] for name in ("finest", "critical"))
     goals = _goals(request, rows, intervals, finest, critical)
     elements = [names[i] for i in rows["parameter"]]
     return Measures(
@@ -195,7 +195,7 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
         blanks=[names[i] for i in np.flatnonzero(left_out & (rough["blank"] > 0))],
         replaced=targets.replaced,
         without_sd=targets.without_sd,
-        capped=[names[i] for i in np.flatnonzero(kept & found["capped"])],
+        capped=[names[i] for i in np.flatnonzero(kept & results["capped"])],
         labels=_labels(elements, rows["prob"], rows["is_sd"]),
         elements=elements,
         slow_labels=slowest.labels if slowest else [],
@@ -217,38 +217,38 @@ def _confidence_of_each(request: Request, count: int) -> float:
     return request.confidence ** (1 / count) if request.simultaneous else request.confidence
 
 
-def _choose_targets(request: Request, found: np.ndarray, draws: Draws, kept: Flags) -> _Targets:
+def _choose_targets(request: Request, results: np.ndarray, draws: Draws, kept: Flags) -> _Targets:
     """Where nobody named a heavy-tailed parameter, put its median for its mean, and drop its sd."""
     sd_column = np.array([each == "sd" for each in request.probs])
     numbers = [None if each == "sd" else each for each in request.probs]
-    probs = np.tile(np.array(numbers, dtype=float), (len(found), 1))
+    probs = np.tile(np.array(numbers, dtype=float), (len(results), 1))
     chosen = np.repeat(kept[:, None], len(request.probs), axis=1)
     unnamed = kept & ~np.asarray(request.named)
 
-    heavy = _too_heavy(request, found, draws) | request.heavy
+    heavy = _too_heavy(request, results, draws) | request.heavy
     replaced = unnamed & heavy & (None in request.probs)
     if 0.5 in request.probs:
         chosen[replaced, 0] = False
     else:
         probs[replaced, 0] = 0.5
 
-    heavy_for_sd = heavy | (found["heavy_for_sd"] > 0)
+    heavy_for_sd = heavy | (results["heavy_for_sd"] > 0)
     may_drop_sd = sd_column.any() and len(request.probs) > 1
-    without_sd = unnamed & (heavy_for_sd | (found["spiky"] > 0)) & may_drop_sd
+    without_sd = unnamed & (heavy_for_sd | (results["spiky"] > 0)) & may_drop_sd
     chosen[np.ix_(without_sd, sd_column)] = False
     return _Targets(chosen, probs, sd_column, heavy, heavy_for_sd, replaced, without_sd)
 
 
-def _rows(found: np.ndarray, targets: _Targets) -> dict[str, Any]:
+def _rows(results: np.ndarray, targets: _Targets) -> dict[str, Any]:
     """Give each target what was measured on its whole parameter."""
     parameter, estimand = np.nonzero(targets.chosen)
     prob, is_sd = targets.probs[targets.chosen], targets.sd_column[estimand]
     rows = {
-        name: found[name][parameter]
+        name: results[name][parameter]
         for name in (*_PER_PARAMETER, "problem", "rounding_step", "rounded")
     }
     rows |= {name: rows[name] > 0 for name in ("frozen", "apart", "no_variance")}
-    rows["no_variance"] |= is_sd & (found["no_kurtosis"][parameter] > 0)
+    rows["no_variance"] |= is_sd & (results["no_kurtosis"][parameter] > 0)
     heavy_mean = targets.heavy[parameter] & np.isnan(prob)
     rows["heavy"] = np.where(is_sd, targets.heavy_for_sd[parameter], heavy_mean)
     return rows | {"parameter": parameter, "prob": prob, "is_sd": is_sd}
@@ -295,15 +295,15 @@ def _measure_parameters(request: Request, level: Level, draws: Draws, chosen: Fl
     job = Job(
         partial(_measure_block, request, level, chosen.size), outputs, request.estimator, shapes
     )
-    found = np.zeros(chosen.size, job.dtype)
-    found[chosen] = records(job, draws.only(chosen))
-    return found
+    results = np.zeros(chosen.size, job.dtype)
+    results[chosen] = records(job, draws.only(chosen))
+    return results
 
 
 def _measure_block(
     request: Request, level: Level, parameters: int, screened: ScreenedDraws
 ) -> dict[str, Any]:
-    found: dict[str, Any] = {
+    columns: dict[str, Any] = {
         "r_hat": mixing.r_hat(screened),
         "sd": screened.sd,
         "frozen": mixing.frozen_chains(screened.values).any(axis=1),
@@ -314,57 +314,57 @@ def _measure_block(
         "light": True,
         **dict.fromkeys(("no_variance", *_ON_SDS), False),
     }
-    ends = found["drift_end"] = (
+    ends = columns["drift_end"] = (
         drift_ends(screened.values, parameters) if request.seeks_drift else 0
     )
     if screened.ensemble and not screened.estimator._pools_walkers:
-        found["walker_ess"] = long_run(screened.series, Auto()).ess
+        columns["walker_ess"] = long_run(screened.series, Auto()).ess
     if request.max_tail_shape and {None, "sd"} & set(request.probs):
         tail = settled_tail(screened, ends > 0, "sd" in request.probs)
-        found |= {"tail_shape": tail.cautious, "fitted_shape": tail.fitted, "light": tail.light}
-        found["no_variance"] = tail.surely_heavy(BEYOND_DOUBT)
+        columns |= {"tail_shape": tail.cautious, "fitted_shape": tail.fitted, "light": tail.light}
+        columns["no_variance"] = tail.surely_heavy(BEYOND_DOUBT)
         # An sd is the root of a mean of squares, whose tails have twice the shape.
-        found |= {"heavy_for_sd": 2 * tail.for_sd > request.max_tail_shape, "spiky": tail.spiky}
-        found["no_kurtosis"] = tail.surely_heavy(BEYOND_DOUBT, NO_KURTOSIS)
+        columns |= {"heavy_for_sd": 2 * tail.for_sd > request.max_tail_shape, "spiky": tail.spiky}
+        columns["no_kurtosis"] = tail.surely_heavy(BEYOND_DOUBT, NO_KURTOSIS)
 
     targets = [interval(screened, prob, level) for prob in request.probs]
-    return found | {name: np.transpose([each[name] for each in targets]) for name in PER_TARGET}
+    return columns | {name: np.transpose([each[name] for each in targets]) for name in PER_TARGET}
 
 
-def _too_heavy(request: Request, found: np.ndarray, draws: Draws) -> Flags:
+def _too_heavy(request: Request, results: np.ndarray, draws: Draws) -> Flags:
     """Flag the parameters whose own tails, or those of their whole variable, allow no mean."""
     limit = request.max_tail_shape or np.inf
-    heavy: Flags = found["tail_shape"] > limit
+    heavy: Flags = results["tail_shape"] > limit
     for _, span in draws.spans():
-        if heavy[span].any() and heavy_as_a_whole(found["fitted_shape"][span], limit):
-            heavy[span] = found["light"][span] == 0
+        if heavy[span].any() and heavy_as_a_whole(results["fitted_shape"][span], limit):
+            heavy[span] = results["light"][span] == 0
     return heavy
 
 
 def _put_medians(
-    found: np.ndarray, replaced: Flags, draws: Draws, request: Request, level: Level
+    results: np.ndarray, replaced: Flags, draws: Draws, request: Request, level: Level
 ) -> None:
     """Overwrite the records of the ``replaced`` means."""
     job = Job(partial(interval, estimand=0.5, level=level), PER_TARGET, request.estimator)
     medians = records(job, draws.only(replaced))
     for name in PER_TARGET:
-        found[name][replaced, 0] = medians[name]
-    found["capped"][replaced] = medians["capped"]
-    found["problem"][replaced] = np.maximum(found["problem"][replaced], medians["problem"])
+        results[name][replaced, 0] = medians[name]
+    results["capped"][replaced] = medians["capped"]
+    results["problem"][replaced] = np.maximum(results["problem"][replaced], medians["problem"])
 
 
-def _corrected(found: dict[str, Any], count: int) -> dict[str, Any]:
+def _corrected(uncorrected: dict[str, Any], count: int) -> dict[str, Any]:
     """Apply the corrections that chance does not explain."""
-    believed = slow_parts.discoveries(found["slow_chance"], count)
-    factor = np.where(believed, found["slow_factor"], 1)
+    believed = slow_parts.discoveries(uncorrected["slow_chance"], count)
+    factor = np.where(believed, uncorrected["slow_factor"], 1)
     return {
-        "estimate": found["estimate"],
-        "scale": found["scale"],
-        "mcse": found["mcse"] * np.sqrt(factor),
-        "ess": found["ess"] / factor,
-        "half_width": np.where(believed, found["slow_half_width"], found["half_width"]),
-        "slow_source": np.where(believed, found["slow_source"], -1).astype(int),
-        "slow_slope": found["slow_slope"],
+        "estimate": uncorrected["estimate"],
+        "scale": uncorrected["scale"],
+        "mcse": uncorrected["mcse"] * np.sqrt(factor),
+        "ess": uncorrected["ess"] / factor,
+        "half_width": np.where(believed, uncorrected["slow_half_width"], uncorrected["half_width"]),
+        "slow_source": np.where(believed, uncorrected["slow_source"], -1).astype(int),
+        "slow_slope": uncorrected["slow_slope"],
         "slow_factor": factor,
-        "slow_ess": np.where(believed, found["slow_ess"], np.inf),
+        "slow_ess": np.where(believed, uncorrected["slow_ess"], np.inf),
     }

@@ -7,8 +7,8 @@ import numpy as np
 
 from mcmc_tailse import __version__
 from mcmc_tailse._messages import short_dates
+from mcmc_tailse._stopping.details import TARGET_QUANTILES
 from mcmc_tailse._stopping.ending import End
-from mcmc_tailse._stopping.story import TARGET_QUANTILES
 from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.baselines import BatchMeans, Parametric, Prewhitened, SpectrumZero
 from mcmc_tailse._variance.estimate import Estimator
@@ -37,15 +37,15 @@ _ENDINGS = {
 
 def paragraph(report: Any) -> str:
     """State what was done and what was found, and nothing more."""
-    story = report._story
+    details = report._details
     if not report.draws:
         return "The run made no draws, so its goal for the Monte Carlo error was not met."
     sentences = [
         *_how_sampled(report),
-        *story.repairs,
-        f"Monte Carlo errors were estimated with mcmc-tailse {__version__}, by {story.method}.",
-        f"Our goal was {story.goal}.",
-        *story.exceptions,
+        *details.repairs,
+        f"Monte Carlo errors were estimated with mcmc-tailse {__version__}, by {details.method}.",
+        f"Our goal was {details.goal}.",
+        *details.exceptions,
         _outcome(report),
         *_worst(report),
     ]
@@ -72,9 +72,9 @@ def name_estimator(estimator: Estimator) -> str:
 
 
 def _how_sampled(report: Any) -> list[str]:
-    provenance, several = report._story.provenance, report.chains > 1
+    provenance, several = report._details.provenance, report.chains > 1
     chains = f"{report.chains:,} chains" if several else "1 chain"
-    if report._story.ensemble:
+    if report._details.ensemble:
         chains = f"an ensemble of {report.chains:,} walkers"
     size = f"We used {chains} of {report.draws:,} draws{' each' if several else ''}"
     before = []
@@ -97,8 +97,8 @@ def _how_sampled(report: Any) -> list[str]:
 def _outcome(report: Any) -> str:
     if report.met:
         return "This goal was met."
-    story = report._story
-    clauses = [story.lead.replace(TARGET_QUANTILES, ""), _ENDINGS.get(story.end, "")]
+    details = report._details
+    clauses = [details.lead.replace(TARGET_QUANTILES, ""), _ENDINGS.get(details.end, "")]
     return f"This goal was not met: {'; '.join(filter(None, clauses))}."
 
 
@@ -106,10 +106,10 @@ def _worst(report: Any) -> list[str]:
     r_hat, ess = (report.table[name].to_numpy() for name in ("r_hat", "ess"))
     if not (np.isfinite(r_hat).any() and np.isfinite(ess).any()):
         return []
-    story, kind = report._story, "rank-normalised split R-hat (Vehtari et al. 2021)"
-    if story.ensemble:
+    details, kind = report._details, "rank-normalised split R-hat (Vehtari et al. 2021)"
+    if details.ensemble:
         kind = "R-hat between the two halves of the run"
-    start = "Among the parameters that were judged, the" if story.unjudged else "The"
+    start = "Among the parameters that were judged, the" if details.unjudged else "The"
     # Both are rounded to the unflattering side.
     return [
         f"{start} largest {kind} was {math.ceil(np.nanmax(r_hat) * 1000) / 1000:.3f}, and the "

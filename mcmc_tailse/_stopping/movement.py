@@ -16,7 +16,7 @@ _ROUNDING = 1e-12
 def immobile(recorded: Draws, targets: Draws) -> dict[str, bool]:
     """Name the free variables, or their elements, that never change. Say if each is discrete."""
     free, judged = recorded.free, {v.label.partition("[")[0] for v in targets.variables}
-    found: dict[str, bool] = {}
+    measures: dict[str, bool] = {}
     for variable in recorded.variables:
         discrete = variable.values.dtype.kind != "f"
         # A discrete variable may be certain, and to leave it out is how a user says so.
@@ -24,11 +24,11 @@ def immobile(recorded: Draws, targets: Draws) -> dict[str, bool]:
             continue
         constant = _constant_elements(variable)
         if constant.size and constant.all():
-            found[variable.label] = discrete
+            measures[variable.label] = discrete
         elif constant.any() and free[variable.name]:
             labels = replace(recorded, variables=(variable,)).labels()
-            found |= {labels[i]: discrete for i in np.flatnonzero(constant)}
-    return found
+            measures |= {labels[i]: discrete for i in np.flatnonzero(constant)}
+    return measures
 
 
 def _constant_elements(variable: Variable) -> np.ndarray:

@@ -17,12 +17,12 @@ from mcmc_tailse._messages import (
     wrapped,
 )
 from mcmc_tailse._stopping.answer import MOST_ROWS
+from mcmc_tailse._stopping.details import NOT_REACHED
 from mcmc_tailse._stopping.ending import End
 from mcmc_tailse._stopping.estimates import heading
 from mcmc_tailse._stopping.methods import listed
 from mcmc_tailse._stopping.pace import roughly
 from mcmc_tailse._stopping.remedies import within_reach
-from mcmc_tailse._stopping.story import NOT_REACHED
 
 _CELL_STYLE = "padding: 0.1em 0.6em; text-align: right; white-space: nowrap"
 
@@ -41,16 +41,20 @@ def sentence(clause: str) -> str:
 
 def headline(report: Any) -> str:
     """Give the verdict, with the root cause alone, and how the run ended."""
-    story = report._story
-    if not story.lead:
+    details = report._details
+    if not details.lead:
         return sentence(report.reason)
-    clauses = (story.lead, story.ending) if story.end is End.GAVE_UP else (story.ending, story.lead)
+    clauses = (
+        (details.lead, details.ending)
+        if details.end is End.GAVE_UP
+        else (details.ending, details.lead)
+    )
     return sentence(NOT_REACHED + "; ".join(filter(None, clauses)))
 
 
 def main_notes(report: Any) -> list[str]:
     """Give the notes, without those on mere consequences."""
-    return [note for note in report.notes if note not in report._story.consequences]
+    return [note for note in report.notes if note not in report._details.consequences]
 
 
 def about_constants(report: Any) -> list[str]:
@@ -69,11 +73,13 @@ def _parts(report: Any) -> tuple[list[str], pd.DataFrame, list[str], list[str]]:
         if report.projected_seconds is not None:
             size += f" The rest should take {roughly(report.projected_seconds)}"
             size += (
-                f", and {report._story.slowest} needs the most." if report._story.slowest else "."
+                f", and {report._details.slowest} needs the most."
+                if report._details.slowest
+                else "."
             )
-    lines = [headline(report), *report._story.remedies, size, *about_constants(report)]
-    notes = [note for note in main_notes(report) if note not in report._story.remedies]
-    if report.met and (answer := report._story.answer):
+    lines = [headline(report), *report._details.remedies, size, *about_constants(report)]
+    notes = [note for note in main_notes(report) if note not in report._details.remedies]
+    if report.met and (answer := report._details.answer):
         return lines, answer.cells(), _below_answer(report), notes
     if len(report.table) <= MOST_ROWS:
         return lines, _cells(report.table.sort_values("met", kind="stable")), [], notes
@@ -91,7 +97,7 @@ def _parts(report: Any) -> tuple[list[str], pd.DataFrame, list[str], list[str]]:
 
 def _below_answer(report: Any) -> list[str]:
     """Say what is not shown, and what set the run's length or else came nearest to doing so."""
-    answer, lines = report._story.answer, []
+    answer, lines = report._details.answer, []
     if answer.left_out:
         where = "tailse table" if AT_COMMAND_LINE.get() else "mt.results_table"
         lines.append(f"... and {answer.left_out:,} more, which {where} shows.")
@@ -99,8 +105,8 @@ def _below_answer(report: Any) -> list[str]:
         noun = "columns" if len(answer.unjudged) > 1 else "column"
         columns = listed([heading(each) for each in answer.unjudged])
         lines.append(f"The rule set no goal for the {noun} {columns}.")
-    if report._story.length_set_by:
-        return [*lines, report._story.length_set_by]
+    if report._details.length_set_by:
+        return [*lines, report._details.length_set_by]
     row = report.table.iloc[worst_first(report._columns)[0]]
     if not np.isfinite(row["target"]):
         return [*lines, f"Nearest to its goal is {row.name}, with an ESS of {row['ess']:,.0f}."]
@@ -113,7 +119,7 @@ def _below_answer(report: Any) -> list[str]:
 
 def _by_variable(report: Any) -> tuple[pd.DataFrame, int]:
     order = worst_first(report._columns)
-    rows = pd.DataFrame({"element": report._story.elements, "met": report._columns["met"]})
+    rows = pd.DataFrame({"element": report._details.elements, "met": report._columns["met"]})
     rows["variable"] = list(map(variable_of, rows["element"]))
     passing = (
         rows.groupby(["variable", "element"])["met"].all().groupby("variable").agg(["sum", "size"])

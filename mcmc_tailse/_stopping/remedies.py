@@ -58,71 +58,74 @@ def _by_variable(draws: Draws, flagged: Flags) -> str:
     return list_names(names)
 
 
-def on_undefined(found: Measures, broken: Flags) -> str:
+def on_undefined(measures: Measures, broken: Flags) -> str:
     """Explain targets that are not finite, or that never move."""
     sentences = []
     if broken.any():
         row = np.flatnonzero(broken)[:1]
-        values = found.draws.pick(found.parameter[row])[0]
+        values = measures.draws.pick(measures.parameter[row])[0]
         draw, chain = np.argwhere(~np.isfinite(values.T))[0]
         sentences.append(
-            f"Some draws of {found.names(broken, whole=True)} are not finite, such as draw "
-            f"{draw:,} of {found.draws.name_chains([chain])}, and more draws cannot mend that. "
+            f"Some draws of {measures.names(broken, whole=True)} are not finite, such as draw "
+            f"{draw:,} of {measures.draws.name_chains([chain])}, and more draws cannot mend that. "
             f"Correct the model, or leave the variable out with {spell(var_names='~name')}."
         )
-    if (constant := found.problem == Problem.CONSTANT).any():
+    if (constant := measures.problem == Problem.CONSTANT).any():
         sentences.append(
-            f"No draw of {found.names(constant, whole=True)} differs from the rest. Unless it is "
-            "a rare event that has yet to happen, check that the sampler moves it, or leave it out."
+            f"No draw of {measures.names(constant, whole=True)} differs from the rest. Unless it "
+            "is a rare event that has yet to happen, check that the sampler moves it, or leave "
+            "it out."
         )
     return " ".join(sentences)
 
 
-def name_frozen(found: Measures, failing: Flags) -> str:
+def name_frozen(measures: Measures, failing: Flags) -> str:
     """Say which chains stand still."""
-    frozen = mixing.frozen_chains(found.screened(worst_rows(failing)).values).any(axis=0)
+    frozen = mixing.frozen_chains(measures.screened(worst_rows(failing)).values).any(axis=0)
     if frozen.all():
-        return f"every {found.draws.chain_word}"
-    return found.draws.name_chains(np.flatnonzero(frozen).tolist())
+        return f"every {measures.draws.chain_word}"
+    return measures.draws.name_chains(np.flatnonzero(frozen).tolist())
 
 
-def on_frozen(found: Measures, failing: Flags, which: str) -> str:
+def on_frozen(measures: Measures, failing: Flags, which: str) -> str:
     """Explain chains that stand still."""
     return (
-        f"In {which}, {found.names(failing, whole=True)} stood frozen for the later half of the "
-        f"run. {sampler_advice.to_thaw(found.recorded)}"
+        f"In {which}, {measures.names(failing, whole=True)} stood frozen for the later half of the "
+        f"run. {sampler_advice.to_thaw(measures.recorded)}"
     )
 
 
-def on_modes(found: Measures, failing: Flags) -> str:
+def on_modes(measures: Measures, failing: Flags) -> str:
     """Say which chains lie where, in the first parameter that separates them."""
     row = np.flatnonzero(failing)[:1]
-    screened = found.screened(row)
+    screened = measures.screened(row)
     values = screened.values[0] * screened.scale[0]
+    late = values[:, values.shape[1] // 2 :]
     places = "; ".join(
-        f"{found.draws.name_chains(group)} near {values[group, values.shape[1] // 2 :].mean():.4g}"
+        f"{measures.draws.name_chains(group)} near {late[group].mean():.4g}"
         for group in mixing.groups_of_chains(values)[:4]
     )
     return (
-        f"The {found.draws.chain_word}s have settled in different modes of "
-        f"{found.elements[row[0]]} ({places}), so the draws cannot weigh one mode against another. "
-        "If the modes only swap labels, order the components or target what the swap leaves alone. "
-        "Otherwise use a sampler that moves between modes, such as parallel tempering."
+        f"The {measures.draws.chain_word}s have settled in different modes of "
+        f"{measures.elements[row[0]]} ({places}), so the draws cannot weigh one mode against "
+        "another. If the modes only swap labels, order the components or target what the swap "
+        "leaves alone. Otherwise use a sampler that moves between modes, such as parallel "
+        "tempering."
     )
 
 
-def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
+def on_mixing(measures: Measures, max_r_hat: float | None, growth: Floats) -> str:
     """Explain a high R-hat or a low ESS: by odd chains, or by slowness alone."""
     limit = max_r_hat or _USUAL_R_HAT
-    failing = (growth > 1) & ~found.apart & ~found.frozen & (found.drift_end == 0)
+    failing = (growth > 1) & ~measures.apart & ~measures.frozen & (measures.drift_end == 0)
     if not failing.any():
         return ""  # Another note has the cause.
     rows = worst_rows(np.where(failing, growth, 0))
-    worst = found.labels[rows[0]]
-    endless = found.draws.length * growth[rows[0]] >= ENDLESS
-    draws, r_hat = found.draws, found.r_hat[rows[0]]
+    worst = measures.labels[rows[0]]
+    endless = measures.draws.length * growth[rows[0]] >= ENDLESS
+    draws, r_hat = measures.draws, measures.r_hat[rows[0]]
     comparable = r_hat > limit and draws.chains > 2 and not draws.ensemble
-    odd = mixing.odd_chains(found.screened(rows[:1])) if comparable else []
+    odd = mixing.odd_chains(measures.screened(rows[:1])) if comparable else []
     many_short = draws.chains >= mixing.MANY_CHAINS and draws.length < _SHORT_CHAIN
     if comparable and many_short and not odd:
         return (
@@ -130,9 +133,9 @@ def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
             "R-hat, which would be high even in equilibrium. Sample for longer, with fewer chains "
             "if need be."
         )
-    if limit < r_hat <= _USUAL_R_HAT and found.ess[rows[0]] > _HEALTHY_ESS:
+    if limit < r_hat <= _USUAL_R_HAT and measures.ess[rows[0]] > _HEALTHY_ESS:
         return (
-            f"R-hat is {r_hat:.3f} for {found.elements[rows[0]]}, which is near "
+            f"R-hat is {r_hat:.3f} for {measures.elements[rows[0]]}, which is near "
             "enough to 1 that more draws should bring it down."
         )
     if odd and 2 * len(odd) <= draws.chains:
@@ -143,166 +146,168 @@ def on_mixing(found: Measures, max_r_hat: float | None, growth: Floats) -> str:
         )
     first = "At this pace it would need millions of draws, so" if endless else "Sample for longer,"
     return (
-        f"The sampler moves slowly through {worst}, whose ESS is {found.ess[rows[0]]:,.0f}. "
-        f"{first} {sampler_advice.to_move_faster(found.recorded)}."
+        f"The sampler moves slowly through {worst}, whose ESS is {measures.ess[rows[0]]:,.0f}. "
+        f"{first} {sampler_advice.to_move_faster(measures.recorded)}."
     )
 
 
-def on_short_run(found: Measures, limits: Limits, growth: Floats) -> str:
+def on_short_run(measures: Measures, limits: Limits, growth: Floats) -> str:
     """Explain too few autocorrelation times. An ensemble may have a large ESS all the same."""
-    advice, draws = on_mixing(found, limits.max_r_hat, growth), found.draws
+    advice, draws = on_mixing(measures, limits.max_r_hat, growth), measures.draws
     if not (advice and draws.ensemble):
         return advice
     row, asked = worst_rows(growth)[0], limits.min_correlation_times or 0
     times = asked / growth[row]
     figures = (
         f"Each walker has run for {math.floor(10 * times) / 10:g} autocorrelation times of "
-        f"{found.labels[row]}, of about {draws.length / times:,.0f} steps each, and the rule asks "
-        f"for {asked:g}."
+        f"{measures.labels[row]}, of about {draws.length / times:,.0f} steps each, and the rule "
+        f"asks for {asked:g}."
     )
-    if found.ess[row] < _HEALTHY_ESS or draws.length * growth[row] >= ENDLESS:
+    if measures.ess[row] < _HEALTHY_ESS or draws.length * growth[row] >= ENDLESS:
         return f"{figures} {advice}"
     return (
-        f"{figures} Until then its ESS of {found.ess[row]:,.0f} cannot be trusted, since the "
+        f"{figures} Until then its ESS of {measures.ess[row]:,.0f} cannot be trusted, since the "
         "walkers depend on one another. Sample for longer."
     )
 
 
-def on_drift(found: Measures) -> str:
+def on_drift(measures: Measures) -> str:
     """Say how much to discard."""
-    draws = found.draws
+    draws = measures.draws
     count, settled = choose_burn_in(draws, draws)
     if not settled:
         return UNSETTLED.remedy
-    worst = worst_rows(found.drift_end)[:1]
-    name, walkers = found.elements[worst[0]], draws.chains if draws.ensemble else 1
-    if found.screened(worst, count).of_mean.ess[0] < _ESS_TO_TELL_DRIFT * walkers:
+    worst = worst_rows(measures.drift_end)[:1]
+    name, walkers = measures.elements[worst[0]], draws.chains if draws.ensemble else 1
+    if measures.screened(worst, count).of_mean.ess[0] < _ESS_TO_TELL_DRIFT * walkers:
         return (
             f"The run starts far from where it ends in {name}, but is too short to tell burn-in "
             "from slow movement. Sample for longer."
         )
-    count = max(count, int(found.drift_end.max()))
-    if doubts := after_burn_in(replace(draws, doubts=()), found.recorded, count).doubts:
+    count = max(count, int(measures.drift_end.max()))
+    if doubts := after_burn_in(replace(draws, doubts=()), measures.recorded, count).doubts:
         return f"The start of the run is no burn-in. {doubts[0].remedy}"
     count += draws.burn_in
-    instead = f", and not only {draws.burn_in:,}" * bool(draws.burn_in)
-    return (
-        f"The run begins with a drift in {name}. Discard the "
-        f"first {count:,} draws of each {found.draws.chain_word}{instead}, or set the burn-in to "
-        '"auto".'
-    ) + " Or tune the sampler for longer." * sampler_advice.is_hamiltonian(draws)
+    instead = f", and not only {draws.burn_in:,}" if draws.burn_in else ""
+    remedy = (
+        f"The run begins with a drift in {name}. Discard the first {count:,} draws of each "
+        f'{draws.chain_word}{instead}, or set the burn-in to "auto".'
+    )
+    if sampler_advice.is_hamiltonian(draws):
+        return f"{remedy} Or tune the sampler for longer."
+    return remedy
 
 
-def on_slow_variable(found: Measures, failing: Flags) -> str:
+def on_slow_variable(measures: Measures, failing: Flags) -> str:
     """Explain targets that depend on a variable which has hardly mixed."""
     return (
-        f"The estimates of {found.names(failing)} depend on {found.slow_names(failing)}, whose ESS "
-        f"is only {found.slow_ess[failing].min():.0f}. Sample for longer, or reparameterise the "
-        "model so that it moves faster."
+        f"The estimates of {measures.names(failing)} depend on {measures.slow_names(failing)}, "
+        f"whose ESS is only {measures.slow_ess[failing].min():.0f}. Sample for longer, or "
+        "reparameterise the model so that it moves faster."
     )
 
 
-def on_rounding(found: Measures, rows: Flags) -> str:
+def on_rounding(measures: Measures, rows: Flags) -> str:
     """Explain draws that were stored coarsely."""
     return (
-        f"The draws of {found.names(rows)} are rounded to steps of up to "
-        f"{found.rounding_step[rows].max():.2g}, an error that the MCSE leaves out. {MORE_DIGITS}"
+        f"The draws of {measures.names(rows)} are rounded to steps of up to "
+        f"{measures.rounding_step[rows].max():.2g}, an error that the MCSE leaves out. "
+        f"{MORE_DIGITS}"
     )
 
 
-def on_heavy_tails(found: Measures, limits: Limits) -> str:
+def on_heavy_tails(measures: Measures, limits: Limits) -> str:
     """Explain means without an error bar."""
-    means, limit = found.heavy & ~found.is_sd, limits.max_tail_shape or np.inf
-    rows = worst_rows(np.where(means & (found.tail_shape > limit), found.tail_shape, 0))
+    means, limit = measures.heavy & ~measures.is_sd, limits.max_tail_shape or np.inf
+    rows = worst_rows(np.where(means & (measures.tail_shape > limit), measures.tail_shape, 0))
     evidence = "those of the variable's other elements lie about the limit of a finite variance"
     if rows.size:
         evidence = (
-            f"their Pareto shape reaches {found.tail_shape[rows[0]]:.2f}, and a finite variance "
+            f"their Pareto shape reaches {measures.tail_shape[rows[0]]:.2f}, and a finite variance "
             f"needs less than {NO_VARIANCE}"
         )
     return (
-        f"The tails of {found.names(means)} are too heavy for a mean to have an error bar: "
+        f"The tails of {measures.names(means)} are too heavy for a mean to have an error bar: "
         f"{evidence}. {limits._to_target_quantiles()}"
     )
 
 
-def on_heavy_sds(found: Measures) -> str:
+def on_heavy_sds(measures: Measures) -> str:
     """Explain sds without an error bar."""
     return (
-        f"The tails are too heavy for {found.names(found.heavy)} to have an error bar, which needs "
-        f"a Pareto shape below {NO_KURTOSIS}. Describe the spread by quantiles instead, with "
+        f"The tails are too heavy for {measures.names(measures.heavy)} to have an error bar, which "
+        f"needs a Pareto shape below {NO_KURTOSIS}. Describe the spread by quantiles instead, with "
         f"{spell(sd=False)}."
     )
 
 
-def on_high_r_hat(found: Measures) -> list[str]:
+def on_high_r_hat(measures: Measures) -> list[str]:
     """Explain why a rule is met where other tools would warn."""
-    if found.draws.ensemble or not (high := found.r_hat > PUBLISHED_R_HAT).any():
+    if measures.draws.ensemble or not (high := measures.r_hat > PUBLISHED_R_HAT).any():
         return []
     how = "give no goal" if AT_COMMAND_LINE.get() else "use FixedWidth.publication()"
     return [
-        f"R-hat reaches {found.r_hat[high].max():.3f}, above the {PUBLISHED_R_HAT} at which PyMC "
-        "and Stan warn. That is common in a run this short, and the error bars allow for it. "
+        f"R-hat reaches {measures.r_hat[high].max():.3f}, above the {PUBLISHED_R_HAT} at which "
+        "PyMC and Stan warn. That is common in a run this short, and the error bars allow for it. "
         f"To sample until it is below {PUBLISHED_R_HAT} too, {how}."
     ]
 
 
-def on_bulky_variable(found: Measures, failing: Flags) -> list[str]:
+def on_bulky_variable(measures: Measures, failing: Flags) -> list[str]:
     """Point out a large variable without which the run would be much shorter."""
-    variable, span = max(found.draws.spans(), key=lambda pair: pair[0].size)
-    own = (span.start <= found.parameter) & (found.parameter < span.stop)
-    if own.all() or variable.size < max(_BULKY, np.unique(found.parameter).size / 2):
+    variable, span = max(measures.draws.spans(), key=lambda pair: pair[0].size)
+    own = (span.start <= measures.parameter) & (measures.parameter < span.stop)
+    if own.all() or variable.size < max(_BULKY, np.unique(measures.parameter).size / 2):
         return []
     with np.errstate(all="ignore"):
-        need = (found.half_width / found.target) ** 2
+        need = (measures.half_width / measures.target) ** 2
     if failing[~own].any() or not (
         failing.any() or need[own].max(initial=0) > max(2 * need[~own].max(), 0.8)
     ):
         return []
     return [
         f"Only {variable.label}, with its {variable.size:,} elements, needs so many draws. If it "
-        "is "
-        f"derived from the others and you will not report it, give the rule "
+        "is derived from the others and you will not report it, give the rule "
         f"{spell(var_names=f'~{variable.label}')}."
     ]
 
 
-def exceptions(found: Measures) -> Iterator[str]:
+def exceptions(measures: Measures) -> Iterator[str]:
     """Say, as a paper would, which targets were changed."""
-    if found.replaced.any():
+    if measures.replaced.any():
         yield (
-            f"The median replaced the mean for {_by_variable(found.draws, found.replaced)}, "
+            f"The median replaced the mean for {_by_variable(measures.draws, measures.replaced)}, "
             "because of heavy tails."
         )
-    if found.without_sd.any():
+    if measures.without_sd.any():
         yield (
             "The standard deviation was not judged for "
-            f"{_by_variable(found.draws, found.without_sd)}, because it rests on a few extreme "
-            "draws."
+            f"{_by_variable(measures.draws, measures.without_sd)}, because it rests on a few "
+            "extreme draws."
         )
-    if found.between_values.any():
+    if measures.between_values.any():
         yield (
-            f"The discrete quantiles {found.names(found.between_values)} were found to within one "
-            "value."
+            f"The discrete quantiles {measures.names(measures.between_values)} were found to "
+            "within one value."
         )
-    if found.in_probability.any():
+    if measures.in_probability.any():
         yield (
-            f"We accepted {_in_probability(found)} (Raftery and Lewis 1992), in place of the goal "
-            "in standard deviations."
+            f"We accepted {_in_probability(measures)} (Raftery and Lewis 1992), in place of the "
+            "goal in standard deviations."
         )
-    if found.constants:
-        yield f"Constant elements ({len(found.constants):,}) were left out."
+    if measures.constants:
+        yield f"Constant elements ({len(measures.constants):,}) were left out."
 
 
-def on_unjudged(found: Measures) -> list[str]:
+def on_unjudged(measures: Measures) -> list[str]:
     """Say, as a paper would, what was recorded but not chosen for the rule."""
-    chosen = [*found.parameter_names, *found.constants]
-    if len(chosen) >= found.recorded.size:
+    chosen = [*measures.parameter_names, *measures.constants]
+    if len(chosen) >= measures.recorded.size:
         return []
     # Selecting one label of a dimension drops it from the names, so whole variables are counted.
     judged = Counter(map(variable_of, chosen))
     recorded: Counter[str] = Counter()
-    for variable in found.recorded.variables:
+    for variable in measures.recorded.variables:
         recorded[variable_of(variable.label)] += variable.size
     names = [
         f"{name} ({size - judged[name]:,} of {size:,} elements)" if judged[name] else name
@@ -312,63 +317,64 @@ def on_unjudged(found: Measures) -> list[str]:
     return [f"We did not judge {list_names(names)}."] if names else []
 
 
-def _in_probability(found: Measures) -> str:
+def _in_probability(measures: Measures) -> str:
     """Say which quantiles are precise in probability alone, and to what."""
     by_goal: dict[str, list[str]] = {}
-    for prob in np.unique(found.prob[found.in_probability]):
-        flagged = np.zeros_like(found.replaced)
-        flagged[found.parameter[found.in_probability & (found.prob == prob)]] = True
+    for prob in np.unique(measures.prob[measures.in_probability]):
+        flagged = np.zeros_like(measures.replaced)
+        flagged[measures.parameter[measures.in_probability & (measures.prob == prob)]] = True
         kind = "median" if prob == 0.5 else f"{100 * prob:g}% quantile"
         quantiles = by_goal.setdefault(f"±{probability_goal(prob):.2g}", [])
-        quantiles.append(f"the {kind} of {_by_variable(found.draws, flagged)}")
+        quantiles.append(f"the {kind} of {_by_variable(measures.draws, flagged)}")
     return ", and ".join(
         f"{' and '.join(quantiles)} as known to within {goal} in probability"
         for goal, quantiles in by_goal.items()
     )
 
 
-def on_targets(found: Measures) -> Iterator[str]:
+def on_targets(measures: Measures) -> Iterator[str]:
     """Say where the rule judged something other than the plain mean and its own variance."""
-    if found.replaced.any():
+    if measures.replaced.any():
         yield (
-            f"The tails of {_by_variable(found.draws, found.replaced)} are too heavy for a mean to "
-            "have an error bar, so the median was judged instead. Report that, and not the mean."
+            f"The tails of {_by_variable(measures.draws, measures.replaced)} are too heavy for a "
+            "mean to have an error bar, so the median was judged instead. Report that, and not "
+            "the mean."
         )
-    if (only_sd := found.without_sd & ~found.replaced).any():
+    if (only_sd := measures.without_sd & ~measures.replaced).any():
         yield (
-            f"The sd of {_by_variable(found.draws, only_sd)} rests on a few extreme draws, so it "
-            "has no error bar, and was not judged. Describe the spread by an interval."
+            f"The sd of {_by_variable(measures.draws, only_sd)} rests on a few extreme draws, so "
+            "it has no error bar, and was not judged. Describe the spread by an interval."
         )
-    if found.between_values.any():
+    if measures.between_values.any():
         yield (
-            f"{found.names(found.between_values)} may be either of two neighbouring values, which "
-            "is as precise as a discrete quantile can be asked to be."
+            f"{measures.names(measures.between_values)} may be either of two neighbouring values, "
+            "which is as precise as a discrete quantile can be asked to be."
         )
-    if found.in_probability.any():
+    if measures.in_probability.any():
         yield (
-            f"The rule accepted {_in_probability(found)}. The draws are sparse there, so such a "
+            f"The rule accepted {_in_probability(measures)}. The draws are sparse there, so such a "
             "quantile is less precise in its own units than the others: see its half-width."
         )
-    if found.blanks:
+    if measures.blanks:
         yield (
-            f"No draw of {list_names(found.blanks)} is finite. That was taken for padding or an "
+            f"No draw of {list_names(measures.blanks)} is finite. That was taken for padding or an "
             "open end, and left out. If it is not by design, correct the model."
         )
-    if found.rounded.any():
-        yield on_rounding(found, found.rounded)
-    if found.capped:
+    if measures.rounded.any():
+        yield on_rounding(measures, measures.rounded)
+    if measures.capped:
         yield (
-            f"The draws of {list_names(found.capped)} alternate so strongly that their ESS was "
+            f"The draws of {list_names(measures.capped)} alternate so strongly that their ESS was "
             "capped, so these error bars are wider than they need be."
         )
 
 
-def on_widening(found: Measures) -> Iterator[str]:
+def on_widening(measures: Measures) -> Iterator[str]:
     """Say where a slow variable has changed an error bar much."""
-    if (notable := found.slow_factor > _NOTABLE_CORRECTION).any():
+    if (notable := measures.slow_factor > _NOTABLE_CORRECTION).any():
         yield (
-            f"The error bars of {found.names(notable)} were widened, by up to "
-            f"{np.sqrt(found.slow_factor.max()):.1f} times, for a slow movement that shows in "
-            f"{found.slow_names(notable)}. Quote the MCSE from this report: mcse and summary "
+            f"The error bars of {measures.names(notable)} were widened, by up to "
+            f"{np.sqrt(measures.slow_factor.max()):.1f} times, for a slow movement that shows in "
+            f"{measures.slow_names(notable)}. Quote the MCSE from this report: mcse and summary "
             "look at each parameter alone."
         )

@@ -1,4 +1,4 @@
-"""What a rule found."""
+"""The verdict of a rule, as users get it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from mcmc_tailse._stopping import methods, printing
-from mcmc_tailse._stopping.story import Story
+from mcmc_tailse._stopping.details import ReportDetails
 
 COLUMNS = ["estimate", "sd", "mcse", "ess", "r_hat", "half_width", "target", "met"]
 
@@ -79,7 +79,7 @@ class Report:
     _columns: dict[str, Any] = field(default_factory=dict)
     _labels: Sequence[str] = ()
     _checks: Sequence[Check] = ()
-    _story: Story = field(default_factory=Story)
+    _details: ReportDetails = field(default_factory=ReportDetails)
 
     def __bool__(self) -> bool:
         return self.met

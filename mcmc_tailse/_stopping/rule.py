@@ -114,7 +114,7 @@ class Rule(Limits, ABC):
         )
 
     @abstractmethod
-    def _assess(self, found: Measures) -> Assessment:
+    def _assess(self, measures: Measures) -> Assessment:
         """Hold the measures against the goal and the guards."""
 
 
@@ -122,7 +122,7 @@ def check_run(rule: Rule, recorded: Draws, burn_in: BurnIn = 0) -> Report:
     """Judge a finished run, as `open_run` gives it."""
     check_burn_in(burn_in)
     assessment = assess(rule, load_all(recorded), burn_in)
-    warn_of_draws(assessment.found)
+    warn_of_draws(assessment.measures)
     return assessment.report()
 
 
@@ -145,9 +145,9 @@ def assess(rule: Rule, recorded: Draws, burn_in: BurnIn = 0, **changes: Any) -> 
     return rule._assess(measure(request, kept, recorded))
 
 
-def warn_of_draws(found: Measures) -> None:
+def warn_of_draws(measures: Measures) -> None:
     """Give the warnings that the diagnostics would."""
-    warn_of_doubts(found.misreadings)
-    if found.rounded.any():
-        names = found.draws.labels()
-        warn_of_rounding([names[i] for i in dict.fromkeys(found.parameter[found.rounded])])
+    warn_of_doubts(measures.lasting_doubts)
+    if measures.rounded.any():
+        names = measures.draws.labels()
+        warn_of_rounding([names[i] for i in dict.fromkeys(measures.parameter[measures.rounded])])

@@ -7,7 +7,7 @@ from mcmc_tailse._input import stats
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.heights import LatePeak
 from mcmc_tailse._messages import list_names, spell
-from mcmc_tailse._stopping.divergences import Place, Stalls, Trouble
+from mcmc_tailse._stopping.divergences import DivergencePattern, Place, Stalls
 
 _NOTABLE_DEPTH_SHARE = 0.05
 _LOW_BFMI = 0.3  # where Stan warns
@@ -74,15 +74,15 @@ def _count(divergences: int) -> str:
     return "1 divergence" if divergences == 1 else f"{divergences:,} divergences"
 
 
-def on_divergences(draws: Draws, trouble: Trouble) -> str:
+def on_divergences(draws: Draws, pattern: DivergencePattern) -> str:
     """Explain divergences that block the rule."""
-    had = f"The sampler had {_count(trouble.divergences)}"
-    if trouble.frequent:
-        had += f", in {trouble.share:.0%} of its transitions"
-    if trouble.gathered:
-        text = f"{had}, and they gather {trouble.gathered}. {_on_place(draws, trouble.gathered)}"
-    elif trouble.stalls:
-        stalls = trouble.stalls
+    had = f"The sampler had {_count(pattern.divergences)}"
+    if pattern.frequent:
+        had += f", in {pattern.share:.0%} of its transitions"
+    if pattern.gathered:
+        text = f"{had}, and they gather {pattern.gathered}. {_on_place(draws, pattern.gathered)}"
+    elif pattern.stalls:
+        stalls = pattern.stalls
         text = f"{had}, and it {_rejects(stalls)}. {_on_place(draws, stalls.place)}"
     else:
         first = f"Raise {_settings(draws).acceptance} to 0.99. If they remain, put"
@@ -92,7 +92,7 @@ def on_divergences(draws: Draws, trouble: Trouble) -> str:
             f"{first} the parameters on similar scales, give them tighter priors, or "
             "reparameterise the model."
         )
-    if trouble.shows_limits:
+    if pattern.shows_limits:
         return text
     return (
         f"{text} If they only mark a hard limit that you gave the log density on purpose, they do "
@@ -139,10 +139,10 @@ def _or_smaller_steps(draws: Draws) -> str:
     return "" if draws.repairs.retuned else f", or raise {_settings(draws).acceptance} to 0.99"
 
 
-def on_lasting_neck(draws: Draws, place: Place, trouble: Trouble, accepted: float) -> str:
+def on_lasting_neck(draws: Draws, place: Place, pattern: DivergencePattern, accepted: float) -> str:
     """Explain the faint signs of a funnel that a first attempt had shown plainly."""
-    sign = f"had {_count(trouble.divergences)}"
-    if not trouble.divergences:
+    sign = f"had {_count(pattern.divergences)}"
+    if not pattern.divergences:
         sign = f"accepted only {accepted:.0%} of its moves at the far end of that tail"
     return f"The sampler failed {place}, and with much smaller steps it still {sign}. " + _on_place(
         draws, place
@@ -200,13 +200,15 @@ def on_subspace(names: list[str]) -> str:
     )
 
 
-def on_sampler(draws: Draws, trouble: Trouble | None, explained: bool = False) -> Iterator[str]:
+def on_sampler(
+    draws: Draws, pattern: DivergencePattern | None, explained: bool = False
+) -> Iterator[str]:
     """Pass on what the sampler has recorded. Its divergences may have been ``explained``."""
-    if trouble and trouble.divergences and not explained:
-        yield _on_unblocked_divergences(draws, trouble)
-    if trouble and trouble.at_limit:
+    if pattern and pattern.divergences and not explained:
+        yield _on_unblocked_divergences(draws, pattern)
+    if pattern and pattern.at_limit:
         yield (
-            f"The sampler had {_count(trouble.at_limit)} where the log density or its gradient is "
+            f"The sampler had {_count(pattern.at_limit)} where the log density or its gradient is "
             "not finite. If you gave the model a hard limit there on purpose, they do no harm. If "
             "not, the sampler is kept out of part of the posterior."
         )
@@ -216,7 +218,7 @@ def on_sampler(draws: Draws, trouble: Trouble | None, explained: bool = False) -
             f"{deep.mean():.0%} of the draws reached the maximum tree depth, which slows the "
             f"sampler. Raise {_settings(draws).depth}, or rescale or reparameterise the model."
         )
-    if trouble and not trouble.harmful and (bfmi := stats.least_bfmi(draws)) < _LOW_BFMI:
+    if pattern and not pattern.harmful and (bfmi := stats.least_bfmi(draws)) < _LOW_BFMI:
         yield (
             f"The lowest E-BFMI of a chain is {bfmi:.2f}. Below {_LOW_BFMI}, the sampler changes "
             "its energy so slowly that it may miss the tails. Reparameterise the model, as with a "
@@ -225,19 +227,19 @@ def on_sampler(draws: Draws, trouble: Trouble | None, explained: bool = False) -
     yield from draws.notes
 
 
-def _on_unblocked_divergences(draws: Draws, trouble: Trouble) -> str:
-    had = f"The sampler had {_count(trouble.divergences)}"
-    if trouble.harmful:
-        place = trouble.gathered or (trouble.stalls and trouble.stalls.place)
+def _on_unblocked_divergences(draws: Draws, pattern: DivergencePattern) -> str:
+    had = f"The sampler had {_count(pattern.divergences)}"
+    if pattern.harmful:
+        place = pattern.gathered or (pattern.stalls and pattern.stalls.place)
         where = f", and fails {place}" if place else ""
         cure = "Reparameterise"
-        if not trouble.shows_limits:
+        if not pattern.shows_limits:
             cure = "Unless they only mark a hard limit of the model, reparameterise"
         return (
             f"{had}{where}, so the estimates may be biased, however precise. {cure} the "
             f"model{_or_smaller_steps(draws)}."
         )
-    harmless = "They are few and scattered, and so" if trouble.divergences > 1 else "So few are"
+    harmless = "They are few and scattered, and so" if pattern.divergences > 1 else "So few are"
     text = f"{had}. {harmless} unlikely to bias the estimates."
     if draws.repairs.retuned:
         return text

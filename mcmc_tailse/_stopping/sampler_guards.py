@@ -19,54 +19,54 @@ _LONGEST_IN_DOUBT = 2 * PATIENCE
 _AT_EASE, _ENOUGH_IN_THE_NECK = 0.9, 1000
 
 
-def divergent_transitions(limits: Limits, found: Measures) -> Shortfall | None:
-    trouble = found.trouble
-    if trouble is None or not trouble.harmful:
+def divergent_transitions(limits: Limits, measures: Measures) -> Shortfall | None:
+    pattern = measures.divergence_pattern
+    if pattern is None or not pattern.harmful:
         return None
-    if found.recorded.repairs.neck and not trouble.clear:
+    if measures.recorded.repairs.neck and not pattern.clear:
         return None  # The guard for such a neck is stricter.
-    if trouble.gathered:
-        cause = f"divergences gather {trouble.gathered}"
-    elif trouble.stalls:
-        cause = f"the sampler diverges, and stalls {trouble.stalls.place}"
+    if pattern.gathered:
+        cause = f"divergences gather {pattern.gathered}"
+    elif pattern.stalls:
+        cause = f"the sampler diverges, and stalls {pattern.stalls.place}"
     else:
-        cause = f"divergences in {trouble.share:.0%} of the transitions"
+        cause = f"divergences in {pattern.share:.0%} of the transitions"
     return Shortfall(
         Kind.DIVERGENCES,
         cause,
-        found.every_target,
-        remedy=lambda: sampler_advice.on_divergences(found.recorded, trouble),
-        hopeless=trouble.clear or found.draws.length >= _LONGEST_IN_DOUBT,
+        measures.every_target,
+        remedy=lambda: sampler_advice.on_divergences(measures.recorded, pattern),
+        hopeless=pattern.clear or measures.draws.length >= _LONGEST_IN_DOUBT,
     )
 
 
-def stalls_in_a_funnel(limits: Limits, found: Measures) -> Shortfall | None:
+def stalls_in_a_funnel(limits: Limits, measures: Measures) -> Shortfall | None:
     """A funnel of many groups can turn the sampler back without a single divergence."""
-    trouble = found.trouble
-    if trouble is None or trouble.divergences or (stalls := trouble.stalls) is None:
+    pattern = measures.divergence_pattern
+    if pattern is None or pattern.divergences or (stalls := pattern.stalls) is None:
         return None
     return Shortfall(
         Kind.STALLS,
         f"the sampler stalls {stalls.place}",
-        found.every_target,
-        remedy=lambda: sampler_advice.on_stalls(found.recorded, stalls),
-        hopeless=stalls.clear or found.draws.length >= _LONGEST_IN_DOUBT,
+        measures.every_target,
+        remedy=lambda: sampler_advice.on_stalls(measures.recorded, stalls),
+        hopeless=stalls.clear or measures.draws.length >= _LONGEST_IN_DOUBT,
     )
 
 
-def neck_after_retuning(limits: Limits, found: Measures) -> Shortfall | None:
+def neck_after_retuning(limits: Limits, measures: Measures) -> Shortfall | None:
     """Smaller steps make a funnel quieter more often than they cure it, so silence must be long."""
-    draws, trouble = found.recorded, found.trouble
-    if draws.repairs.neck is None or trouble is None or (trouble.harmful and trouble.clear):
+    draws, pattern = measures.recorded, measures.divergence_pattern
+    if draws.repairs.neck is None or pattern is None or (pattern.harmful and pattern.clear):
         return None
     place = Place(*draws.repairs.neck)
     accepted = acceptance_at_the_end(draws, place)
-    if trouble.divergences or (accepted < _AT_EASE and draws.length >= _ENOUGH_IN_THE_NECK):
+    if pattern.divergences or (accepted < _AT_EASE and draws.length >= _ENOUGH_IN_THE_NECK):
         return Shortfall(
             Kind.DIVERGENCES,
             f"the sampler diverged {place}, and still fails there after a second tuning",
-            found.every_target,
-            remedy=lambda: sampler_advice.on_lasting_neck(draws, place, trouble, accepted),
+            measures.every_target,
+            remedy=lambda: sampler_advice.on_lasting_neck(draws, place, pattern, accepted),
             hopeless=True,
         )
     if draws.length >= _LONGEST_IN_DOUBT:
@@ -74,60 +74,60 @@ def neck_after_retuning(limits: Limits, found: Measures) -> Shortfall | None:
     return Shortfall(
         Kind.NECK,
         f"the run is too short to show that the second tuning copes {place}",
-        found.every_target,
+        measures.every_target,
         growth=_LONGEST_IN_DOUBT / draws.length,
         remedy=lambda: sampler_advice.on_quiet_neck(place, _LONGEST_IN_DOUBT),
     )
 
 
-def stray_chains(limits: Limits, found: Measures) -> Shortfall | None:
-    draws = found.recorded
+def stray_chains(limits: Limits, measures: Measures) -> Shortfall | None:
+    draws = measures.recorded
     if (strays := heights.find_strays(draws)) is None:
         return None
     what = f"stray {draws.chain_word}s" if len(strays.chains) > 1 else f"a stray {draws.chain_word}"
     return Shortfall(
         Kind.STRAYS,
         f"{what}, far below the others in log density ({draws.name_chains(strays.chains)})",
-        found.every_target,
+        measures.every_target,
         remedy=lambda: heights.about_strays(draws, strays),
         # A walker can come back after thousands of steps.
         hopeless=draws.burn_in + draws.length >= PATIENCE,
     )
 
 
-def late_peak(limits: Limits, found: Measures) -> Shortfall | None:
-    draws = found.recorded
-    if found.unsettled or (peak := heights.find_late_peak(draws)) is None:
+def late_peak(limits: Limits, measures: Measures) -> Shortfall | None:
+    draws = measures.recorded
+    if measures.unsettled or (peak := heights.find_late_peak(draws)) is None:
         return None
     return Shortfall(
         Kind.NO_EQUILIBRIUM,
         f"the run has not reached equilibrium, since {draws.name_chains([peak.chain])} ends at a "
         "much higher log density",
-        found.every_target,
+        measures.every_target,
         remedy=lambda: sampler_advice.on_late_peak(draws, peak),
     )
 
 
-def immobile_variables(limits: Limits, found: Measures) -> Shortfall | None:
-    if not (stuck := movement.immobile(found.recorded, found.draws)):
+def immobile_variables(limits: Limits, measures: Measures) -> Shortfall | None:
+    if not (stuck := movement.immobile(measures.recorded, measures.draws)):
         return None
     names, discrete = list(stuck), all(stuck.values())
     return Shortfall(
         Kind.IMMOBILE,
         f"the sampler never moves {list_names(names)}",
-        found.every_target,
-        remedy=lambda: sampler_advice.on_immobile(found.recorded, names, discrete),
-        hopeless=found.draws.length >= (PATIENCE if discrete else _SURELY_IMMOBILE),
+        measures.every_target,
+        remedy=lambda: sampler_advice.on_immobile(measures.recorded, names, discrete),
+        hopeless=measures.draws.length >= (PATIENCE if discrete else _SURELY_IMMOBILE),
     )
 
 
-def walkers_in_a_subspace(limits: Limits, found: Measures) -> Shortfall | None:
-    if not (tied := movement.tied_coordinates(found.recorded)):
+def walkers_in_a_subspace(limits: Limits, measures: Measures) -> Shortfall | None:
+    if not (tied := movement.tied_coordinates(measures.recorded)):
         return None
     return Shortfall(
         Kind.IMMOBILE,
         f"the walkers span only a subspace of {list_names(tied)}",
-        found.every_target,
+        measures.every_target,
         remedy=lambda: sampler_advice.on_subspace(tied),
-        hopeless=found.draws.length >= _SURELY_IMMOBILE,
+        hopeless=measures.draws.length >= _SURELY_IMMOBILE,
     )

@@ -54,11 +54,11 @@ class Shortfall:
 
 
 # Sampling for longer would only hide these, so a report gives no other advice beside theirs.
-SAMPLER_FAULTS = (Kind.DIVERGENCES, Kind.STALLS, Kind.STRAYS, Kind.IMMOBILE)
+OF_THE_SAMPLER = (Kind.DIVERGENCES, Kind.STALLS, Kind.STRAYS, Kind.IMMOBILE)
 # Each line explains those below it. None stands for every kind that is not listed.
 _DEPTHS = (
     (Kind.DOUBTFUL,),
-    SAMPLER_FAULTS,
+    OF_THE_SAMPLER,
     (Kind.NO_EQUILIBRIUM,),
     None,
     (Kind.SHORT_RUN, Kind.SLOW_VARIABLE),

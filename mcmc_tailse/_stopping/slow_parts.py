@@ -214,5 +214,5 @@ def _sum_products(
                 b0, b1, b2 = b0 + q, b1 + q * q, b2 + b[i] * w
                 c0, c1, c2 = c0 + r, c1 + r * r, c2 + c[i] * w
                 d0, d1, d2 = d0 + s, d1 + s * s, d2 + d[i] * w
-            for k, found in enumerate(((a0, a1, a2), (b0, b1, b2), (c0, c1, c2), (d0, d1, d2))):
-                sums[0, four[k], j], sums[1, four[k], j], sums[2, four[k], j] = found
+            for k, moments in enumerate(((a0, a1, a2), (b0, b1, b2), (c0, c1, c2), (d0, d1, d2))):
+                sums[0, four[k], j], sums[1, four[k], j], sums[2, four[k], j] = moments

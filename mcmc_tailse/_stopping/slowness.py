@@ -44,9 +44,9 @@ def _of_enough_chains(job: Job, draws: Draws) -> np.ndarray:
     """A few of many long chains show how slow a parameter is. Only all can show it constant."""
     enough = max(_SURVEYED_CHAINS, math.ceil(_SURVEYED_DRAWS / draws.length))
     if enough < draws.chains:
-        found = records(job, draws.changed(lambda values: values[:enough]))
-        if not found["constant"].any():
-            return found
+        surveyed = records(job, draws.changed(lambda values: values[:enough]))
+        if not surveyed["constant"].any():
+            return surveyed
     return records(job, draws)
 
 

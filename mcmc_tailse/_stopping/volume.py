@@ -73,24 +73,24 @@ class FixedVolume(Rule):
         check_room(draws)
         return draws
 
-    def _assess(self, found: Measures) -> Assessment:
-        guards = failed_guards(self, found)
+    def _assess(self, measures: Measures) -> Assessment:
+        guards = failed_guards(self, measures)
         size = ess = math.nan
         cause, hopeless = "no joint region", False
         try:
-            if not found.problem.any():
-                screened = _joint_series(found)
-                joint = _with_slow_parts(joint_estimate(screened, found.labels), found)
+            if not measures.problem.any():
+                screened = _joint_series(measures)
+                joint = _with_slow_parts(joint_estimate(screened, measures.labels), measures)
                 cause = "the covariance estimate is not positive definite"
                 ess = math.nan if joint.repaired else joint.ess
         except NoJointEstimate as error:
             cause, hopeless = str(error), isinstance(error, Collinear) and _well_explored(screened)
         if not math.isnan(ess):
-            size = math.sqrt(region_constant(len(found.labels), self.confidence) / ess)
+            size = math.sqrt(region_constant(len(measures.labels), self.confidence) / ess)
             cause = "the joint region is larger than its target"
 
         # The region is one more row, after the parameters'.
-        region = np.arange(len(found.labels) + 1) == len(found.labels)
+        region = np.arange(len(measures.labels) + 1) == len(measures.labels)
         shortfalls = [
             replace(each, failing=np.append(each.failing, False), growth=each.most_growth)
             for each in guards
@@ -108,10 +108,10 @@ class FixedVolume(Rule):
                 for each in self._guard_slowest(screened, joint)
             ]
         row = {"ess": ess, "half_width": size, "target": self.epsilon}
-        table = table_of(found)
+        table = table_of(measures)
         table = {name: np.append(column, row.get(name, np.nan)) for name, column in table.items()}
         return Assessment(
-            found, [*found.labels, _LABEL], table, shortfalls, self.diagnose, self._goal
+            measures, [*measures.labels, _LABEL], table, shortfalls, self.diagnose, self._goal
         )
 
     def _to_target_quantiles(self) -> str:
@@ -140,21 +140,21 @@ class FixedVolume(Rule):
         return failed_guards(self, measure(request, slowest, slowest))
 
 
-def _joint_series(found: Measures) -> ScreenedDraws:
+def _joint_series(measures: Measures) -> ScreenedDraws:
     """The targets' draws. A median's error is that of the share of draws on each side of it."""
-    screened = found.screened(slice(None))
-    if not (medians := ~np.isnan(found.prob)).any():
+    screened = measures.screened(slice(None))
+    if not (medians := ~np.isnan(measures.prob)).any():
         return screened
     values = screened.for_mean.centred.copy()
     values[medians] = np.sign(screened.values - median(screened.ordered)[:, None, None])[medians]
     return ScreenedDraws(values, screened.estimator, screened.ensemble)
 
 
-def _with_slow_parts(joint: Joint, found: Measures) -> Joint:
+def _with_slow_parts(joint: Joint, measures: Measures) -> Joint:
     """Add what slow variables showed and the matrix missed, as one shared part for each of them."""
-    missed = np.maximum(joint.total / found.ess - joint.long_run.diagonal(), 0)
-    loadings = np.sign(found.slow_slope) * np.sqrt(missed) * (found.slow_source >= 0)
-    shared = found.slow_source[:, None] == found.slow_source
+    missed = np.maximum(joint.total / measures.ess - joint.long_run.diagonal(), 0)
+    loadings = np.sign(measures.slow_slope) * np.sqrt(missed) * (measures.slow_source >= 0)
+    shared = measures.slow_source[:, None] == measures.slow_source
     return replace(joint, long_run=joint.long_run + np.outer(loadings, loadings) * shared)
 
 

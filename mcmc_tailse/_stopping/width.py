@@ -17,7 +17,7 @@ from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._messages import list_names, variable_of
 from mcmc_tailse._stopping.assessment import Assessment, table_of
-from mcmc_tailse._stopping.estimates import central_ends
+from mcmc_tailse._stopping.estimates import MEAN, central_ends
 from mcmc_tailse._stopping.guards import GUARDS, failed_guards
 from mcmc_tailse._stopping.intervals import Estimand
 from mcmc_tailse._stopping.measures import Measures, Request
@@ -163,10 +163,10 @@ class FixedWidth(Rule):
         """
         check_between("prob", prob, 0, 1)
         ends = central_ends(prob)
-        recipe: dict[str, Any] = {"sd": True, "quantiles": ends, "allow_ties": True}
-        recipe |= {"rel_half_width": _PUBLISHED_WIDTH, "min_ess": 400, "min_arviz_ess": 400}
-        recipe |= {"max_r_hat": PUBLISHED_R_HAT, "min_tail_events": 10}
-        return cls(_publication="rel_half_width" not in changes, **recipe | changes)
+        defaults: dict[str, Any] = {"sd": True, "quantiles": ends, "allow_ties": True}
+        defaults |= {"rel_half_width": _PUBLISHED_WIDTH, "min_ess": 400, "min_arviz_ess": 400}
+        defaults |= {"max_r_hat": PUBLISHED_R_HAT, "min_tail_events": 10}
+        return cls(_publication="rel_half_width" not in changes, **defaults | changes)
 
     @classmethod
     def paper(cls, half_width: Widths, **changes: Any) -> Self:
@@ -182,11 +182,11 @@ class FixedWidth(Rule):
             Any other argument of `FixedWidth`, such as ``var_names`` or ``estimator``.
         """
         switches = (*GUARDS.values(), "min_tail_events", "student", "use_all_variables", "diagnose")
-        recipe: dict[str, Any] = {
+        defaults: dict[str, Any] = {
             name: False if getattr(cls, name) is True else None for name in switches
         }
-        recipe |= {"confidence": 0.99, "estimator": "paper", "min_draws": 101, "check_every": 500}
-        return cls(half_width=half_width, **recipe | changes)
+        defaults |= {"confidence": 0.99, "estimator": "paper", "min_draws": 101, "check_every": 500}
+        return cls(half_width=half_width, **defaults | changes)
 
     @property
     def _widths(self) -> dict[str, Any]:
@@ -218,11 +218,15 @@ class FixedWidth(Rule):
         goals = self._goals(targets)
         by_name = [isinstance(widths, Mapping) for widths in (self.half_width, self.rel_half_width)]
         listed = np.asarray(np.isfinite(goals[by_name]).any(axis=0))
-        sds: list[Estimand] = ["sd"] if self.sd else []
+        estimands: list[Estimand] = []
+        if self.mean:
+            estimands.append(MEAN)
+        if self.sd:
+            estimands.append("sd")
         return replace(
             super()._request(targets),
             widths=goals,
-            probs=[*[None] * bool(self.mean), *sds, *self.quantiles],
+            probs=[*estimands, *self.quantiles],
             allow_ties=self.allow_ties,
             # The width may since have been changed, with dataclasses.replace.
             in_probability=self._publication and self.rel_half_width == _PUBLISHED_WIDTH,
@@ -232,29 +236,35 @@ class FixedWidth(Rule):
             named=listed | self._selection.names_variables,
         )
 
-    def _assess(self, found: Measures) -> Assessment:
+    def _assess(self, measures: Measures) -> Assessment:
         with np.errstate(all="ignore"):
-            events = found.ess * np.minimum(found.prob, 1 - found.prob)
+            events = measures.ess * np.minimum(measures.prob, 1 - measures.prob)
             needs = [
                 (Kind.TAIL_EVENTS, "too few tail events", (self.min_tail_events or 0) / events),
-                (Kind.GOAL, f"ESS below {self.min_ess or 0:g}", (self.min_ess or 0) / found.ess),
-                (Kind.GOAL, "half-width above its target", (found.half_width / found.target) ** 2),
+                (Kind.GOAL, f"ESS below {self.min_ess or 0:g}", (self.min_ess or 0) / measures.ess),
+                (
+                    Kind.GOAL,
+                    "half-width above its target",
+                    (measures.half_width / measures.target) ** 2,
+                ),
             ]
-        shortfalls = failed_guards(self, found)
+        shortfalls = failed_guards(self, measures)
         for kind, cause, growth in needs:
             if (failing := growth > 1).any():
-                cause = f"{cause} for {found.names(failing, growth)}"
+                cause = f"{cause} for {measures.names(failing, growth)}"
                 shortfalls.append(Shortfall(kind, cause, failing, growth))
         if self.min_arviz_ess and not shortfalls:  # It costs as much again, and seldom decides.
-            shortfalls += _low_arviz_ess(found, self.min_arviz_ess)
-        goal = partial(self._goal, found)
-        return Assessment(found, found.labels, table_of(found), shortfalls, self.diagnose, goal)
+            shortfalls += _low_arviz_ess(measures, self.min_arviz_ess)
+        goal = partial(self._goal, measures)
+        return Assessment(
+            measures, measures.labels, table_of(measures), shortfalls, self.diagnose, goal
+        )
 
-    def _goal(self, found: Measures) -> str:
+    def _goal(self, measures: Measures) -> str:
         kinds = ["mean"] if self.mean else []
         kinds += ["standard deviation"] if self.sd else []
         kinds += [f"{100 * prob:g}% quantile" for prob in self.quantiles]
-        names = found.parameter_names
+        names = measures.parameter_names
         whose = names[0]
         if len(names) > 1:
             variables = list_names(list(dict.fromkeys(map(variable_of, names))))
@@ -270,7 +280,7 @@ class FixedWidth(Rule):
 
         limits = [f"R-hat at most {self.max_r_hat:g}"] if self.max_r_hat else []
         if self.min_arviz_ess:
-            least = _least_arviz_ess_for(found.draws, self.min_arviz_ess)
+            least = _least_arviz_ess_for(measures.draws, self.min_arviz_ess)
             limits.append(f"ArviZ's bulk and tail effective sample sizes at least {least:,g}")
         return f"{goal}, and to have {listed(limits)}" if limits else goal
 
@@ -298,16 +308,16 @@ def _least_arviz_ess_for(draws: Draws, least: float) -> float:
     return least if draws.ensemble else least * max(draws.chains / 4, 1)
 
 
-def _low_arviz_ess(found: Measures, least: float) -> list[Shortfall]:
-    draws = found.draws
+def _low_arviz_ess(measures: Measures, least: float) -> list[Shortfall]:
+    draws = measures.draws
     least = _least_arviz_ess_for(draws, least)
-    chosen = np.isin(np.arange(found.replaced.size), found.parameter)
+    chosen = np.isin(np.arange(measures.replaced.size), measures.parameter)
     job = Job(_least_arviz_ess, ["ess"], Geyer())
     ess = records(job, replace(draws.only(chosen), ensemble=False))["ess"]
-    growth = least / ess[np.cumsum(chosen)[found.parameter] - 1]
+    growth = least / ess[np.cumsum(chosen)[measures.parameter] - 1]
     if not (failing := growth > 1).any():
         return []
-    names = found.names(failing, growth, whole=True)
+    names = measures.names(failing, growth, whole=True)
     cause = f"ArviZ's bulk or tail ESS below {least:g} for {names}"
     return [Shortfall(Kind.GOAL, cause, failing, growth)]
 

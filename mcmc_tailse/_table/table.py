@@ -13,7 +13,7 @@ from mcmc_tailse._input.read import open_run
 from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames
 from mcmc_tailse._messages import list_names, readable, variable_of, warn
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.story import NOT_REACHED
+from mcmc_tailse._stopping.details import NOT_REACHED
 from mcmc_tailse._table import latex, markup
 from mcmc_tailse._table.cells import Grid, Name, make_grid
 from mcmc_tailse._table.frame import as_frame
@@ -169,9 +169,9 @@ def make_table(
     assessment: Assessment, contents: Contents, labels: Mapping[str, str] | None
 ) -> ResultsTable:
     """Build the table from what `judge` found, and warn of whatever speaks against it."""
-    draws = assessment.found.draws
+    draws = assessment.measures.draws
     names = _names(draws, labels or {})
-    numbers, cautions = collect(assessment.found, contents), _cautions(assessment)
+    numbers, cautions = collect(assessment.measures, contents), _cautions(assessment)
     grid = make_grid(numbers, contents, names, cautions)
     if doubts := [*cautions, *_remedies(assessment), *draws.notes]:
         warn(" ".join(doubts))
@@ -179,7 +179,7 @@ def make_table(
 
 
 def _cautions(assessment: Assessment) -> list[str]:
-    unmet = assessment.found.draws.provenance.unmet.removeprefix(NOT_REACHED)
+    unmet = assessment.measures.draws.provenance.unmet.removeprefix(NOT_REACHED)
     if assessment.met:
         cautions = [f"Caution. The run did not meet its stopping rule: {unmet}."] if unmet else []
     else:

@@ -57,11 +57,11 @@ class Auto(Estimator):
     _pools_walkers = True
 
     def _estimate(self, series: CentredSeries) -> Estimate:
-        found = self._uncapped(series)
+        uncapped = self._uncapped(series)
         # The ESS is at most N log10(N), as in ArviZ.
         least = series.total / (series.total - 1) / math.log10(series.total)
-        raised_by = np.maximum(least / found.value, 1)
-        return replace(found, value=np.maximum(found.value, least), cap_factor=raised_by)
+        raised_by = np.maximum(least / uncapped.value, 1)
+        return replace(uncapped, value=np.maximum(uncapped.value, least), cap_factor=raised_by)
 
     def _uncapped(self, series: CentredSeries) -> Estimate:
         order = min(_MOST_LAGS, series.draws // 2)

@@ -88,17 +88,17 @@ class CentredSeries:
 
     def first_low_pair(self, floor: Floats, last: int) -> Ints:
         """Find the first j with rho[2j] + rho[2j+1] <= floor[:, j > 0], or else ``last``."""
-        found = np.full(self.parameters, -1)
+        first_lags = np.full(self.parameters, -1)
         pairs = min(_FIRST_LAGS // 2, last + 1)
-        while (searching := found < 0).any():
+        while (searching := first_lags < 0).any():
             rho = self.autocorrelations(np.where(searching, 2 * pairs, 0))
             sums = rho[:, ::2] + rho[:, 1::2]
             low = sums <= floor[:, 1:]
             low[:, 0] = sums[:, 0] <= floor[:, 0]
             low[:, last:] = True
-            found = np.where(searching & low.any(axis=1), low.argmax(axis=1), found)
+            first_lags = np.where(searching & low.any(axis=1), low.argmax(axis=1), first_lags)
             pairs = min(pairs + max(pairs // 2, _FIRST_LAGS // 2), last + 1)
-        return found
+        return first_lags
 
     @cached_property
     def reach(self) -> Ints:

@@ -50,9 +50,11 @@ def fit_arma(series: CentredSeries, p: int, q: int) -> tuple[Floats, Floats, Fla
         before, trying = best.copy(), active
         for _ in range(_MOST_HALVINGS):
             trial = terms[trying] + step
-            found = deviance(trial, power[trying])
-            taken = (found < best[trying]) & _is_stable(trial[:, :p]) & _is_stable(-trial[:, p:])
-            terms[trying[taken]], best[trying[taken]] = trial[taken], found[taken]
+            deviances = deviance(trial, power[trying])
+            taken = (
+                (deviances < best[trying]) & _is_stable(trial[:, :p]) & _is_stable(-trial[:, p:])
+            )
+            terms[trying[taken]], best[trying[taken]] = trial[taken], deviances[taken]
             trying, step = trying[~taken], step[~taken] / 2
             if not trying.size:
                 break

@@ -100,7 +100,7 @@ def _fits_exactly(X: Floats, y: Floats, seen: Flags, limit: float) -> bool:
         return False
     if seen.all():
         return True
-    found = linprog(
+    solution = linprog(
         np.zeros(X.shape[1]),
         A_ub=X[~seen],
         b_ub=np.full((~seen).sum(), limit / unit),
@@ -108,4 +108,4 @@ def _fits_exactly(X: Floats, y: Floats, seen: Flags, limit: float) -> bool:
         b_eq=target,
         bounds=(None, None),
     )
-    return bool(found.success)
+    return bool(solution.success)

@@ -7,6 +7,7 @@ import xarray as xr
 
 import mcmc_tailse as mt
 from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.read import read
 from mcmc_tailse._stopping import checker, focus
 from mcmc_tailse._stopping.guards import GUARDS
 from tests.helpers import replay, unit_ar1
@@ -40,14 +41,14 @@ def verdicts(monkeypatch):
 def test_checking_the_worst_targets_alone_changes_nothing_but_the_work(goal, verdicts, monkeypatch):
     rule = mt.FixedWidth(**goal)
     focused = replay(rule, {"x": WIDE})
-    work = sum(len(verdict.labels) * verdict.found.draws.length for verdict in verdicts)
+    work = sum(len(verdict.labels) * verdict.measures.draws.length for verdict in verdicts)
     verdicts.clear()
     monkeypatch.setattr(focus, "_FEWEST_VALUES", np.inf)
     whole = replay(rule, {"x": WIDE})
     assert focused.met
     pd.testing.assert_frame_equal(focused.history, whole.history)
     pd.testing.assert_frame_equal(focused.table, rule.check(WIDE[:, : focused.draws]).table)
-    assert work < 0.75 * sum(len(v.labels) * v.found.draws.length for v in verdicts)
+    assert work < 0.75 * sum(len(v.labels) * v.measures.draws.length for v in verdicts)
 
 
 def test_a_target_that_was_not_among_the_worst_still_keeps_the_run_going():
@@ -67,7 +68,7 @@ def test_a_nan_among_the_other_targets_ends_the_run_at_the_next_check():
 
 def test_all_targets_are_measured_again_once_the_run_has_grown_fourfold(verdicts):
     replay(mt.FixedWidth(rel_half_width=0.001), {"x": WIDE[:, :8000]})
-    measured = {verdict.found.draws.length: len(verdict.labels) for verdict in verdicts}
+    measured = {verdict.measures.draws.length: len(verdict.labels) for verdict in verdicts}
     assert [measured[length] for length in (2000, 4000, 8000)] == [100, 16, 100]
 
 
@@ -80,7 +81,7 @@ def test_a_report_holds_every_target_whatever_the_last_check_measured():
 def test_the_worst_targets_stay_medians_when_measured_without_their_variable(verdicts):
     x = 1 / np.random.default_rng(3).gamma(2, size=(4, 4000, 100))
     replay(mt.FixedWidth(rel_half_width=0.001), {"x": x})
-    [part] = [verdict for verdict in verdicts if verdict.found.partial]
+    [part] = [verdict for verdict in verdicts if verdict.measures.partial]
     assert all(label.endswith("50%") for label in part.labels)
 
 
@@ -123,3 +124,15 @@ def test_catching_up_ends_on_the_later_draws_although_earlier_ones_passed():
 def test_the_papers_rule_turns_off_every_guard():
     paper = mt.FixedWidth.paper(half_width=1)
     assert [switch for switch in set(GUARDS.values()) if getattr(paper, switch)] == ["min_draws"]
+
+
+@pytest.mark.parametrize("burn_in", [0.5, 500])
+def test_the_next_check_is_halfway_to_an_end_that_includes_the_burn_in(burn_in):
+    x = np.random.default_rng(1).normal(size=(4, 1000))
+    judge = checker.Checker(mt.FixedWidth(min_ess=4000), burn_in=burn_in)
+    judge.check(read(x))
+    projected = judge.checks[-1].projected_draws
+    assert 900 < projected < 1200
+    # A count is skipped once and for all. A share is part of the run that grows.
+    expected = np.sqrt(1000 * (500 + projected)) if burn_in < 1 else 500 + np.sqrt(500 * projected)
+    assert judge.due(4) == np.ceil(expected)

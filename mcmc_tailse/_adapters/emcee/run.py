@@ -119,22 +119,22 @@ class EmceeRun(Run):
 
     def _rescue_strays(self) -> Iterator[None]:
         """Move any walkers that are strays beyond doubt. It yields between the steps of a probe."""
-        first, finding = max(self.spoiled, self._untrusted), strays.Finding()
+        first, search = max(self.spoiled, self._untrusted), strays.StraySearch()
         if first < self._stored:
-            finding = yield from strays.look(
+            search = yield from strays.look(
                 self._region(first), lambda coords: self._evaluate(coords)["lp"], self._stored
             )
-        if finding.strays:
+        if search.strays:
             self._steps = iter(())
             self._drop_spare_rows()
-            self._state = strays.moved_state(self._sampler, finding.strays, first)
+            self._state = strays.moved_state(self._sampler, search.strays, first)
             self._sampler.backend.grow(1, self._state.blobs)
             self._sampler.backend.save_step(self._state, np.zeros(self.chains, bool))
             self._stored += 1
             self._moves = strays.stored_moves(self._region(0))
-        self._next_look = self._look_after(self._stored * (_PAUSE if finding.unsure else 1))
-        if finding.doubt:
-            self._doubts, self._next_look = [finding.doubt], math.inf
+        self._next_look = self._look_after(self._stored * (_PAUSE if search.unsure else 1))
+        if search.doubt:
+            self._doubts, self._next_look = [search.doubt], math.inf
         self._rescue = None
 
     def _begin_round(self, steps: int) -> None:

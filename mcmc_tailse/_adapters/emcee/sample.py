@@ -9,7 +9,7 @@ import numpy as np
 from mcmc_tailse._adapters.driver import drive
 from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
 from mcmc_tailse._adapters.emcee.run import EmceeRun, keeps_steps_in_memory
-from mcmc_tailse._adapters.resume import Request, resume
+from mcmc_tailse._adapters.resume import ResumeRequest, resume
 from mcmc_tailse._arguments import check_count, import_extra
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._messages import warn
@@ -121,7 +121,9 @@ def sample_emcee(
     naming = Naming(names, blob_names, derived)
     run = EmceeRun(sampler, start, naming, checker.skipped, move_strays, **options)
     remark = "The start that was given is ignored." if ignored else ""
-    resume(Request({}, remark=remark, remedy=_REMEDY), run.stored_runs(), lambda settings: run)
+    resume(
+        ResumeRequest({}, remark=remark, remedy=_REMEDY), run.stored_runs(), lambda settings: run
+    )
     return drive(run, checker, budget, progressbar)
 
 

@@ -45,7 +45,7 @@ class Move:
 
 
 @dataclass(frozen=True)
-class Finding:
+class StraySearch:
     """What a look for strays has shown."""
 
     strays: tuple[int, ...] = ()  # those that are so beyond doubt
@@ -63,16 +63,16 @@ def next_look(steps: int) -> int:
 
 def look(
     run: Region, log_prob: Callable[[Floats], Floats], seed: int
-) -> Generator[None, None, Finding]:
+) -> Generator[None, None, StraySearch]:
     """Find the walkers that seem to be strays, and probe their places. It yields between steps."""
     seeming = find_strays(Naming(None, None, None).draws(run.coords, run.log_prob, None))
     if seeming is None:
-        return Finding()
+        return StraySearch()
     steps, walkers, size = run.coords.shape
     home = run.part(slice(steps // 2, None), ~np.isin(np.arange(walkers), seeming.chains))
     home = home.part(slice(None), np.asarray(np.isfinite(home.log_prob).all(axis=0)))
     if home.coords.shape[1] <= size + 1:  # So few cannot show their own volume.
-        return Finding()
+        return StraySearch()
     strays: list[int] = []
     negligible: list[Region] = []
     for walker in seeming.chains:
@@ -81,15 +81,15 @@ def look(
             try:
                 mass, region = yield from probe(log_prob, coords[0], home, seed + walker)
             except (ArithmeticError, ValueError):  # The function, or a covariance, fails out there.
-                return Finding(unsure=True)
+                return StraySearch(unsure=True)
             if mass is Mass.NOTABLE:
-                return Finding(doubt=_another_mode(walker, region, home))
+                return StraySearch(doubt=_another_mode(walker, region, home))
             if mass is Mass.UNKNOWN:
-                return Finding(unsure=True)
+                return StraySearch(unsure=True)
             if not home.holds(region.coords[-1], region.log_prob[-1]).any():
                 negligible.append(region)
         strays.append(walker)
-    return Finding(tuple(strays))
+    return StraySearch(tuple(strays))
 
 
 def _another_mode(walker: int, mode: Region, home: Region) -> Doubt:

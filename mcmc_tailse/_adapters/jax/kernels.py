@@ -82,12 +82,13 @@ def _parts(state: Any) -> Iterator[Any]:
 
 
 def _field(state: Any, name: str, required: bool = False) -> Any:
-    found = []
+    readings = []
     for owner in _parts(state):
         with contextlib.suppress(AttributeError, KeyError, TypeError):
-            found += [value for value in [nested_attrgetter(name)(owner)] if value is not None]
-    if found:
-        return functools.reduce(jnp.logical_or, found) if name == "diverging" else found[0]
+            if (value := nested_attrgetter(name)(owner)) is not None:
+                readings.append(value)
+    if readings:
+        return functools.reduce(jnp.logical_or, readings) if name == "diverging" else readings[0]
     if required:
         raise ValueError(f"extra_fields has {name!r}, which this kernel's state lacks.")
     return None

@@ -97,5 +97,5 @@ def terms_of(model: Any, call: Call) -> Evaluate:
 
 def log_likelihood(model: Any, call: Call, values: Mapping[str, Any]) -> dict[str, Any]:
     """Give each observation's log likelihood under (chain, draw, ...) arrays."""
-    found = numpyro.infer.log_likelihood(model, dict(values), *call[0], batch_ndims=2, **call[1])
-    return {name: np.asarray(array) for name, array in found.items() if array.size}
+    terms = numpyro.infer.log_likelihood(model, dict(values), *call[0], batch_ndims=2, **call[1])
+    return {name: np.asarray(array) for name, array in terms.items() if array.size}

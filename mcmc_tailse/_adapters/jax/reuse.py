@@ -47,7 +47,7 @@ class _Guard:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if isinstance(state.get("run"), GoingOn):
+        if isinstance(state.get("run"), _OldRunWrapper):
             del self.run
 
 
@@ -66,11 +66,14 @@ def _guard(mcmc: Any, end: _RunEnd) -> None:
         mcmc.__class__ = _guarded(mcmc.__class__)
 
 
-class GoingOn:
+class _OldRunWrapper:
     """An earlier release put one in place of ``mcmc.run``. Unpickling it makes a guard instead."""
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         _guard(fields["mcmc"], _RunEnd(fields["state"], fields["call"], fields["before"]))
+
+
+GoingOn = _OldRunWrapper  # its name in those pickles
 
 
 def _settle(mcmc: Any, rng_key: Any, call: Call) -> None:

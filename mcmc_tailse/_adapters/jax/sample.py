@@ -6,7 +6,7 @@ from typing import Any
 from mcmc_tailse._adapters import resume as resuming
 from mcmc_tailse._adapters.chain_run import ChainRun
 from mcmc_tailse._adapters.driver import drive
-from mcmc_tailse._adapters.resume import Folder, Request, Storage
+from mcmc_tailse._adapters.resume import Folder, ResumeRequest, Storage
 from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._stopping.checker import Checker
@@ -112,7 +112,7 @@ def sample_numpyro(
     results = NumPyroResults(mcmc, call, labels, log_likelihood)
     with Storage(resume, checkpoint, checkpoint_seconds).opened() as (sources, folder):
         sampler, stored = resuming.resume(
-            Request(settings_of(mcmc), for_numpyro=True),
+            ResumeRequest(settings_of(mcmc), for_numpyro=True),
             sources,
             lambda settings: NumPyroSampler(mcmc, rng_key, call, init_params, extra_fields),
         )

@@ -13,7 +13,7 @@ from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_best_sampler, b
 from mcmc_tailse._adapters.pymc.plan import make_plan
 from mcmc_tailse._adapters.pymc.results import ModelResults, Present
 from mcmc_tailse._adapters.pymc.settings import Settings
-from mcmc_tailse._adapters.resume import Request, Storage, resume
+from mcmc_tailse._adapters.resume import ResumeRequest, Storage, resume
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.folder import Checkpoint
 from mcmc_tailse._checkpoint.stored_run import RunSettings, StoredRun
@@ -50,7 +50,7 @@ def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
     """Sample, and end with the warnings that ``pm.sample`` would give."""
     checker = Checker(call.rule, call.give_up)
     internals.load_pymc(internals.ANY_SAMPLER)
-    request = Request(
+    request = ResumeRequest(
         settings.demanded(), seed_stated=settings.random_seed is not None, quiet=settings.quiet
     )
     with call.storage.opened() as (sources, checkpoint):
@@ -107,7 +107,7 @@ def _worth_retuning(check: Assessment, budget: Budget, began: float) -> bool:
     others = [each for each in check.shortfalls if each.kind is not Kind.DIVERGENCES]
     if not diverging or any(each.hopeless and each.kind is Kind.UNDEFINED for each in others):
         return False
-    draws, seconds = check.found.draws.length, time.monotonic() - began
+    draws, seconds = check.measures.draws.length, time.monotonic() - began
     affordable = 2 * draws <= budget.draws_left and 2 * seconds <= budget.seconds_left
     return affordable and (diverging[0].hopeless or not others)
 
@@ -155,14 +155,14 @@ def _tune_again(call: Call, first: _Attempt, checkpoint: Checkpoint | None) -> t
 
 
 def _repairs(check: Assessment, report: Report) -> Repairs:
-    trouble = check.found.trouble
-    assert trouble is not None
-    where = f", which gathered {trouble.gathered}" if trouble.gathered else ""
+    pattern = check.measures.divergence_pattern
+    assert pattern is not None
+    where = f", which gathered {pattern.gathered}" if pattern.gathered else ""
     count = f"{report.divergences:,} divergent transition{'s' if report.divergences != 1 else ''}"
     told = (
         f"A first attempt of {report.draws:,} draws in each chain had {count}{where}. We set it "
         "aside, and tuned the sampler again with a target acceptance rate of "
         f"{_SECOND_TARGET_ACCEPT}."
     )
-    neck = (trouble.neck.label, trouble.neck.small) if trouble.neck else None
+    neck = (pattern.neck.label, pattern.neck.small) if pattern.neck else None
     return Repairs((told,), retuned=True, neck=neck)

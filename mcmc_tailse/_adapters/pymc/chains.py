@@ -13,7 +13,7 @@ from mcmc_tailse._checkpoint.chunks import Chunk, State
 
 
 @dataclass(frozen=True)
-class Recipe:
+class ChainSetup:
     """What every chain shares."""
 
     record: Callable[..., Sequence[Any]]
@@ -38,17 +38,17 @@ class _Step(NamedTuple):
 class Chain:
     """One chain: its step method, its place, and its random numbers."""
 
-    def __init__(self, index: int, recipe: Recipe, step: Any, point: Any, seed: int) -> None:
-        self.index, self.recipe, self.step, self.point, self.steps = index, recipe, step, point, 0
+    def __init__(self, index: int, setup: ChainSetup, step: Any, point: Any, seed: int) -> None:
+        self.index, self.setup, self.step, self.point, self.steps = index, setup, step, point, 0
         self.resumable, self._histories = steps.is_transparent(step), steps.histories(step)
         self._stat_types = internals.stat_types(step)
         # A Simulator, or a Deterministic with noise, draws through variables that chains share.
-        self._noisy = steps.generators_in(step, recipe.record)
+        self._noisy = steps.generators_in(step, setup.record)
         self._noise = np.random.default_rng([seed, index]).spawn(len(self._noisy))
 
     def example(self) -> Chunk:
         """Give a chunk of no draws, which shows the shapes and the types."""
-        values = zip(self.recipe.outputs, self.recipe.values_at(self.point), strict=True)
+        values = zip(self.setup.outputs, self.setup.values_at(self.point), strict=True)
         return self._pack([], self._state())._replace(values={k: v[None][:0] for k, v in values})
 
     def _state(self) -> State | None:
@@ -72,18 +72,18 @@ class Chain:
 
     def take_turn(self, last: int, deliver: Callable[[Chunk], None]) -> None:
         """Step towards step number ``last``, for one slice of time at most."""
-        recipe, step, log_warnings = self.recipe, self.step, internals.warning_logger()
+        setup, step, log_warnings = self.setup, self.step, internals.warning_logger()
         taken: list[_Step] = []
         for variable, generator in zip(self._noisy, self._noise, strict=True):
             variable.set_value(generator, borrow=True)
         deadline, state = time.monotonic() + SLICE_SECONDS, None
         try:
             for number in range(self.steps, last):
-                if number == recipe.tune:
+                if number == setup.tune:
                     step.stop_tuning()
                 self.point, stats = step.step(self.point)
                 log_warnings(stats)
-                values = recipe.values_at(self.point) if number >= recipe.first_recorded else None
+                values = setup.values_at(self.point) if number >= setup.first_recorded else None
                 remembered = [method._history[-1] for method in self._histories.values()]
                 taken.append(_Step(values, stats, remembered))
                 if time.monotonic() >= deadline:
@@ -98,7 +98,7 @@ class Chain:
         rows = [(step.values, step.stats) for step in taken if step.values is not None]
         values = {
             name: np.array([draw[i] for draw, _ in rows])
-            for i, name in enumerate(self.recipe.outputs)
+            for i, name in enumerate(self.setup.outputs)
         }
         stats = {
             f"{i}/{name}": _column([by_step[i].get(name, 0) for _, by_step in rows], kind)
@@ -115,7 +115,7 @@ def _column(values: list[Any], kind: Any) -> Any:
     return np.fromiter(values, object) if np.dtype(kind).hasobject else np.array(values, kind)
 
 
-class Team:
+class ChainGroup:
     """The chains of one process."""
 
     def __init__(self, chains: list[Chain]) -> None:
@@ -125,7 +125,7 @@ class Team:
         """Give the chain that is behind one turn. Return False once all have ``goal`` draws."""
         chain = min(self.chains, key=lambda each: each.steps)
         # Short turns keep the chains level, so that few draws are unusable after a stop.
-        last = min(chain.recipe.tune + goal, chain.steps + max(25, chain.steps // 8))
+        last = min(chain.setup.tune + goal, chain.steps + max(25, chain.steps // 8))
         if chain.steps >= last:
             return False
         chain.take_turn(last, deliver)

@@ -168,15 +168,18 @@ def build_step(model: Any, settings: Settings, seeds: list[int]) -> tuple[Any, l
     given, wanted, only_nuts = assign_steps(model, settings.step)
     if only_nuts:
         # PyMC would pass over a misspelt name in silence.
-        for name in settings.nuts_kwargs.keys() - parameters_of(pm.NUTS):
-            raise TypeError(f"{settings.caller}() got an unexpected keyword argument {name!r}")
+        if unknown := sorted(settings.nuts_kwargs.keys() - parameters_of(pm.NUTS)):
+            raise TypeError(
+                f"{settings.caller}() got an unexpected keyword argument {unknown[0]!r}"
+            )
         shared = ("init", "n_init", "jitter_max_retries", "tune", "initvals", "quiet")
         options = {name: getattr(settings, name) for name in shared} | settings.nuts_kwargs
         options |= {"chains": len(seeds), "random_seed": seeds, "compile_kwargs": compiling}
         with model:
             points, step = pm.init_nuts(model=model, progressbar=False, **options)
     else:
-        for name in settings.step_kwargs.keys() - {kind.name for kind in wanted}:
+        if unused := sorted(settings.step_kwargs.keys() - {kind.name for kind in wanted}):
+            name = unused[0]
             shown = ", ".join(settings.step_kwargs[name]) if name == "nuts" else name
             raise ValueError(
                 f"{shown} has no effect here. Set it on your own step, or under the name of a "
@@ -270,9 +273,12 @@ def _worst_elements(idata: Any, model: Any) -> Any:
     job = Job(
         lambda s: {"r_hat": RHAT["rank"](s), "ess": ESS["bulk"](s, None)}, ["r_hat", "ess"], Geyer()
     )
-    found = records(job, draws := Draws(tuple(free)))
+    diagnostics = records(job, draws := Draws(tuple(free)))
     worst = draws.pick(
-        [np.nan_to_num(x, nan=-np.inf).argmax() for x in (found["r_hat"], -found["ess"])]
+        [
+            np.nan_to_num(x, nan=-np.inf).argmax()
+            for x in (diagnostics["r_hat"], -diagnostics["ess"])
+        ]
     )
     groups["posterior"] = xr.Dataset(
         {free[0].name: (("chain", "draw", "worst"), worst.transpose(1, 2, 0))}
@@ -298,11 +304,11 @@ def _unoptimised(
         given = [np.asarray(named[variable.name], variable.dtype) for variable in inputs]
         try:
             with np.errstate(all="ignore"):
-                found = compiled[-1](*given)
+                values = compiled[-1](*given)
         except NotImplementedError:  # An operation that exists only in compiled form.
             compiled.append(build())
-            found = compiled[-1](*given)
-        return dict(zip(outputs, map(np.array, found), strict=True))
+            values = compiled[-1](*given)
+        return dict(zip(outputs, map(np.array, values), strict=True))
 
     return evaluate
 

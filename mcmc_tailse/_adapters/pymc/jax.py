@@ -160,8 +160,8 @@ def _blackjax(nuts: _Nuts, starts: Any, key: Any) -> Built:
 
     def warm_up(given: Any) -> Any:
         first, key = jax.random.split(given[0])
-        (point, found), _ = adaptation.run(first, given[1], num_steps=nuts.tune)
-        tuned = {name: found[name] for name in ("step_size", "inverse_mass_matrix")}
+        (point, adapted), _ = adaptation.run(first, given[1], num_steps=nuts.tune)
+        tuned = {name: adapted[name] for name in ("step_size", "inverse_mass_matrix")}
         state = {"key": key, "point": point, "tuned": tuned}
         shapes = jax.eval_shape(step, state)["stats"]
         return state | {"stats": jax.tree.map(lambda s: jax.numpy.zeros(s.shape, s.dtype), shapes)}

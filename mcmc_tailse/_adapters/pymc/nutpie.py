@@ -88,17 +88,20 @@ class NutpieSampler:
         self._later_tunings = retuning.later_tunings(store)
         # nutpie does not say which chain a start is for, so chains that go on get a sampler each.
         chains = list(range(store.chains))
-        for team in [[chain] for chain in chains] if points else [chains]:
+        groups = [[chain] for chain in chains] if points else [chains]
+        for group in groups:
             sampler = self._sample(
-                self._starting_at(points[team[0]]) if points else self._compiled,
+                self._starting_at(points[group[0]]) if points else self._compiled,
                 draws=draws,
                 tune=store.tune,
-                chains=len(team),
-                cores=len(team),  # A chain that waited for a core would never start.
-                seed=seed + team[0],
+                chains=len(group),
+                cores=len(group),  # A chain that waited for a core would never start.
+                seed=seed + group[0],
             )
-            skipped = store.tune - max(store.warm_up - rows[team[0]], 0)
-            self._running.append(_Stretch(sampler, {chain: rows[chain] for chain in team}, skipped))
+            skipped = store.tune - max(store.warm_up - rows[group[0]], 0)
+            self._running.append(
+                _Stretch(sampler, {chain: rows[chain] for chain in group}, skipped)
+            )
 
     def _sample(self, compiled: Any, **layout: int) -> Any:
         # nutpie's own ArviZ object is padded, and takes a tenth of a second to build.

@@ -8,7 +8,7 @@ import numpy as np
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals, steps
-from mcmc_tailse._adapters.pymc.chains import Chain, Recipe, Team
+from mcmc_tailse._adapters.pymc.chains import Chain, ChainGroup, ChainSetup
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.pymc.workers import Workers, limit_blas, plan_processes
@@ -31,13 +31,13 @@ class StepSampler:
         tune = internals.tuning_steps(step, settings.tune)
         record = internals.recorder(model, plan.recorded, points[0])
         first_recorded = tune if settings.discard_tuned_samples else 0
-        recipe = Recipe(record, plan.inputs, plan.recorded, tune, first_recorded)
+        setup = ChainSetup(record, plan.inputs, plan.recorded, tune, first_recorded)
         self._chains = []
         for index, (rng, point) in enumerate(zip(rngs, points, strict=True)):
             if not all(np.isfinite(x).all() for x in self._identity.densities(point).values()):
                 model.check_start_vals(point)
             internals.start_chain(own := steps.copy_of(step), rng, tune, plan.max_draws)
-            self._chains.append(Chain(index, recipe, own, point, seeds[index]))
+            self._chains.append(Chain(index, setup, own, point, seeds[index]))
 
         first = self._chains[0]
         start = {name: np.asarray(value) for name, value in first.point.items()}
@@ -48,9 +48,9 @@ class StepSampler:
             self.description["model"] |= {"point": start, "probes": self._identity.probes(start)}
 
         cores, context, self._threads = plan_processes(settings)
-        teams = [Team(self._chains[core::cores]) for core in range(cores)]
-        self._team = teams[0]
-        self._workers = Workers(teams, context, self._threads) if cores > 1 else None
+        groups = [ChainGroup(self._chains[core::cores]) for core in range(cores)]
+        self._group = groups[0]
+        self._workers = Workers(groups, context, self._threads) if cores > 1 else None
         self._limits: contextlib.ExitStack | None = None
 
     def fingerprint(self, chains: list[Chunk]) -> Fingerprint | None:
@@ -63,7 +63,7 @@ class StepSampler:
             return
         try:
             steps.restore(state["step"], steps.copy_of(self._chains[0].step))
-        except steps.Misfit as error:
+        except steps.IncompatibleState as error:
             then, now = stored.description["pymc"], internals.version()
             yield f"PyMC {then}, whose state does not fit {now}: {error}"
         yield from self._identity.differences(stored)
@@ -80,7 +80,7 @@ class StepSampler:
             self._limits = limit_blas(self._threads)
         deadline = time.monotonic() + SLICE_SECONDS
         while store.length < goal and time.monotonic() < deadline:
-            (self._workers or self._team).advance(goal, store.add)
+            (self._workers or self._group).advance(goal, store.add)
 
     def stop(self, store: ChainStore) -> None:
         if self._workers:

@@ -24,7 +24,7 @@ _NUMBERS = bool | int | float | np.generic
 _BIT_GENERATORS = ("PCG64", "PCG64DXSM", "MT19937", "Philox", "SFC64")
 
 
-class Misfit(ValueError):
+class IncompatibleState(ValueError):
     """A stored state has other fields than this PyMC's step method."""
 
 
@@ -84,8 +84,8 @@ def generators_in(*owners: Any) -> list[Any]:
     """Find the shared variables through which compiled functions draw random numbers."""
     _, kept = _pickled(owners, (Function, Variable, pm.Model))
     shared = (v for each in kept if isinstance(each, Function) for v in each.get_shared())
-    found = (v for v in shared if isinstance(v.get_value(borrow=True), np.random.Generator))
-    return list(dict.fromkeys(found))
+    generators = (v for v in shared if isinstance(v.get_value(borrow=True), np.random.Generator))
+    return list(dict.fromkeys(generators))
 
 
 def histories(step: Any) -> dict[str, Any]:
@@ -145,7 +145,7 @@ def restore(state: Any, present: Any = None) -> Any:
         return state.copy(order="K") if isinstance(state, np.ndarray) else state
     if "generator" in state:
         if (kind := state["generator"]["bit_generator"]) not in _BIT_GENERATORS:
-            raise Misfit(f"there is no generator {kind!r}")
+            raise IncompatibleState(f"there is no generator {kind!r}")
         bits = getattr(np.random, kind)()
         bits.state = state["generator"]
         return np.random.Generator(bits)
@@ -154,9 +154,11 @@ def restore(state: Any, present: Any = None) -> Any:
     if present is None:
         present = _blank(state["class"])
     elif type(present).__name__ != state["class"]:
-        raise Misfit(f"it has a {state['class']} where PyMC has a {type(present).__name__}")
+        raise IncompatibleState(
+            f"it has a {state['class']} where PyMC has a {type(present).__name__}"
+        )
     elif odd := _fields(present).keys() ^ state["fields"].keys():
-        raise Misfit(f"the fields {sorted(odd)} of {state['class']} have come or gone")
+        raise IncompatibleState(f"the fields {sorted(odd)} of {state['class']} have come or gone")
     for name, each in state["fields"].items():
         vars(present)[name] = restore(each, vars(present).get(name))
     return present
@@ -166,5 +168,5 @@ def _blank(name: str) -> Any:
     """Make one of the running variances that a mass matrix creates during tuning."""
     kind = vars(pm.step_methods.hmc.quadpotential).get(name)
     if not (isinstance(kind, type) and issubclass(kind, WithSamplingState)):
-        raise Misfit(f"PyMC has no {name}")
+        raise IncompatibleState(f"PyMC has no {name}")
     return object.__new__(kind)

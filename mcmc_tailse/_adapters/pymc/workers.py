@@ -1,4 +1,4 @@
-"""Worker processes that each run a team of chains."""
+"""Worker processes that each run a group of chains."""
 
 import contextlib
 import multiprocessing
@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._adapters.pymc.chains import Team
+from mcmc_tailse._adapters.pymc.chains import ChainGroup
 from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._arguments import check_choice
 from mcmc_tailse._checkpoint.chunks import Chunk
@@ -24,20 +24,20 @@ from mcmc_tailse._messages import warn
 
 
 class Workers:
-    """A process per team. Each is sent a goal, and streams chunks back until it gets there."""
+    """A process per group. Each is sent a goal, and streams chunks back until it gets there."""
 
-    def __init__(self, teams: list[Team], context: Any, threads: int | None) -> None:
-        self._teams, self._context, self._threads = teams, context, threads
+    def __init__(self, groups: list[ChainGroup], context: Any, threads: int | None) -> None:
+        self._groups, self._context, self._threads = groups, context, threads
         self._processes: dict[Any, Any] = {}
         self._goal = 0
 
     def _start(self) -> None:
         forks = self._context.get_start_method() == "fork"
-        for team in self._teams:
+        for group in self._groups:
             ours, theirs = self._context.Pipe()
             # A forked child must drop our ends of the pipes, or it would outlive our death.
             inherited = [ours, *self._processes] if forks else []
-            payload = team if forks else cloudpickle.dumps(team)
+            payload = group if forks else cloudpickle.dumps(group)
             arguments = theirs, payload, inherited, None if forks else self._threads
             process = self._context.Process(target=_work, args=arguments, daemon=True)
             self._processes[ours] = process
@@ -118,11 +118,11 @@ def _work(connection: Any, payload: Any, inherited: list[Any], threads: int | No
     for other in inherited:
         other.close()
     try:
-        team = cloudpickle.loads(payload) if isinstance(payload, bytes) else payload
+        group = cloudpickle.loads(payload) if isinstance(payload, bytes) else payload
         limit_blas(threads)
         while True:
             goal = connection.recv()
-            while team.advance(goal, connection.send) and not connection.poll():
+            while group.advance(goal, connection.send) and not connection.poll():
                 pass
     except Exception as error:
         with contextlib.suppress(OSError):  # The parent may be what has gone.

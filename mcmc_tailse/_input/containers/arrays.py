@@ -18,12 +18,12 @@ def from_arrays(
     """Read named arrays. Beside a 1-D one, those of equal length are one chain or one table."""
     chain_axis, draw_axis = layout.chain_axis, layout.draw_axis
     arrays, variables = {}, []
-    faults: dict[Hashable, Exception] = {}
+    read_errors: dict[Hashable, Exception] = {}
     for name, values in given.items():
         try:
             arrays[name] = as_array(name, values)
         except ValueError as error:
-            faults[name] = error
+            read_errors[name] = error
     shapes = [values.shape for values in arrays.values() if values.shape]
     rows = len({shape[0] for shape in shapes}) == 1 and min(map(len, shapes)) == 1
     if rows and (chain_axis, draw_axis) in ((0, 1), (None, 0)):
@@ -38,7 +38,7 @@ def from_arrays(
         try:
             variables.append(_with_axes(name, values, chain_axis, draw_axis))
         except ValueError as error:
-            faults[name] = error
+            read_errors[name] = error
     # Saying that a matrix has no chain axis is the only way to pass one, so it vouches for little.
     flat_matrix = layout.chain_axis is None and any(len(shape) > 1 for shape in shapes)
     unstated = not layout.states_axes
@@ -48,7 +48,7 @@ def from_arrays(
         container=container,
         maybe_swapped=unstated,
         maybe_merged=merged,
-        faults=faults,
+        read_errors=read_errors,
     )
     return [draws]
 

@@ -141,7 +141,7 @@ def from_data_array(array: Any, layout: Layout) -> Draws:
     """Read a DataArray, whose name may be None."""
     dataset = array.to_dataset(name="__values__").assign_attrs(array.attrs)
     draws = from_dataset(dataset, layout)
-    if draws.faults:
+    if draws.read_errors:
         raise _without_sample_dims(array.name or "x", array, _sample_dims(dataset, layout))
     variable = replace(draws.variables[0], name=array.name)
     return replace(draws, variables=(variable,), container="dataarray")
@@ -183,7 +183,7 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         free=_free_variables(dataset, ensemble),
         notes=notes if records else (*notes, *_on_origin(dataset.attrs)),
         doubts=_carried_doubts(dataset, tuple(layout.sample_dims or ()) == tuple(dims)),
-        faults={name: _without_sample_dims(name, dataset[name], dims) for name in missed},
+        read_errors={name: _without_sample_dims(name, dataset[name], dims) for name in missed},
         axes=axes,
     )
 

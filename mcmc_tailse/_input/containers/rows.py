@@ -139,7 +139,7 @@ def _label_keys(
     text = [name for name in others if columns[name].dtype.kind in "OUST"]
     text = [name for name in text if keys.as_numbers(columns[name][:100]) is None]
     has_value = bool(keys.matching(others, keys.VALUE))
-    found = [
+    labelling = [
         name
         for name in named
         if (name in text or name in index_names or has_value)
@@ -148,8 +148,10 @@ def _label_keys(
         and (has_value or not _identifies_rows(columns[name]))
         and (name in text or keys.is_whole(keys.as_numbers(columns[name])))
     ]
-    if not counters or _identifies_rows(chain, *(columns[name] for name in (counters[0], *found))):
-        return found
+    if not counters or _identifies_rows(
+        chain, *(columns[name] for name in (counters[0], *labelling))
+    ):
+        return labelling
     # Several rows share a draw. Other labels may tell them apart, as an element's index does.
     extra = [name for name in others if name in (*text, *index_names) and name not in named]
     if has_value:
@@ -157,9 +159,9 @@ def _label_keys(
             name for name in others if name not in (*named, *keys.matching(others, keys.VALUE))
         ]
         extra = [name for name in extra if len(set(columns[name])) < len(chain) / 4]
-    found = [*(name for name in named if name in (*found, *text)), *extra]
-    fits = _identifies_rows(chain, *(columns[name] for name in (counters[0], *found)))
-    return found if fits else [name for name in found if name in named]
+    labelling = [*(name for name in named if name in (*labelling, *text)), *extra]
+    fits = _identifies_rows(chain, *(columns[name] for name in (counters[0], *labelling)))
+    return labelling if fits else [name for name in labelling if name in named]
 
 
 def _implied_chains(counter: Any, label: Ints) -> tuple[Ints, bool] | None:

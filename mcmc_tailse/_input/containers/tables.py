@@ -61,36 +61,36 @@ def from_columns(
 ) -> list[Draws]:
     """Read arrays whose first axis is the row. Chains of unequal length come as separate parts."""
     size = len(next(iter(columns.values()), ()))
-    found = arrange(columns, index_names, size, chain_key)
-    used = {found.chain_key, *found.labels[0], *index_names}
+    arranged = arrange(columns, index_names, size, chain_key)
+    used = {arranged.chain_key, *arranged.labels[0], *index_names}
     # A monitor decides on the whole run whether a doubtful column counts the steps.
-    used |= {name for name in found.draw_keys if keys.is_reserved(name) or not layout.piece}
+    used |= {name for name in arranged.draw_keys if keys.is_reserved(name) or not layout.piece}
     # Keys are no targets, but may still be asked for by name.
-    asked = [name for name in (found.chain_key, *found.draw_keys) if name in used - {None}]
+    asked = [name for name in (arranged.chain_key, *arranged.draw_keys) if name in used - {None}]
     weights = _row_weights(columns, layout.weights, size)
     used |= {layout.weights} if isinstance(layout.weights, str) else set()
     names = [name for name in columns if name not in used]
-    keyed = bool(found.chain_key is not None or found.draw_keys or found.labels[0])
+    keyed = bool(arranged.chain_key is not None or arranged.draw_keys or arranged.labels[0])
 
     def part(chains: slice) -> Draws:
-        sets = [np.array(rows[chains]) for rows in found.rows]
+        sets = [np.array(rows[chains]) for rows in arranged.rows]
         variables = {
             _name(column, labels, alone=len(names) == 1): columns[column][rows]
-            for labels, rows in zip(found.labels, sets, strict=True)
+            for labels, rows in zip(arranged.labels, sets, strict=True)
             for column in names
         }
         return Draws(
             tuple(unlabelled(*item) for item in variables.items()),
-            ensemble=found.ensemble,
-            chain_labels=tuple(found.chain_labels[chains]),
+            ensemble=arranged.ensemble,
+            chain_labels=tuple(arranged.chain_labels[chains]),
             maybe_merged=not keyed and not layout.states_axes,
-            reading=Reading(keys=(*asked, *found.labels[0])),
+            reading=Reading(keys=(*asked, *arranged.labels[0])),
             weights=None if weights is None else weights[sets[0]],
-        ).with_stats({} if found.labels[0] else {name: columns[name][sets[0]] for name in asked})
+        ).with_stats({} if arranged.labels[0] else {name: columns[name][sets[0]] for name in asked})
 
-    if all(len(set(map(len, chains))) == 1 for chains in found.rows):
+    if all(len(set(map(len, chains))) == 1 for chains in arranged.rows):
         return [part(slice(None))]
-    return [part(slice(chain, chain + 1)) for chain in range(len(found.rows[0]))]
+    return [part(slice(chain, chain + 1)) for chain in range(len(arranged.rows[0]))]
 
 
 def _row_weights(columns: Columns, weights: Any, size: int) -> Any:

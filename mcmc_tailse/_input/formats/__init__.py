@@ -37,8 +37,8 @@ def is_files(data: Any) -> bool:
 def matches(pattern: str) -> list[Path]:
     """List the files that a path or a pattern such as ``output_*.csv`` stands for."""
     pattern = os.path.expanduser(pattern)
-    found = [pattern] if os.path.exists(pattern) else glob.glob(pattern)
-    paths = {path for name in found for path in chains_for(Path(name))}
+    matched = [pattern] if os.path.exists(pattern) else glob.glob(pattern)
+    paths = {path for name in matched for path in chains_for(Path(name))}
     return sorted(paths, key=lambda path: natural_order(str(path)))
 
 
@@ -72,7 +72,7 @@ def open_files(data: Any, layout: Layout) -> list[Draws]:
 def _paths(patterns: Sequence[Any]) -> list[Path]:
     paths: list[Path] = []
     for pattern in map(os.fspath, patterns):
-        if not (found := matches(pattern)):
+        if not (matched := matches(pattern)):
             if os.path.exists(pattern) and len(patterns) > 1:
                 continue  # The shell has matched a file of names beside the chains.
             raise FileNotFoundError(
@@ -80,9 +80,9 @@ def _paths(patterns: Sequence[Any]) -> list[Path]:
             )
         # A CODA index stands for its chains, which the shell may have matched too.
         paths += (
-            found
-            if Path(pattern) in found or glob.has_magic(pattern)
-            else [p for p in found if str(p) not in map(os.fspath, patterns)]
+            matched
+            if Path(pattern) in matched or glob.has_magic(pattern)
+            else [p for p in matched if str(p) not in map(os.fspath, patterns)]
         )
     if len({path.resolve() for path in paths}) < len(paths):
         raise ValueError(

@@ -37,7 +37,7 @@ def read_coda(file: File, layout: Layout) -> list[Draws]:
     lengths = {name: span.stop - span.start for name, span in spans.items()}
     ((usual, _),) = Counter(lengths.values()).most_common(1)
     alike = [name for name in spans if lengths[name] == usual]
-    faults: dict[Hashable, Exception] = {
+    read_errors: dict[Hashable, Exception] = {
         name: ValueError(
             f"In {index}, {name} has {length:,} draws and {alike[0]} has {usual:,}, so they were "
             "monitored with different thinning, or from different iterations. Monitor all alike, "
@@ -47,7 +47,7 @@ def read_coda(file: File, layout: Layout) -> list[Draws]:
         if length != usual
     }
     variables = tuple(Variable(name, values[np.newaxis, spans[name]]) for name in alike)
-    draws = Draws(variables, faults=faults, reading=Reading(keys=("iteration",)))
+    draws = Draws(variables, read_errors=read_errors, reading=Reading(keys=("iteration",)))
     return [draws.with_stats({"iteration": steps[np.newaxis, spans[alike[0]]]})]
 
 

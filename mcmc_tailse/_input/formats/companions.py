@@ -20,8 +20,8 @@ def paramnames(chain: Path) -> Path | None:
     stem = _TEXT.sub("", chain.name)
     # A root may itself end in a number, so the whole stem is tried first.
     for root in (stem, _CHAIN_NUMBER.sub("", stem) if stem != chain.name else stem):
-        if (found := chain.with_name(f"{root}.paramnames")).is_file():
-            return found
+        if (names := chain.with_name(f"{root}.paramnames")).is_file():
+            return names
     # MontePython dates each chain, and names the columns once for the folder.
     others = sorted(chain.parent.glob("*_.paramnames")) if "__" in chain.name else []
     return others[0] if len({path.read_bytes() for path in others}) == 1 else None
@@ -37,8 +37,8 @@ def properties(names_file: Path) -> dict[str, str]:
 def coda_index(chain: Path) -> Path | None:
     """Find ``CODAindex.txt`` for ``CODAchain1.txt``, or what BUGS calls it."""
     stem = _CODA_CHAIN.sub("", chain.name)
-    found = (chain.with_name(stem + end) for end in ("index.txt", "Index.txt", ".ind"))
-    return next((path for path in found if path.is_file() and path != chain), None)
+    candidates = (chain.with_name(stem + end) for end in ("index.txt", "Index.txt", ".ind"))
+    return next((path for path in candidates if path.is_file() and path != chain), None)
 
 
 def chains_for(path: Path) -> list[Path]:

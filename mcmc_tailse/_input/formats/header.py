@@ -132,9 +132,9 @@ def _best_header(lines: Sequence[str], enough: bool) -> Header | None:
         for delimiter in _DELIMITERS:
             above = [lines[content[place - 1]]] if place else []
             for line in above + _names_in_comments(lines[:first], delimiter):
-                found = _try(line, rows, delimiter, first)
-                if found and (best is None or _improves_on(found, best)):
-                    best = found
+                candidate = _try(line, rows, delimiter, first)
+                if candidate and (best is None or _improves_on(candidate, best)):
+                    best = candidate
         if best and place > content.index(best[1].first_row) + _ROWS_PROBED:
             break
     return best[1] if best else None
@@ -142,7 +142,9 @@ def _best_header(lines: Sequence[str], enough: bool) -> Header | None:
 
 def _bare_numbers(lines: Sequence[str], probed: list[int]) -> Header | None:
     """Read a table that starts with rows of numbers. Its names, if any, are in a comment."""
-    for delimiter in _DELIMITERS if probed else "":
+    if not probed:
+        return None
+    for delimiter in _DELIMITERS:
         rows = [split(lines[i].rstrip(delimiter + " "), delimiter) for i in probed]
         width, first = len(rows[0]), probed[0]
         if rows[0] == [str(i) for i in range(width)]:
@@ -151,8 +153,8 @@ def _bare_numbers(lines: Sequence[str], probed: list[int]) -> Header | None:
         if any(len(row) > width for row in rows) or not all(map(is_number, [*rows[0], *later])):
             continue
         for line in _names_in_comments(lines[:first], delimiter):
-            if found := _try(line, [lines[i] for i in probed], delimiter, first):
-                return found[1]
+            if candidate := _try(line, [lines[i] for i in probed], delimiter, first):
+                return candidate[1]
         if (delimiter, width) == (",", 2) and not any("." in lines[i] for i in probed):
             return None  # This may be one column with decimal commas.
         names = [f"column {i + 1}" for i in range(width)]
@@ -187,10 +189,12 @@ def _is_prose(line: str, delimiter: str) -> bool:
     return any(word.lower() in _PROSE or not _NAME.fullmatch(word) for word in words if word)
 
 
-def _improves_on(found: tuple[float, Header], best: tuple[float, Header]) -> bool:
+def _improves_on(candidate: tuple[float, Header], best: tuple[float, Header]) -> bool:
     """A first row with one bad cell scores well as a header, and must not displace the real one."""
-    alike = len(found[1].names) == len(best[1].names) and found[1].first_row > best[1].first_row
-    return found[0] > best[0] and not (alike and any(map(is_number, found[1].names)))
+    alike = (
+        len(candidate[1].names) == len(best[1].names) and candidate[1].first_row > best[1].first_row
+    )
+    return candidate[0] > best[0] and not (alike and any(map(is_number, candidate[1].names)))
 
 
 def _try(line: str, values: list[str], delimiter: str, first: int) -> tuple[float, Header] | None:

@@ -1,4 +1,4 @@
-"""What a report needs to know, beyond its public fields, in order to be read by a person."""
+"""What a report needs to know, beyond its public fields, in order to be printed or stored."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ TARGET_QUANTILES = ", so target quantiles instead"  # advice that ends a cause
 
 
 @dataclass(frozen=True)
-class Story:
+class ReportDetails:
     """The report's ``reason`` and ``notes`` are complete. This says which parts matter."""
 
     lead: str = ""  # the root causes; empty if the reason is to be given whole
