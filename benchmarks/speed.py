@@ -120,7 +120,7 @@ def compare():
     print(markdown(pd.DataFrame(peers).rename_axis("Peer")), end="\n\n")
 
 
-def goals():
+def ratios():
     """Each pair is timed in turns."""
     wide, long = trace(1000, spread(2000)), trace(250_000, [0.95] * 4)
     rule = mt.FixedWidth(rel_half_width=0.1, quantiles=[0.025, 0.975])
@@ -176,7 +176,7 @@ def gibbs():
 
 PARTS = {
     "compare": compare,
-    "goals": goals,
+    "ratios": ratios,
     "scaling": scaling,
     "start": first_impression,
     "gibbs": gibbs,

@@ -5,7 +5,7 @@ from importlib import import_module
 import lazy_loader
 from wrapt import register_post_import_hook
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # The names are listed in __init__.pyi. Each loads its module on first use, which keeps Numba,
 # ArviZ and the samplers out of the import.

@@ -26,6 +26,7 @@ def main() -> int:
     print(f"Goal: every posterior mean to within {goal}, with 95% confidence", flush=True)
     _, report = gibbs.sample_until(rule)
     print(f"\n{report}")
+    print("These intervals rest on a working likelihood, and are likely to be too narrow.")
     return 0 if report.met else 1
 
 

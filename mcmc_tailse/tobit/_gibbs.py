@@ -26,6 +26,11 @@ class TobitQuantileGibbs:
     The latent response is ``X @ beta`` plus asymmetric Laplace noise of scale ``sigma``,
     and ``y`` is the larger of that and ``censor_at`` (Kozumi and Kobayashi 2011).
 
+    That likelihood is only a working one, so the credible intervals are usually too narrow to be
+    confidence intervals. With normal errors, 95% intervals for a slope covered 77% to 92%. At a
+    quantile that was mostly censored the slope was biased, and they covered 9%. ``docs/tobit.md``
+    has the study.
+
     Parameters
     ----------
     X : array_like or pandas.DataFrame

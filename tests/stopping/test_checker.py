@@ -136,3 +136,10 @@ def test_the_next_check_is_halfway_to_an_end_that_includes_the_burn_in(burn_in):
     # A count is skipped once and for all. A share is part of the run that grows.
     expected = np.sqrt(1000 * (500 + projected)) if burn_in < 1 else 500 + np.sqrt(500 * projected)
     assert judge.due(4) == np.ceil(expected)
+
+
+def test_a_projection_is_held_against_what_the_burn_in_leaves_of_the_budget():
+    x = np.random.default_rng(1).normal(size=(4, 1000))
+    judge = checker.Checker(mt.FixedWidth(min_ess=4000), burn_in=500)
+    with pytest.warns(mt.StoppingWarning, match="the budget allows about 600"):
+        judge.poll(4, 1000, lambda: read(x), budget=1100)
