@@ -1,6 +1,8 @@
 # Each target builds the environment that it needs.
 PYTHON ?= python3
 VENV ?= .venv
+# For the quick suite; 0 runs it in pytest's own process.
+PROCESSES ?= 2
 BIN := $(VENV)/bin
 
 .PHONY: demo docs test test-slow test-all test-oldest lint wheel
@@ -9,7 +11,7 @@ demo: $(VENV)/.core
 	$(BIN)/python -m mcmc_tailse.tobit
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --suite quick
+	$(BIN)/python -m pytest --suite quick --numprocesses $(PROCESSES) --dist loadfile
 
 test-slow: $(VENV)/.dev
 	$(BIN)/python -m pytest --suite slow

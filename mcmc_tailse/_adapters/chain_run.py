@@ -70,15 +70,15 @@ class ChainRun(Run):
         )
         sampler.start(store)
         self._sampler, self._results, self._store = sampler, results, store
-        self.description, self.set_aside = description, store.set_aside
-        self.kept_apart: Groups = {}  # more groups for the result, such as an earlier attempt's
+        self.description, self.first_attempt_draws = description, store.first_attempt_draws
+        self.first_attempt_groups: Groups = {}  # for the result
         self.chains, self.tune = store.chains, store.tune
         # Ctrl-C inside the store could leave the rows, the steps and the saves at odds.
         self.fragile = (ChainStore.__module__, *sampler.fragile)
         self.resumed, self.on_disk = stored is not None, checkpoint is not None
         # nutpie samples on by itself. Showing no more than was asked for keeps the stopping point
         # a function of the seed, whatever the timing.
-        self._goal, self._max_draws = store.length, max_draws - store.set_aside
+        self._goal, self._max_draws = store.length, max_draws - store.first_attempt_draws
 
     @property
     def length(self) -> int:
@@ -113,8 +113,8 @@ class ChainRun(Run):
             provenance=Provenance.of_run(self.description, self._store.states),
         )
 
-    def close(self, judged: bool) -> None:
-        if not judged:
+    def close(self, ended_by_check: bool) -> None:
+        if not ended_by_check:
             self._goal = max(self._goal, self._max_draws)
         try:
             self._sampler.stop(self._store)
@@ -122,7 +122,7 @@ class ChainRun(Run):
             self._store.save()
 
     def to_arviz(self) -> Any:
-        groups = self._results.groups(self._store, self.length) | self.kept_apart
+        groups = self._results.groups(self._store, self.length) | self.first_attempt_groups
         if not all(self._store.states):
             return from_groups(groups)
         return result_state.with_state(groups, self._store, self.length)

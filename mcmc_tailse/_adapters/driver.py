@@ -54,8 +54,8 @@ class Run(ABC):
         return self.length
 
     @property
-    def spoiled(self) -> int:
-        """The first draws that a repair has made into burn-in."""
+    def forced_burn_in(self) -> int:
+        """The steps made before stray walkers were last moved, which become burn-in. emcee only."""
         return 0
 
     @abstractmethod
@@ -78,7 +78,7 @@ class Run(ABC):
         """Give what the report should say of how the draws were made."""
         return ()
 
-    def close(self, judged: bool) -> None:  # noqa: B027
+    def close(self, ended_by_check: bool) -> None:  # noqa: B027
         """Stop sampling and release resources. If a check ended the run, ``length`` must stay."""
 
 
@@ -90,7 +90,7 @@ def drive(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> tupl
     try:
         ending = _sample_and_close(run, checker, budget, progressbar)
     except KeyboardInterrupt:
-        checker.wants_repair = False
+        checker.wants_retuning = False
         idata, report = _finish(run, checker, INTERRUPTED)
     except Exception as error:
         _attach_draws(error, run, checker)
@@ -98,7 +98,7 @@ def drive(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> tupl
     else:
         idata, report = _finish(run, checker, ending)
     try:
-        if not checker.wants_repair:
+        if not checker.wants_retuning:
             warn_if_unmet(report)
     except Warning as error:  # The user has turned warnings into errors.
         attach(error, idata, report)
@@ -131,9 +131,12 @@ def _sample(
     bar: ProgressBar,
     raise_if_signalled: Callable[[], None],
 ) -> Ending:
-    began, free_steps = time.monotonic(), checker.skipped  # A fixed burn-in is not in the budget.
-    most = free_steps + budget.draws_left
-    checker.start_after(run.spoiled)
+    began, fixed_burn_in = (
+        time.monotonic(),
+        checker.fixed_burn_in,
+    )  # A fixed burn-in is not in the budget.
+    most = fixed_burn_in + budget.draws_left
+    checker.start_after(run.forced_burn_in)
     if run.resumed and (held := run.draws()):
         checker.catch_up(held)
     checker.pace = Pace(run.tune)
@@ -145,16 +148,16 @@ def _sample(
         fitting = draws_that_fit(wanted, run.draw_bytes, run.length) if wanted > 0 else 0
         if fitting:
             run.advance(run.length + fitting)
-        checker.start_after(run.spoiled)
-        reach = float(most)  # the length that the budget allows
-        if pace := checker.pace.seconds_per_draw:
+        checker.start_after(run.forced_burn_in)
+        max_length = float(most)  # the length that the budget allows
+        if seconds_per_draw := checker.pace.seconds_per_draw:
             seconds_left = budget.seconds_left - (time.monotonic() - began)
-            reach = min(most, run.length + seconds_left / pace)
-        checker.poll(run.chains, run.length, run.draws, reach, made=run.made)
+            max_length = min(most, run.length + seconds_left / seconds_per_draw)
+        checker.poll(run.chains, run.length, run.draws, max_length, made=run.made)
         bar.follow(checker, run.length, run.status())
-        if checker.wants_repair:
+        if checker.wants_retuning:
             return Ending(End.FINISHED, "it was ended in order to be tuned again")
-        draws, seconds = run.length - free_steps, time.monotonic() - began
+        draws, seconds = run.length - fixed_burn_in, time.monotonic() - began
         full = wanted > 0 and not fitting
         if ending := why_end(checker.met, checker.gave_up, budget, draws, seconds, full):
             return ending

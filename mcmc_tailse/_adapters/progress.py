@@ -47,12 +47,12 @@ class ProgressBar:
 
     def follow(self, checker: Checker, length: int, status: str = "") -> None:
         """Redraw the bar for chains of this length, with their burn-in."""
-        if (left := checker.discarded - length) > 0:
+        if (left := checker.latest_burn_in - length) > 0:
             status = status or f"burn-in, {left:,} steps left"
         check = checker.checks[-1] if checker.checks else None
         draws = max(-left, 0)
         forecast = _forecast(checker, draws)
-        self.show(draws, check, status, checker.discarded, checker.divergences, forecast)
+        self.show(draws, check, status, checker.latest_burn_in, checker.divergences, forecast)
 
     def show(
         self,

@@ -66,7 +66,7 @@ class ChainStore:
         self.unrecorded = self.tune - self.warm_up  # the first steps, which leave no row
         first = description.get("first_attempt")
         # The draws of an earlier attempt, which the budget covers too.
-        self.set_aside = first["draws"] if first else 0
+        self.first_attempt_draws = first["draws"] if first else 0
         self.draw_bytes = 0  # of one row of all chains
         self._chains = [_Chain() for _ in range(self.chains)]
         self._tuned = [0] * self.chains  # the steps of the latest tuning

@@ -94,7 +94,7 @@ class Watch:
 
     def _ending(self, length: int, seconds: float) -> Ending | None:
         checker = self._checker
-        draws = length - checker.skipped
+        draws = length - checker.fixed_burn_in
         ending = why_end(checker.met, checker.gave_up, self._budget, draws, seconds)
         if ending and ending.kind is End.OUT_OF_TIME:
             self._refresh()

@@ -1,4 +1,4 @@
-"""The one way in which users' data becomes ``Draws``. It is `open_run`, and then `prepare`."""
+"""Turn users' data into ``Draws``: `open_run`, and then `prepare`, or `assess` for a rule."""
 
 import inspect
 from collections.abc import Sequence

@@ -19,7 +19,7 @@ WEIGHTS = ("weight", "weights", "wt", "mult", "multiplicity", "repeats")
 _LOG_WEIGHTS = ("logweight", "logweights", "logwt", "logw", "lnweight")
 _FEWEST_ROWS = 30  # to tell a sum of 1 from chance
 # The repeated rows are joined into a second copy, and one parameter's are copied often in a check.
-_COPIES, _WORKING_COPIES = 2, 16
+_COPIES, _WORKING_COPIES = 2, 32
 
 
 def repeat_rows(parts: Sequence[Draws], given: Any) -> list[Draws]:

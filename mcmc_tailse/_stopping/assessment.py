@@ -55,8 +55,8 @@ class Assessment:
         return "; ".join(shortfall.cause for shortfall in self.shortfalls)
 
     @property
-    def lead(self) -> str:
-        """The same, without what merely follows."""
+    def main_causes(self) -> str:
+        """Why the rule is not met, naming only the root causes."""
         return "; ".join(shortfall.cause for shortfall in root_causes(self.shortfalls))
 
     @cached_property
@@ -136,7 +136,7 @@ class Assessment:
         others = self._consequences(roots, explained=bool(remedy))
         unjudged = remedies.on_unjudged(measures)
         return ReportDetails(
-            lead=self.lead,
+            main_causes=self.main_causes,
             remedies=remedy,
             consequences=[note for note in others if note not in remedy],
             elements=[*measures.elements, *self.labels[len(measures.labels) :]],
@@ -183,7 +183,7 @@ class Assessment:
         if seconds_per_draw:
             details = replace(details, attrs={**details.attrs, PACE_ATTR: seconds_per_draw})
         notes = [*details.remedies, *details.consequences]
-        if self.blocked_by is not Kind.STRAYS:  # They pass for heavy tails.
+        if self.blocked_by is not Kind.STRAYS:  # Stray chains look like heavy tails.
             notes += remedies.on_targets(measures)
         notes += remedies.on_widening(measures)
         if self.diagnose and not details.remedies:

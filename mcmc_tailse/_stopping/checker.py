@@ -48,17 +48,17 @@ class Checker:
             raise TypeError(f"rule={rule!r} is not valid; give a FixedWidth or a FixedVolume.")
         check_burn_in(burn_in)
         self.rule, self._give_up, self._burn_in = rule, give_up, burn_in
-        self.skipped = fixed_count(burn_in)  # the draws that no check will ever see
+        self.fixed_burn_in = fixed_count(burn_in)  # the draws that no check will ever see
         self.checks: list[Check] = []
         self._lengths: list[int] = []  # at each of them
         self._latest: Assessment | None = None
         self._focus: Focus | None = None
         self._waited_for = ""
-        self._spoiled = 0  # the first draws, which a repair has made into burn-in
+        self._forced_burn_in = 0  # the first draws, made before stray walkers were moved
         self.pace = Pace()
-        # Says whether a check shows a fault that the driver will mend in a second attempt.
-        self.repairable: Callable[[Assessment], bool] = lambda assessment: False
-        self.wants_repair = False
+        # Set by run_model: whether to end this attempt, and tune again with a higher target_accept.
+        self.should_retune: Callable[[Assessment], bool] = lambda assessment: False
+        self.wants_retuning = False
         self._fits = self._warned = self._warned_of_draws = False
 
     @property
@@ -74,7 +74,7 @@ class Checker:
     @property
     def done(self) -> bool:
         """Whether the latest check ends the run."""
-        return self.met or self.gave_up or self.wants_repair
+        return self.met or self.gave_up or self.wants_retuning
 
     @property
     def checked(self) -> int:
@@ -82,9 +82,9 @@ class Checker:
         return self._lengths[-1] if self._lengths else 0
 
     @property
-    def discarded(self) -> int:
+    def latest_burn_in(self) -> int:
         """The burn-in at the latest check."""
-        return self.checked - self.checks[-1].draws if self.checks else self.skipped
+        return self.checked - self.checks[-1].draws if self.checks else self.fixed_burn_in
 
     @property
     def divergences(self) -> int:
@@ -99,20 +99,20 @@ class Checker:
         """The latest check."""
         return self._latest
 
-    def start_after(self, spoiled: int) -> None:
+    def start_after(self, forced_burn_in: int) -> None:
         """Count the first draws as burn-in, before any that is chosen, and check afresh."""
-        if spoiled > self.skipped:
+        if forced_burn_in > self.fixed_burn_in:
             self._burn_in = 0 if fixed_count(self._burn_in) else self._burn_in
-            self.skipped = self._spoiled = spoiled
+            self.fixed_burn_in = self._forced_burn_in = forced_burn_in
             self.checks, self._lengths, self._latest, self._focus = [], [], None, None
 
     def _assess(self, draws: Draws) -> Assessment:
-        return assess(self.rule, draws.after(self._spoiled), self._burn_in)
+        return assess(self.rule, draws.after(self._forced_burn_in), self._burn_in)
 
     def burn_in_of(self, draws: Draws) -> int:
         """Give the burn-in that a report on these draws would have."""
-        if self.skipped or not self._burn_in:
-            return min(self.skipped, draws.length)
+        if self.fixed_burn_in or not self._burn_in:
+            return min(self.fixed_burn_in, draws.length)
         return self.report(draws).burn_in
 
     def validate(self, draws: Draws) -> None:
@@ -123,35 +123,37 @@ class Checker:
     def due(self, chains: int) -> int:
         """Give the chain length at which to check next."""
         if self._latest is None:
-            return self.skipped + first_check(self.rule, chains)
+            return self.fixed_burn_in + first_check(self.rule, chains)
         projected = self._latest.projected_draws
-        projected = projected and projected + self.discarded - self.skipped
+        projected = projected and projected + self.latest_burn_in - self.fixed_burn_in
         if self._latest.blocked_by in (Kind.DIVERGENCES, Kind.STALLS) and not self._latest.hopeless:
-            projected = math.ceil(_WHILE_IN_DOUBT * (self.checked - self.skipped))
-        return self.skipped + next_check(self.rule, self.checked - self.skipped, projected)
+            projected = math.ceil(_WHILE_IN_DOUBT * (self.checked - self.fixed_burn_in))
+        return self.fixed_burn_in + next_check(
+            self.rule, self.checked - self.fixed_burn_in, projected
+        )
 
     def poll(
         self,
         chains: int,
         length: int,
         fetch: Callable[[], Draws | None],
-        budget: float = math.inf,
+        max_length: float = math.inf,
         now: bool = False,
         made: int | None = None,
     ) -> bool:
         """Check the run if that is due, or asked for ``now``, and say whether it should end.
 
-        ``fetch`` gives the draws, and is called only if they are needed. ``budget`` is the length
-        that the chains may reach. ``made`` counts any draws beyond ``length`` too.
+        ``fetch`` gives the draws, and is called only if they are needed. ``max_length`` is the
+        length that the chains may reach. ``made`` counts any draws beyond ``length`` too.
         """
         self.pace.pause(length if made is None else made)
-        due = length > self.skipped and (now or length >= self.due(chains))
+        due = length > self.fixed_burn_in and (now or length >= self.due(chains))
         if (due or not self._fits) and (draws := fetch()):
             if not self._fits:  # A misspelt name should not wait for the first check.
                 self.validate(draws)
             if due:
                 self.check(draws, whole=now)
-                self.give_warnings(budget - self.discarded)
+                self.give_warnings(max_length - self.latest_burn_in)
         self.pace.go()
         return self.done
 
@@ -163,7 +165,7 @@ class Checker:
             latest = self._assess(draws)
             self._focus = choose_focus(latest)
         self._waited_for = _length_set_by(self._latest) if latest.met else ""
-        self._latest, self.wants_repair = latest, self.repairable(latest)
+        self._latest, self.wants_retuning = latest, self.should_retune(latest)
         self.checks.append(latest.as_check())
         self._lengths.append(draws.length)
         return self.done
@@ -175,7 +177,7 @@ class Checker:
                 self.check(draws)  # The later draws exist, so it is they that must pass.
                 return
 
-    def give_warnings(self, budget: float = math.inf) -> None:
+    def give_warnings(self, max_length: float = math.inf) -> None:
         """Warn, once each, of doubtful draws, and of a run that is slow or will miss its budget."""
         if (assessment := self._latest) is None:
             return
@@ -185,33 +187,33 @@ class Checker:
             warn_of_draws(measures)
         if self._warned or self.done or not self.rule.diagnose:
             return
-        if check.draws >= budget:
+        if check.draws >= max_length:
             return  # The warning about the result is about to follow.
-        outlook = _outlook(assessment, budget)
+        outlook = _outlook(assessment, max_length)
         if not outlook:
             return
         self._warned = True
         notes = [*assessment.advice(), *assessment.on_sampler()]
         warn(
-            " ".join([f"{outlook}: {assessment.lead}.", *notes, "Sampling goes on."]),
+            " ".join([f"{outlook}: {assessment.main_causes}.", *notes, "Sampling goes on."]),
             StoppingWarning,
         )
 
     def report(self, draws: Draws | None, ending: Ending | None = None) -> Report:
         """Describe exactly these draws and how their run ended, without moving the schedule."""
         ending = None if ending and ending.kind is End.MET else ending
-        if draws is None or draws.length <= self.skipped:
+        if draws is None or draws.length <= self.fixed_burn_in:
             clauses = [ending.clause] if ending else []
             reason = NOT_REACHED + "; ".join([*clauses, "there are no draws"])
             divergences = stats.count_flagged(draws, stats.DIVERGING) if draws else None
             chains, length = (draws.chains, draws.length) if draws else (0, 0)
             return Report(False, reason, 0, chains, divergences=divergences, burn_in=length)
         assessment = self._latest
-        judged = assessment and (assessment.measures.draws.chains, self.checked)
+        checked_shape = assessment and (assessment.measures.draws.chains, self.checked)
         if (
             assessment is None
             or assessment.measures.partial
-            or judged != (draws.chains, draws.length)
+            or checked_shape != (draws.chains, draws.length)
         ):
             assessment = self._assess(draws)
         report = assessment.report(self.pace.seconds_per_draw)
@@ -252,17 +254,19 @@ def _length_set_by(before: Assessment | None) -> str:
     if before.met:
         return ""
     draws = before.measures.draws.length
-    return f"What set the run's length, at the check before ({draws:,} draws): {before.lead}."
+    return (
+        f"What set the run's length, at the check before ({draws:,} draws): {before.main_causes}."
+    )
 
 
-def _outlook(assessment: Assessment, budget: float) -> str:
+def _outlook(assessment: Assessment, max_length: float) -> str:
     """Say what is worrying about a run that goes on, if anything."""
     if assessment.hopeless:
         return "More draws cannot meet the rule"
     draws, projected = assessment.measures.draws.length, assessment.projected_draws or math.nan
-    allowed = f"and the budget allows about {budget:,.0f}"
+    allowed = f"and the budget allows about {max_length:,.0f}"
     if assessment.blocked_by in (Kind.GOAL, Kind.TOO_FEW_DRAWS):
-        if projected > _MARGIN * budget:
+        if projected > _MARGIN * max_length:
             need = "over a million" if projected >= ENDLESS else f"about {projected:,.0f}"
             return f"The rule should need {need} draws in each chain, {allowed}"
     elif assessment.blocked_by is Kind.STRAYS:
@@ -271,7 +275,10 @@ def _outlook(assessment: Assessment, budget: float) -> str:
     elif draws >= PATIENCE:
         if not projected <= 2 * draws:  # NaN means that it cannot be told.
             return f"The rule is still blocked after {draws:,} draws in each chain"
-    elif projected / _MARGIN_WHILE_BLOCKED > budget and _MARGIN_WHILE_BLOCKED * draws >= budget:
+    elif (
+        projected / _MARGIN_WHILE_BLOCKED > max_length
+        and _MARGIN_WHILE_BLOCKED * draws >= max_length
+    ):
         return f"The rule looks far from met after {draws:,} draws in each chain, {allowed}"
     return ""
 

@@ -17,7 +17,7 @@ TARGET_QUANTILES = ", so target quantiles instead"  # advice that ends a cause
 class ReportDetails:
     """The report's ``reason`` and ``notes`` are complete. This says which parts matter."""
 
-    lead: str = ""  # the root causes; empty if the reason is to be given whole
+    main_causes: str = ""  # the root causes; empty if the reason is to be given whole
     ending: str = ""  # the clause on why a driver stopped short
     end: End | None = None  # the kind of that ending
     remedies: Sequence[str] = ()  # the notes on those causes

@@ -16,7 +16,7 @@ class End(Enum):
     OUT_OF_DRAWS = auto()
     OUT_OF_MEMORY = auto()
     OUT_OF_TIME = auto()
-    FINISHED = auto()  # the sampler ended by itself
+    FINISHED = auto()  # the sampler ended by itself, or was stopped to be tuned again
     INTERRUPTED = auto()
     FAILED = auto()  # the sampler, or the model
 

@@ -157,6 +157,7 @@ def unmeasured_slow_variable(limits: Limits, measures: Measures) -> Shortfall | 
 def high_r_hat(limits: Limits, measures: Measures) -> Shortfall | None:
     if not limits.max_r_hat:
         return None
+    # R-hat^2 - 1 falls as 1 / n.
     growth = (measures.r_hat**2 - 1) / (limits.max_r_hat**2 - 1)
     if not (failing := growth > 1).any():
         return None

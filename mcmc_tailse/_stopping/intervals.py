@@ -26,7 +26,7 @@ from mcmc_tailse._variance.estimate import LongRun
 # to believe it is decided later, over all targets together.
 PER_TARGET = (
     *("estimate", "scale", "mcse", "ess", "half_width", "finest", "critical"),
-    *("slow_chance", "slow_source", "slow_slope", "slow_factor", "slow_ess", "slow_half_width"),
+    *("slow_p_value", "slow_source", "slow_slope", "slow_factor", "slow_ess", "slow_half_width"),
 )
 
 Estimand = float | Literal["sd"] | None  # a quantile, the sd, or the mean
@@ -46,7 +46,7 @@ _USUAL_TAIL, _USUAL_ERROR = 0.025, 0.005
 
 
 @dataclass(frozen=True)
-class Level:
+class IntervalSettings:
     """How to turn a variance into an interval."""
 
     confidence: float  # of one interval
@@ -54,7 +54,9 @@ class Level:
     slow: SlowVariables | None
 
 
-def interval(screened: ScreenedDraws, estimand: Estimand, level: Level) -> dict[str, Any]:
+def interval(
+    screened: ScreenedDraws, estimand: Estimand, settings: IntervalSettings
+) -> dict[str, Any]:
     """Give the ``PER_TARGET`` measures.
 
     ``finest`` is the half-width of a quantile whose interval reaches only the neighbouring values
@@ -62,20 +64,20 @@ def interval(screened: ScreenedDraws, estimand: Estimand, level: Level) -> dict[
     that a quantile's interval spans on each side, in probability, and is 0 for a mean or an sd.
     """
     if estimand is None:
-        plain, columns, half_width = _of_mean(screened, level)
+        plain, columns, half_width = _of_mean(screened, settings)
     elif estimand == "sd":
-        plain, columns, half_width = _of_sd(screened, level)
+        plain, columns, half_width = _of_sd(screened, settings)
     else:
-        plain, columns, half_width = _of_quantile(screened, estimand, level)
+        plain, columns, half_width = _of_quantile(screened, estimand, settings)
     ess, width = columns["ess"], columns["half_width"]
     columns = dict.fromkeys(("finest", "critical"), np.zeros(len(ess))) | columns
-    if level.slow is None:
+    if settings.slow is None:
         return dict.fromkeys(PER_TARGET, np.ones(len(ess))) | columns
-    slow = correct(plain, level.slow, screened, indicator=estimand not in (None, "sd"))
+    slow = correct(plain, settings.slow, screened, indicator=estimand not in (None, "sd"))
     corrected = (slow.factor > 1).any()
     widened = half_width(slow.factor, _SLOW_NOISE * slow.log_noise) if corrected else width
     return columns | {
-        "slow_chance": slow.chance,
+        "slow_p_value": slow.p_value,
         "slow_source": slow.source,
         "slow_slope": slow.slope,
         "slow_factor": np.fmax(slow.factor * ess / plain.ess, 1),
@@ -88,17 +90,17 @@ def interval(screened: ScreenedDraws, estimand: Estimand, level: Level) -> dict[
 _Parts = tuple[LongRun, dict[str, Any], Callable[[Any, Any], Floats]]
 
 
-def _of_mean(screened: ScreenedDraws, level: Level) -> _Parts:
+def _of_mean(screened: ScreenedDraws, settings: IntervalSettings) -> _Parts:
     plain, mcse = screened.of_mean, mcse_of_mean(screened)
 
     def half_width(factor: Any, least_noise: Any) -> Floats:
-        return np.asarray(_critical_value(plain, level, least_noise) * mcse * np.sqrt(factor))
+        return np.asarray(_critical_value(plain, settings, least_noise) * mcse * np.sqrt(factor))
 
     columns = {"estimate": screened.mean, "scale": screened.sd, "mcse": mcse, "ess": plain.ess}
     return plain, columns | {"half_width": half_width(1.0, 0.0)}, half_width
 
 
-def _of_sd(screened: ScreenedDraws, level: Level) -> _Parts:
+def _of_sd(screened: ScreenedDraws, settings: IntervalSettings) -> _Parts:
     plain, sd = of_squares(screened), screened.sd
     # The squares of an evenly split coin are all equal.
     even = plain.series.constant & ~screened.series.constant
@@ -107,7 +109,7 @@ def _of_sd(screened: ScreenedDraws, level: Level) -> _Parts:
     centring = 4 * mcse_of_mean(screened) ** 2 / (2 * sd)
 
     def half_width(factor: Any, least_noise: Any) -> Floats:
-        critical = np.where(even, 0, _critical_value(plain, level, least_noise))
+        critical = np.where(even, 0, _critical_value(plain, settings, least_noise))
         return np.asarray(np.hypot(critical * mcse * np.sqrt(factor), centring))
 
     ess = np.where(even, screened.of_mean.ess, plain.ess)
@@ -115,7 +117,7 @@ def _of_sd(screened: ScreenedDraws, level: Level) -> _Parts:
     return plain, columns | {"half_width": half_width(1.0, 0.0)}, half_width
 
 
-def _of_quantile(screened: ScreenedDraws, prob: float, level: Level) -> _Parts:
+def _of_quantile(screened: ScreenedDraws, prob: float, settings: IntervalSettings) -> _Parts:
     from scipy.special import ndtr
 
     plain, ordered = of_quantile(screened, prob), screened.ordered
@@ -127,9 +129,9 @@ def _of_quantile(screened: ScreenedDraws, prob: float, level: Level) -> _Parts:
         return np.hypot(np.maximum(cut - low, high - cut) * screened.scale, critical * from_angle)
 
     def half_width(factor: Any, least_noise: Any) -> Floats:
-        return longer_side(plain.ess / factor, _critical_value(plain, level, least_noise))
+        return longer_side(plain.ess / factor, _critical_value(plain, settings, least_noise))
 
-    ess, critical = plain.ess, _critical_value(plain, level, 0.0)
+    ess, critical = plain.ess, _critical_value(plain, settings, 0.0)
     width = longer_side(ess, critical)
     first, last = ranks.places(ordered, cut)
     # A tie has two edges, and the chain may cross the lower one far more slowly.
@@ -137,7 +139,7 @@ def _of_quantile(screened: ScreenedDraws, prob: float, level: Level) -> _Parts:
         below = screened.long_run((screened.values < cut[:, None, None]).astype(float))
         slower = tied & (below.ess < ess)
         ess = np.where(slower, below.ess, ess)
-        critical = np.where(slower, _critical_value(below, level, 0.0), critical)
+        critical = np.where(slower, _critical_value(below, settings, 0.0), critical)
         width = np.maximum(longer_side(ess, critical), width)
     rows = np.arange(len(cut))
     lower, upper = (ordered[rows, np.clip(i, 0, ordered.shape[1] - 1)] for i in (first - 1, last))
@@ -175,17 +177,20 @@ def _robust_scale(screened: ScreenedDraws, prob: float) -> Floats:
     return np.minimum(scale * screened.scale, screened.sd)
 
 
-def _critical_value(result: LongRun, level: Level, least_noise: Floats | float) -> Any:
+def _critical_value(
+    result: LongRun, settings: IntervalSettings, least_noise: Floats | float
+) -> Any:
     from scipy.special import ndtri, stdtrit
 
-    if not level.student:
-        return ndtri((1 + level.confidence) / 2)
-    freedom = np.maximum(2 / np.maximum(_stopping_noise(result), least_noise), 1)
-    return stdtrit(freedom, (1 + level.confidence) / 2)
+    if not settings.student:
+        return ndtri((1 + settings.confidence) / 2)
+    # Satterthwaite: the variance of log s^2 is about 2 / dof.
+    dof = np.maximum(2 / np.maximum(_stopping_noise(result), least_noise), 1)
+    return stdtrit(dof, (1 + settings.confidence) / 2)
 
 
 def _stopping_noise(result: LongRun) -> Floats:
-    """The variance of the estimate's logarithm, as it is when a run stops on it."""
+    """Var(log of the estimated long-run variance), raised for kurtosis and optional stopping."""
     series = result.series
     third, fourth = series.higher_moments
     # Rare events make the variance itself noisy, and lowest just when the mean is too low.

@@ -20,7 +20,13 @@ from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping import slow_parts
 from mcmc_tailse._stopping.divergences import DivergencePattern, divergence_pattern
-from mcmc_tailse._stopping.intervals import PER_TARGET, Estimand, Level, interval, probability_goal
+from mcmc_tailse._stopping.intervals import (
+    PER_TARGET,
+    Estimand,
+    IntervalSettings,
+    interval,
+    probability_goal,
+)
 from mcmc_tailse._stopping.slowness import survey
 from mcmc_tailse._types import Flags, Floats, Ints
 from mcmc_tailse._variance.auto import Auto
@@ -40,7 +46,7 @@ BEYOND_DOUBT = 3.0  # standard errors
 class Request:
     """What a rule wants measured. Flags have an entry for each parameter."""
 
-    probs: Sequence[Estimand]  # the mean comes first
+    estimands: Sequence[Estimand]  # None (the mean), "sd" or a probability; any mean comes first
     estimator: Estimator
     confidence: float
     simultaneous: bool = False
@@ -82,7 +88,7 @@ class Measures:
     mcse: Floats
     ess: Floats
     half_width: Floats
-    target: Floats  # the half-width that is asked for
+    target: Floats  # the largest half-width allowed, named after the report's column
     between_values: Flags  # whether that was widened to a step of a discrete parameter
     in_probability: Flags  # whether it is a quantile that is precise in probability alone
     rounding_step: Floats
@@ -97,9 +103,9 @@ class Measures:
     drift_end: Floats  # the draw at which a drift from the start ends; 0 if there is none
     slow_labels: list[str]
     slow_source: Ints  # the place in ``slow_labels`` of the variable that corrected it, or -1
-    slow_slope: Floats
-    slow_factor: Floats
-    slow_ess: Floats  # that variable's own
+    slow_slope: Floats  # of the standardised series on that variable's normal scores
+    slow_factor: Floats  # the inflation of the long-run variance; 1 if there is none
+    slow_ess: Floats  # that variable's ESS; infinite if it adds little to this target's variance
 
     @property
     def lasting_doubts(self) -> list[Doubt]:
@@ -163,28 +169,35 @@ class _Targets:
 
 def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     """Measure the targets in ``draws``, with the help of everything that was ``recorded``."""
-    helpers = slow_parts.recorded_variables(recorded)
-    rough, times = survey(draws, helpers if request.use_all_variables else None, request.estimator)
-    left_out = _constants_to_leave_out(request, rough)
+    # Rough autocorrelation times pick the slow variables that may widen an interval.
+    covariates = slow_parts.recorded_variables(recorded)
+    pilot, covariate_taus = survey(
+        draws, covariates if request.use_all_variables else None, request.estimator
+    )
+    left_out = _constants_to_leave_out(request, pilot)
     kept = request.wanted & ~left_out
-    count = int(kept.sum()) * len(request.probs)
+    target_count = int(kept.sum()) * len(request.estimands)
 
-    quickest = rough["slowness"][kept & (rough["slowness"] > 0)].min(initial=np.inf)
-    slowest = slow_parts.slowest_variables(helpers, times, quickest, request.estimator)
-    level = Level(_confidence_of_each(request, count), request.student, slowest)
+    least_tau = pilot["slowness"][kept & (pilot["slowness"] > 0)].min(initial=np.inf)
+    slowest = slow_parts.slowest_variables(covariates, covariate_taus, least_tau, request.estimator)
+    settings = IntervalSettings(
+        _confidence_of_each(request, target_count), request.student, slowest
+    )
 
     measured = np.ones_like(kept)
     if request.only is not None and (kept & request.only).any():
-        measured = kept = kept & (request.only | (rough["problem"] != Problem.NONE))
-    results = _measure_parameters(request, level, draws, measured)
+        measured = kept = kept & (request.only | (pilot["problem"] != Problem.NONE))
+    results = _measure_parameters(request, settings, draws, measured)
     targets = _choose_targets(request, results, draws, kept)
-    if targets.replaced.any() and 0.5 not in request.probs:
-        _put_medians(results, targets.replaced, draws, request, level)
+    if targets.replaced.any() and 0.5 not in request.estimands:
+        _put_medians(results, targets.replaced, draws, request, settings)
 
     names, rows = draws.labels(), _rows(results, targets)
-    intervals = _corrected({name: results[name][targets.chosen] for name in PER_TARGET}, count)
+    intervals = _corrected(
+        {name: results[name][targets.chosen] for name in PER_TARGET}, target_count
+    )
     finest, critical = (results[name][targets.chosen] for name in ("finest", "critical"))
-    goals = _goals(request, rows, intervals, finest, critical)
+    goals = _tolerances(request, rows, intervals, finest, critical)
     elements = [names[i] for i in rows["parameter"]]
     return Measures(
         draws=draws,
@@ -192,7 +205,7 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
         estimator=request.estimator,
         partial=request.only is not None,
         constants=tuple(names[i] for i in np.flatnonzero(left_out)),
-        blanks=[names[i] for i in np.flatnonzero(left_out & (rough["blank"] > 0))],
+        blanks=[names[i] for i in np.flatnonzero(left_out & (pilot["blank"] > 0))],
         replaced=targets.replaced,
         without_sd=targets.without_sd,
         capped=[names[i] for i in np.flatnonzero(kept & results["capped"])],
@@ -205,35 +218,35 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     )
 
 
-def _constants_to_leave_out(request: Request, rough: np.ndarray) -> Flags:
+def _constants_to_leave_out(request: Request, pilot: np.ndarray) -> Flags:
     """Flag the constant parameters that nobody named, unless that would leave nothing to judge."""
-    constant = rough["constant"] > 0
+    constant = pilot["constant"] > 0
     others_vary = (request.wanted & ~constant).any()
     return np.asarray(constant & request.wanted & ~np.asarray(request.named) & others_vary)
 
 
-def _confidence_of_each(request: Request, count: int) -> float:
+def _confidence_of_each(request: Request, target_count: int) -> float:
     # Sidak's level holds for jointly normal errors, however they are correlated.
-    return request.confidence ** (1 / count) if request.simultaneous else request.confidence
+    return request.confidence ** (1 / target_count) if request.simultaneous else request.confidence
 
 
 def _choose_targets(request: Request, results: np.ndarray, draws: Draws, kept: Flags) -> _Targets:
     """Where nobody named a heavy-tailed parameter, put its median for its mean, and drop its sd."""
-    sd_column = np.array([each == "sd" for each in request.probs])
-    numbers = [None if each == "sd" else each for each in request.probs]
+    sd_column = np.array([each == "sd" for each in request.estimands])
+    numbers = [None if each == "sd" else each for each in request.estimands]
     probs = np.tile(np.array(numbers, dtype=float), (len(results), 1))
-    chosen = np.repeat(kept[:, None], len(request.probs), axis=1)
+    chosen = np.repeat(kept[:, None], len(request.estimands), axis=1)
     unnamed = kept & ~np.asarray(request.named)
 
     heavy = _too_heavy(request, results, draws) | request.heavy
-    replaced = unnamed & heavy & (None in request.probs)
-    if 0.5 in request.probs:
+    replaced = unnamed & heavy & (None in request.estimands)
+    if 0.5 in request.estimands:
         chosen[replaced, 0] = False
     else:
         probs[replaced, 0] = 0.5
 
     heavy_for_sd = heavy | (results["heavy_for_sd"] > 0)
-    may_drop_sd = sd_column.any() and len(request.probs) > 1
+    may_drop_sd = sd_column.any() and len(request.estimands) > 1
     without_sd = unnamed & (heavy_for_sd | (results["spiky"] > 0)) & may_drop_sd
     chosen[np.ix_(without_sd, sd_column)] = False
     return _Targets(chosen, probs, sd_column, heavy, heavy_for_sd, replaced, without_sd)
@@ -254,7 +267,7 @@ def _rows(results: np.ndarray, targets: _Targets) -> dict[str, Any]:
     return rows | {"parameter": parameter, "prob": prob, "is_sd": is_sd}
 
 
-def _goals(
+def _tolerances(
     request: Request,
     rows: dict[str, Any],
     intervals: dict[str, Any],
@@ -288,12 +301,14 @@ def _labels(elements: list[str], prob: Floats, is_sd: Flags) -> list[str]:
     return [name + suffix for name, suffix in zip(elements, suffixes, strict=True)]
 
 
-def _measure_parameters(request: Request, level: Level, draws: Draws, chosen: Flags) -> np.ndarray:
+def _measure_parameters(
+    request: Request, settings: IntervalSettings, draws: Draws, chosen: Flags
+) -> np.ndarray:
     """Give a record for every parameter. Those that are not ``chosen`` hold zeros."""
     outputs = [*_PER_PARAMETER, "fitted_shape", "light", *_ON_SDS, *PER_TARGET]
-    shapes = dict.fromkeys(PER_TARGET, (len(request.probs),))
+    shapes = dict.fromkeys(PER_TARGET, (len(request.estimands),))
     job = Job(
-        partial(_measure_block, request, level, chosen.size), outputs, request.estimator, shapes
+        partial(_measure_block, request, settings, chosen.size), outputs, request.estimator, shapes
     )
     results = np.zeros(chosen.size, job.dtype)
     results[chosen] = records(job, draws.only(chosen))
@@ -301,7 +316,7 @@ def _measure_parameters(request: Request, level: Level, draws: Draws, chosen: Fl
 
 
 def _measure_block(
-    request: Request, level: Level, parameters: int, screened: ScreenedDraws
+    request: Request, settings: IntervalSettings, parameters: int, screened: ScreenedDraws
 ) -> dict[str, Any]:
     columns: dict[str, Any] = {
         "r_hat": mixing.r_hat(screened),
@@ -319,15 +334,15 @@ def _measure_block(
     )
     if screened.ensemble and not screened.estimator._pools_walkers:
         columns["walker_ess"] = long_run(screened.series, Auto()).ess
-    if request.max_tail_shape and {None, "sd"} & set(request.probs):
-        tail = settled_tail(screened, ends > 0, "sd" in request.probs)
+    if request.max_tail_shape and {None, "sd"} & set(request.estimands):
+        tail = settled_tail(screened, ends > 0, "sd" in request.estimands)
         columns |= {"tail_shape": tail.cautious, "fitted_shape": tail.fitted, "light": tail.light}
         columns["no_variance"] = tail.surely_heavy(BEYOND_DOUBT)
         # An sd is the root of a mean of squares, whose tails have twice the shape.
         columns |= {"heavy_for_sd": 2 * tail.for_sd > request.max_tail_shape, "spiky": tail.spiky}
         columns["no_kurtosis"] = tail.surely_heavy(BEYOND_DOUBT, NO_KURTOSIS)
 
-    targets = [interval(screened, prob, level) for prob in request.probs]
+    targets = [interval(screened, estimand, settings) for estimand in request.estimands]
     return columns | {name: np.transpose([each[name] for each in targets]) for name in PER_TARGET}
 
 
@@ -342,10 +357,10 @@ def _too_heavy(request: Request, results: np.ndarray, draws: Draws) -> Flags:
 
 
 def _put_medians(
-    results: np.ndarray, replaced: Flags, draws: Draws, request: Request, level: Level
+    results: np.ndarray, replaced: Flags, draws: Draws, request: Request, settings: IntervalSettings
 ) -> None:
     """Overwrite the records of the ``replaced`` means."""
-    job = Job(partial(interval, estimand=0.5, level=level), PER_TARGET, request.estimator)
+    job = Job(partial(interval, estimand=0.5, settings=settings), PER_TARGET, request.estimator)
     medians = records(job, draws.only(replaced))
     for name in PER_TARGET:
         results[name][replaced, 0] = medians[name]
@@ -353,18 +368,20 @@ def _put_medians(
     results["problem"][replaced] = np.maximum(results["problem"][replaced], medians["problem"])
 
 
-def _corrected(uncorrected: dict[str, Any], count: int) -> dict[str, Any]:
-    """Apply the corrections that chance does not explain."""
-    believed = slow_parts.discoveries(uncorrected["slow_chance"], count)
-    factor = np.where(believed, uncorrected["slow_factor"], 1)
+def _corrected(uncorrected: dict[str, Any], target_count: int) -> dict[str, Any]:
+    """Apply the slow-variable corrections that pass a Benjamini-Hochberg test over all targets."""
+    significant = slow_parts.discoveries(uncorrected["slow_p_value"], target_count)
+    factor = np.where(significant, uncorrected["slow_factor"], 1)
     return {
         "estimate": uncorrected["estimate"],
         "scale": uncorrected["scale"],
         "mcse": uncorrected["mcse"] * np.sqrt(factor),
         "ess": uncorrected["ess"] / factor,
-        "half_width": np.where(believed, uncorrected["slow_half_width"], uncorrected["half_width"]),
-        "slow_source": np.where(believed, uncorrected["slow_source"], -1).astype(int),
+        "half_width": np.where(
+            significant, uncorrected["slow_half_width"], uncorrected["half_width"]
+        ),
+        "slow_source": np.where(significant, uncorrected["slow_source"], -1).astype(int),
         "slow_slope": uncorrected["slow_slope"],
         "slow_factor": factor,
-        "slow_ess": np.where(believed, uncorrected["slow_ess"], np.inf),
+        "slow_ess": np.where(significant, uncorrected["slow_ess"], np.inf),
     }

@@ -98,7 +98,7 @@ def _outcome(report: Any) -> str:
     if report.met:
         return "This goal was met."
     details = report._details
-    clauses = [details.lead.replace(TARGET_QUANTILES, ""), _ENDINGS.get(details.end, "")]
+    clauses = [details.main_causes.replace(TARGET_QUANTILES, ""), _ENDINGS.get(details.end, "")]
     return f"This goal was not met: {'; '.join(filter(None, clauses))}."
 
 

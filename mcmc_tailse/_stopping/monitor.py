@@ -64,7 +64,7 @@ class Collector:
         if self.length >= _GROWTH_WHEN_MET * self.checker.checked:
             return True
         if not self._ranges and (held := self._buffer.draws):
-            checked = held.head(self.checker.checked).after(self.checker.discarded).variables
+            checked = held.head(self.checker.checked).after(self.checker.latest_burn_in).variables
             self._ranges = {v.name: (v.values.min((0, 1)), v.values.max((0, 1))) for v in checked}
         return not all(
             np.all((self._ranges[v.name][0] <= v.values) & (v.values <= self._ranges[v.name][1]))

@@ -42,12 +42,12 @@ def sentence(clause: str) -> str:
 def headline(report: Any) -> str:
     """Give the verdict, with the root cause alone, and how the run ended."""
     details = report._details
-    if not details.lead:
+    if not details.main_causes:
         return sentence(report.reason)
     clauses = (
-        (details.lead, details.ending)
+        (details.main_causes, details.ending)
         if details.end is End.GAVE_UP
-        else (details.ending, details.lead)
+        else (details.ending, details.main_causes)
     )
     return sentence(NOT_REACHED + "; ".join(filter(None, clauses)))
 

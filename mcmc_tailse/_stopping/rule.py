@@ -101,10 +101,10 @@ class Rule(Limits, ABC):
         """Pick the targets' parameters, or say why the rule does not fit. No draw is needed."""
         return select(recorded, self._selection)
 
-    def _request(self, targets: Draws) -> Request:
+    def _request(self, selected: Draws) -> Request:
         """Say what to measure."""
         return Request(
-            probs=[None],
+            estimands=[None],
             estimator=as_estimator(self.estimator),
             confidence=self.confidence,
             max_tail_shape=self.max_tail_shape,
@@ -128,20 +128,19 @@ def check_run(rule: Rule, recorded: Draws, burn_in: BurnIn = 0) -> Report:
 
 def assess(rule: Rule, recorded: Draws, burn_in: BurnIn = 0, **changes: Any) -> Assessment:
     """Make one check of everything that a run has recorded. ``changes`` alter the `Request`."""
-    targets = rule._select(recorded)
-    require_draws(targets)
-    # The other variables can help only if their draws go with the targets'.
-    layout = (targets.chains, targets.length)
-    variables, stats = (
-        tuple(v for v in group if v.values.shape[:2] == layout)
-        for group in (with_angles(recorded, rule.circular).variables, recorded.stats)
-    )
+    selected = rule._select(recorded)
+    require_draws(selected)
+    # Keep only the variables and statistics that have the same chains and draws as the selection.
+    shape = (selected.chains, selected.length)
+    candidates = with_angles(recorded, rule.circular).variables
+    variables = tuple(v for v in candidates if v.values.shape[:2] == shape)
+    stats = tuple(v for v in recorded.stats if v.values.shape[:2] == shape)
     recorded = without_counters(replace(recorded, variables=variables, stats=stats))
-    kept = examine(discard(targets, burn_in, recorded), thoroughly=True)
+    kept = examine(discard(selected, burn_in, recorded), thoroughly=True)
     if burn_in == "auto" and UNSETTLED not in kept.doubts:
         changes["seeks_drift"] = False  # The cut was chosen so that none is left.
     request = replace(rule._request(kept), **changes)
-    recorded = replace(recorded.after(targets.length - kept.length), notes=kept.notes)
+    recorded = replace(recorded.after(selected.length - kept.length), notes=kept.notes)
     return rule._assess(measure(request, kept, recorded))
 
 

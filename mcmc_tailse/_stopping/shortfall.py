@@ -43,7 +43,7 @@ class Shortfall:
     kind: Kind
     cause: str
     failing: Flags
-    growth: Any = np.nan  # for each target, a factor on the run's length; NaN if unknown
+    growth: Any = np.nan  # for each target, draws needed / draws made; over 1 fails; NaN if unknown
     remedy: Callable[[], str] | None = None  # deferred, since it may study the draws again
     hopeless: bool = False  # whether more draws cannot help
 

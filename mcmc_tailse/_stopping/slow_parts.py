@@ -56,7 +56,7 @@ class SlowVariables:
 class Correction(NamedTuple):
     """For each series, what the most telling slow variable says."""
 
-    chance: Floats  # of so strong a relation with any of the variables, if there were none
+    p_value: Floats  # of so strong a relation with any of the variables, if there were none
     source: Ints
     slope: Floats
     factor: Floats  # on the long-run variance; at least 1
@@ -125,7 +125,7 @@ def correct(
     source, rows = np.where(plausible, evidence * parts, 0).argmax(axis=1), np.arange(len(time))
     part, slope, related = parts[rows, source], slopes[rows, source], plausible[rows, source]
 
-    factor, chance = np.ones((2, len(time)))
+    factor, p_value = np.ones((2, len(time)))
     # The rest has at least this variance, so a relation that fails even then needs no closer look.
     least = np.fmax((np.sqrt(time) - np.sqrt(part)) ** 2, 1)
     related &= (
@@ -140,12 +140,12 @@ def correct(
         ).variance
         factor[related] = np.fmax((variance + part[related]) / time[related], 1)
         z = np.sqrt(evidence[rows, source][related] / np.fmax(variance, 1))
-        chance[related] = 2 * ndtr(-z) * slower[related].sum(axis=1)
+        p_value[related] = 2 * ndtr(-z) * slower[related].sum(axis=1)
     factor[factor < _LEAST_FACTOR] = 1
     share = np.where(related, part / (factor * time), 0)
     noise = np.where(factor > 1, share**2 * slow.log_noise[source], 0)
     ess = np.where(share > _LEAST_SHARE, total / slow.time[source], np.inf)
-    return Correction(chance, source, np.where(related, slope, 0), factor, noise, ess)
+    return Correction(p_value, source, np.where(related, slope, 0), factor, noise, ess)
 
 
 def _products(y: Floats, slow: SlowVariables, pairs: Flags, indicator: bool) -> Floats:
@@ -166,11 +166,11 @@ def _products(y: Floats, slow: SlowVariables, pairs: Flags, indicator: bool) -> 
     return np.asarray(sums * pairs)
 
 
-def discoveries(chances: Floats, count: int) -> Flags:
+def discoveries(p_values: Floats, count: int) -> Flags:
     """Apply Benjamini and Hochberg's test, so that ``count`` targets bring no more false alarms."""
-    ordered = np.sort(chances)
+    ordered = np.sort(p_values)
     passed = ordered <= _FALSE_DISCOVERIES * np.arange(1, ordered.size + 1) / count
-    return chances <= ordered[passed].max(initial=-1)
+    return p_values <= ordered[passed].max(initial=-1)
 
 
 @compiled

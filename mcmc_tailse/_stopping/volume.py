@@ -111,7 +111,12 @@ class FixedVolume(Rule):
         table = table_of(measures)
         table = {name: np.append(column, row.get(name, np.nan)) for name, column in table.items()}
         return Assessment(
-            measures, [*measures.labels, _LABEL], table, shortfalls, self.diagnose, self._goal
+            measures,
+            [*measures.labels, _LABEL],
+            table,
+            shortfalls,
+            self.diagnose,
+            self._describe_goal,
         )
 
     def _to_target_quantiles(self) -> str:
@@ -120,7 +125,7 @@ class FixedVolume(Rule):
             "rule then judges the median in place of such a mean."
         )
 
-    def _goal(self) -> str:
+    def _describe_goal(self) -> str:
         return (
             f"a {100 * self.confidence:g}% joint confidence region for the posterior means of "
             f"relative size {self.epsilon:g} (Vats, Flegal and Jones 2019)"

@@ -123,7 +123,8 @@ class FixedWidth(Rule):
     sd: bool = False
     allow_ties: bool = False
     min_arviz_ess: float | None = None
-    _publication: bool = False  # whether its relative width is ours
+    # Whether rel_half_width is publication()'s own, so that a quantile may pass in probability.
+    _publication: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -200,7 +201,7 @@ class FixedWidth(Rule):
 
     def _select(self, recorded: Draws) -> Draws:
         draws = super()._select(recorded)
-        listed = np.asarray(np.isfinite(self._goals(draws)).any(axis=0))
+        listed = np.asarray(np.isfinite(self._widths_by_parameter(draws)).any(axis=0))
         if not self._only_listed:
             return draws
         names = [variable.name for variable, span in draws.spans() if listed[span].any()]
@@ -209,13 +210,13 @@ class FixedWidth(Rule):
             raise ValueError(f"var_names selects {missing}, for which no width is given.")
         return replace(draws, variables=tuple(v for v in draws.variables if v.name in names))
 
-    def _goals(self, draws: Draws) -> Floats:
+    def _widths_by_parameter(self, draws: Draws) -> Floats:
         """Return (absolute or relative, parameter); infinity where there is no goal."""
         names = ("half_width", "rel_half_width")
         return np.array([_spread_out(name, getattr(self, name), draws) for name in names])
 
-    def _request(self, targets: Draws) -> Request:
-        goals = self._goals(targets)
+    def _request(self, selected: Draws) -> Request:
+        goals = self._widths_by_parameter(selected)
         by_name = [isinstance(widths, Mapping) for widths in (self.half_width, self.rel_half_width)]
         listed = np.asarray(np.isfinite(goals[by_name]).any(axis=0))
         estimands: list[Estimand] = []
@@ -224,9 +225,9 @@ class FixedWidth(Rule):
         if self.sd:
             estimands.append("sd")
         return replace(
-            super()._request(targets),
+            super()._request(selected),
             widths=goals,
-            probs=[*estimands, *self.quantiles],
+            estimands=[*estimands, *self.quantiles],
             allow_ties=self.allow_ties,
             # The width may since have been changed, with dataclasses.replace.
             in_probability=self._publication and self.rel_half_width == _PUBLISHED_WIDTH,
@@ -255,12 +256,12 @@ class FixedWidth(Rule):
                 shortfalls.append(Shortfall(kind, cause, failing, growth))
         if self.min_arviz_ess and not shortfalls:  # It costs as much again, and seldom decides.
             shortfalls += _low_arviz_ess(measures, self.min_arviz_ess)
-        goal = partial(self._goal, measures)
+        goal = partial(self._describe_goal, measures)
         return Assessment(
             measures, measures.labels, table_of(measures), shortfalls, self.diagnose, goal
         )
 
-    def _goal(self, measures: Measures) -> str:
+    def _describe_goal(self, measures: Measures) -> str:
         kinds = ["mean"] if self.mean else []
         kinds += ["standard deviation"] if self.sd else []
         kinds += [f"{100 * prob:g}% quantile" for prob in self.quantiles]

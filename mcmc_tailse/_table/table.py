@@ -183,7 +183,7 @@ def _cautions(assessment: Assessment) -> list[str]:
     if assessment.met:
         cautions = [f"Caution. The run did not meet its stopping rule: {unmet}."] if unmet else []
     else:
-        cautions = [f"Caution. These numbers cannot be trusted: {assessment.lead}."]
+        cautions = [f"Caution. These numbers cannot be trusted: {assessment.main_causes}."]
         cautions += ["The run did not meet its stopping rule."] if unmet else []
     return list(map(readable, cautions))
 

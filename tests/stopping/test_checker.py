@@ -142,4 +142,4 @@ def test_a_projection_is_held_against_what_the_burn_in_leaves_of_the_budget():
     x = np.random.default_rng(1).normal(size=(4, 1000))
     judge = checker.Checker(mt.FixedWidth(min_ess=4000), burn_in=500)
     with pytest.warns(mt.StoppingWarning, match="the budget allows about 600"):
-        judge.poll(4, 1000, lambda: read(x), budget=1100)
+        judge.poll(4, 1000, lambda: read(x), max_length=1100)

@@ -94,7 +94,7 @@ class EmceeRun(Run):
             if self._rescue or self._stored >= self._next_look:
                 self._rescue = self._rescue or self._rescue_strays()
                 next(self._rescue, None)
-                if self._rescue is None and self.spoiled == self._stored:
+                if self._rescue is None and self.forced_burn_in == self._stored:
                     break  # The checks begin afresh after a move, so the goal is out of date.
             elif (state := next(self._steps, None)) is None:
                 self._begin_round(min(goal - self._stored, max(self._stored, _FIRST_ROUND)))
@@ -107,7 +107,7 @@ class EmceeRun(Run):
         return "looking around a stray walker" if self._rescue else ""
 
     @property
-    def spoiled(self) -> int:
+    def forced_burn_in(self) -> int:
         return self._moves[-1].steps if self._moves else 0
 
     def _region(self, first: int) -> Region:
@@ -115,11 +115,11 @@ class EmceeRun(Run):
         return Region(*(np.asarray(self._sampler.get_value(name, discard=first)) for name in names))
 
     def _look_after(self, steps: int) -> int:
-        return self.spoiled + strays.next_look(steps - self.spoiled)
+        return self.forced_burn_in + strays.next_look(steps - self.forced_burn_in)
 
     def _rescue_strays(self) -> Iterator[None]:
         """Move any walkers that are strays beyond doubt. It yields between the steps of a probe."""
-        first, search = max(self.spoiled, self._untrusted), strays.StraySearch()
+        first, search = max(self.forced_burn_in, self._untrusted), strays.StraySearch()
         if first < self._stored:
             search = yield from strays.look(
                 self._region(first), lambda coords: self._evaluate(coords)["lp"], self._stored
@@ -167,7 +167,7 @@ class EmceeRun(Run):
         groups = {"posterior": draws, "sample_stats": Draws(draws.stats, ensemble=True)}
         return from_groups({k: group.to_dataset().copy(deep=True) for k, group in groups.items()})
 
-    def close(self, judged: bool) -> None:
+    def close(self, ended_by_check: bool) -> None:
         self._steps, self._sampler.pool = iter(()), self._pool
         self._drop_spare_rows()
         self._stored = int(self._sampler.iteration)

@@ -119,7 +119,7 @@ def sample_emcee(
     )
     options = {"thin_by": thin_by, "skip_initial_state_check": skip_initial_state_check}
     naming = Naming(names, blob_names, derived)
-    run = EmceeRun(sampler, start, naming, checker.skipped, move_strays, **options)
+    run = EmceeRun(sampler, start, naming, checker.fixed_burn_in, move_strays, **options)
     remark = "The start that was given is ignored." if ignored else ""
     resume(
         ResumeRequest({}, remark=remark, remedy=_REMEDY), run.stored_runs(), lambda settings: run

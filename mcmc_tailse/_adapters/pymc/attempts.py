@@ -11,7 +11,7 @@ from mcmc_tailse._adapters.driver import attach, drive
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_best_sampler, build_sampler
 from mcmc_tailse._adapters.pymc.plan import make_plan
-from mcmc_tailse._adapters.pymc.results import ModelResults, Present
+from mcmc_tailse._adapters.pymc.results import ModelResults, Postprocess
 from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._adapters.resume import ResumeRequest, Storage, resume
 from mcmc_tailse._adapters.store import ChainStore
@@ -27,7 +27,7 @@ from mcmc_tailse._stopping.report import Report
 from mcmc_tailse._stopping.rule import Rule
 from mcmc_tailse._stopping.shortfall import Kind
 
-# At 0.95 a funnel is only quieter. At 0.999 a mild one hardly ever diverges, and passes.
+# 0.95 only makes a funnel diverge less often. 0.999 hides a mild funnel from the divergence guard.
 _SECOND_TARGET_ACCEPT = 0.99
 _FIRST = "first_attempt_"  # before the names of the groups that are kept apart
 
@@ -43,15 +43,17 @@ class Call:
     progressbar: bool
     surplus: bool
     automatic: bool  # whether it may choose the sampler, and tune a second time
-    present: Present | None = None
+    postprocess: Postprocess | None = None
 
 
 def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
-    """Sample, and end with the warnings that ``pm.sample`` would give."""
+    """Build or resume a sampler, run it under the rule, and tune again if divergences block it."""
     checker = Checker(call.rule, call.give_up)
     internals.load_pymc(internals.ANY_SAMPLER)
     request = ResumeRequest(
-        settings.demanded(), seed_stated=settings.random_seed is not None, quiet=settings.quiet
+        settings.stated_by_user(),
+        seed_stated=settings.random_seed is not None,
+        quiet=settings.quiet,
     )
     with call.storage.opened() as (sources, checkpoint):
         with collector_paused():
@@ -59,11 +61,11 @@ def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
                 request, sources, lambda merged: _build(model, settings, call, merged)
             )
             run = _chain_run(call, sampler, stored, checkpoint)
-        began, budget = time.monotonic(), replace(call.budget, spent_draws=run.set_aside)
+        began, budget = time.monotonic(), replace(call.budget, spent_draws=run.first_attempt_draws)
         if call.automatic and not sampler.plan.settings.sets_acceptance:
-            checker.repairable = lambda check: _worth_retuning(check, budget, began)
+            checker.should_retune = lambda check: _worth_retuning(check, budget, began)
         idata, report = drive(run, checker, budget, call.progressbar and not settings.quiet)
-        if checker.wants_repair:
+        if checker.wants_retuning:
             budget = replace(budget, spent_seconds=time.monotonic() - began)
             first = _Attempt(sampler, run, checker, idata, report)
             idata, report = _tune_again(replace(call, budget=budget), first, checkpoint)
@@ -75,7 +77,7 @@ def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
 
 
 def _build(model: Any, settings: Settings, call: Call, merged: RunSettings) -> PyMCSampler:
-    plan = make_plan(model, settings.completed(merged), call.budget.max_draws)
+    plan = make_plan(model, settings.with_stored(merged), call.budget.max_draws)
     chooses = call.automatic and "nuts_sampler" not in merged
     return build_best_sampler(plan) if chooses else build_sampler(plan)
 
@@ -83,20 +85,24 @@ def _build(model: Any, settings: Settings, call: Call, merged: RunSettings) -> P
 def _chain_run(
     call: Call, sampler: PyMCSampler, stored: StoredRun | None, checkpoint: Checkpoint | None
 ) -> ChainRun:
-    results = ModelResults(sampler.plan, call.surplus, call.present)
+    results = ModelResults(sampler.plan, call.surplus, call.postprocess)
     run = ChainRun(sampler, results, stored, checkpoint, call.budget.max_draws)
-    if run.set_aside:
+    if run.first_attempt_draws:
         if call.storage.result is not None:
             groups = to_groups(call.storage.result)
-            run.kept_apart = {k: group for k, group in groups.items() if k.startswith(_FIRST)}
-        if not run.kept_apart and checkpoint and (earlier := checkpoint.first_attempt):
+            run.first_attempt_groups = {
+                k: group for k, group in groups.items() if k.startswith(_FIRST)
+            }
+        if not run.first_attempt_groups and checkpoint and (earlier := checkpoint.first_attempt):
             store = ChainStore(earlier.description, sampler.fingerprint, stored=earlier.chains)
-            run.kept_apart = _kept_apart(results.groups(store, run.set_aside))
+            run.first_attempt_groups = _as_first_attempt(
+                results.groups(store, run.first_attempt_draws)
+            )
     return run
 
 
-def _kept_apart(groups: Groups) -> Groups:
-    """The attrs stay behind, since they would make the first draws pass for the result."""
+def _as_first_attempt(groups: Groups) -> Groups:
+    """Prefix the first attempt's groups. Drop their attrs, which would mark them as the result."""
     names = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
     return {_FIRST + name: groups[name].drop_attrs(deep=False) for name in names if name in groups}
 
@@ -128,7 +134,7 @@ def _tune_again(call: Call, first: _Attempt, checkpoint: Checkpoint | None) -> t
     check, plan, draws = first.checker.latest, first.sampler.plan, first.report.draws
     assert check is not None
     if not plan.settings.quiet:
-        notify(f"{check.lead}; tuning again, with target_accept={_SECOND_TARGET_ACCEPT}.")
+        notify(f"{check.main_causes}; tuning again, with target_accept={_SECOND_TARGET_ACCEPT}.")
     budget = replace(call.budget, spent_draws=draws)
     settings = plan.settings.with_acceptance(_SECOND_TARGET_ACCEPT)
     try:
@@ -141,7 +147,7 @@ def _tune_again(call: Call, first: _Attempt, checkpoint: Checkpoint | None) -> t
             }
             if checkpoint:
                 checkpoint.begin_again()
-            results = ModelResults(sampler.plan, call.surplus, call.present)
+            results = ModelResults(sampler.plan, call.surplus, call.postprocess)
             run = ChainRun(sampler, results, None, checkpoint, budget.max_draws)
     except KeyboardInterrupt:
         warn_if_unmet(first.report)
@@ -149,7 +155,7 @@ def _tune_again(call: Call, first: _Attempt, checkpoint: Checkpoint | None) -> t
     except Exception as error:
         attach(error, first.idata, first.report)
         raise
-    run.kept_apart = _kept_apart(to_groups(first.idata))
+    run.first_attempt_groups = _as_first_attempt(to_groups(first.idata))
     checker = Checker(call.rule, call.give_up)
     return drive(run, checker, budget, call.progressbar and not settings.quiet)
 

@@ -6,7 +6,7 @@ from typing import Any
 from mcmc_tailse._adapters.arviz_data import Groups, from_groups, to_groups
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.attempts import Call, run_model
-from mcmc_tailse._adapters.pymc.settings import NUTS_SAMPLER, sort_arguments
+from mcmc_tailse._adapters.pymc.settings import NUTS_SAMPLER, parse_settings
 from mcmc_tailse._adapters.resume import Folder, Storage
 from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
@@ -99,14 +99,14 @@ def fit(model: Any, call: Call, caller: str, options: dict[str, Any]) -> tuple[A
     derived = {variable.name for variable in backend.model.deterministics}
     derived &= set(model.family.likelihood.params)
     names = [name for name in internals.constrained_names(backend.model) if name not in derived]
-    settings = sort_arguments(caller, var_names=names, **options)
+    settings = parse_settings(caller, var_names=names, **options)
 
-    def present(groups: Groups) -> Groups:
+    def postprocess(groups: Groups) -> Groups:
         # Bambi's own last step, which works in place, shifts intercepts and drops offsets.
         idata = from_groups({name: group.copy() for name, group in groups.items()})
         return to_groups(backend._clean_results(idata, omit_offsets, False))
 
-    call = replace(call, present=present)
+    call = replace(call, postprocess=postprocess)
     try:
         result = run_model(backend.model, settings, call)
     except ValueError as error:

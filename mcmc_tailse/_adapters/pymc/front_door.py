@@ -7,7 +7,7 @@ from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.attempts import Call, run_model
 from mcmc_tailse._adapters.pymc.bambi import fit
 from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
-from mcmc_tailse._adapters.pymc.settings import sort_arguments
+from mcmc_tailse._adapters.pymc.settings import parse_settings
 from mcmc_tailse._adapters.resume import Folder, Storage
 from mcmc_tailse._input.values import comes_from
 from mcmc_tailse._stopping.ending import Budget
@@ -97,7 +97,7 @@ def sample(
             f"model is a {type(model).__name__}, and sample takes a model of PyMC or Bambi. For "
             "other libraries, use mt.sample_numpyro or mt.sample_emcee."
         )
-    settings = sort_arguments("sample", **options)
+    settings = parse_settings("sample", **options)
     model = internals.load_pymc().modelcontext(model)
     warn_if_from_bambi(model)
     return run_model(model, settings, call)

@@ -43,7 +43,7 @@ class ModelIdentity:
     def describe(self, point: Arrays, tune: int, seeds: Sequence[int]) -> Description:
         """Describe a run whose points have the shapes and the types of this one."""
         return {
-            "settings": self._plan.settings.kept() | {"tune": tune},
+            "settings": self._plan.settings.to_store() | {"tune": tune},
             "pymc": internals.version(),
             "seeds": list(map(int, seeds)),
             "model": identity.describe(point, internals.named_data(self._model)),

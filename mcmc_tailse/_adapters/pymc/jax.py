@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
-from mcmc_tailse._adapters.pymc import internals, retuning
+from mcmc_tailse._adapters.pymc import internals, restart
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.pymc.settings import TUNE
@@ -52,7 +52,7 @@ class JaxSampler:
         check_choice("chain_method", method, ("parallel", "vectorized", "sequential"))
         if method == "parallel" and jax.local_device_count() < settings.chains:
             method = "sequential"
-        seeds, names = retuning.chain_seeds(plan), list(dict.fromkeys(plan.recorded + plan.inputs))
+        seeds, names = restart.chain_seeds(plan), list(dict.fromkeys(plan.recorded + plan.inputs))
         log_density, self._starts, record = internals.in_jax(
             translator, plan.model, settings, names, int(seeds[0]), options.pop("jitter", True)
         )
@@ -60,29 +60,27 @@ class JaxSampler:
         self._nuts = _Nuts(log_density, record, int(settings.chains), tune, method, options)
         recorded = jax.eval_shape(record, [start[0] for start in self._starts])
         shapes = {name: array.shape for name, array in recorded.items()}
-        self.description, self.example = retuning.describe(
-            plan, self._identity, shapes, tune, seeds
-        )
+        self.description, self.example = restart.describe(plan, self._identity, shapes, tune, seeds)
 
     def fingerprint(self, chains: list[Chunk]) -> Fingerprint | None:
         return self._identity.fingerprint(chains)
 
     def differences(self, stored: StoredRun) -> Iterator[str]:
-        return retuning.differences(self._identity, stored)
+        return restart.differences(self._identity, stored)
 
     def start(self, store: ChainStore) -> None:
         import jax
 
         from mcmc_tailse._adapters.jax.blocks import Blocks
 
-        retuning.begin_chains(store, self._identity, self.example)
+        restart.begin_chains(store, self._identity, self.example)
         starts = self._starts
-        if points := retuning.last_points(store):
+        if points := restart.last_points(store):
             starts = [np.array([point[name] for point in points]) for name in self.plan.inputs]
         build = _numpyro if self.plan.settings.nuts_sampler == "numpyro" else _blackjax
-        key = jax.random.PRNGKey(retuning.next_seed(store))
+        key = jax.random.PRNGKey(restart.next_seed(store))
         sampler, self._name_stats = build(self._nuts, starts, key)
-        self._blocks, self._later_tunings = Blocks(sampler), retuning.later_tunings(store)
+        self._blocks, self._later_tunings = Blocks(sampler), restart.later_tunings(store)
 
     def advance(self, store: ChainStore, goal: int) -> None:
         import jax
@@ -95,7 +93,7 @@ class JaxSampler:
         named, fields = blocks.advance(goal - store.length)
         steps, stats = blocks.steps + store.tune - blocks.sampler.warm_up, self._name_stats(fields)
         chunks = [
-            retuning.as_chunk(
+            restart.as_chunk(
                 self.plan,
                 chain,
                 steps,

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow
 
 from mcmc_tailse._adapters.driver import SLICE_SECONDS
-from mcmc_tailse._adapters.pymc import internals, retuning
+from mcmc_tailse._adapters.pymc import internals, restart
 from mcmc_tailse._adapters.pymc.compiled import compile_once
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
@@ -24,7 +24,7 @@ from mcmc_tailse._messages import warn
 
 # A snapshot copies the whole trace, so rest for this many times its cost, but only until the
 # time spent sampling has doubled. That bounds the overshoot of a fast model.
-_REST_PER_LOOK = 40
+_WAIT_PER_SNAPSHOT_COST = 40
 _FIRST_REST_SECONDS = 0.01
 _DEFAULT_TUNE = 400
 # nutpie reserves memory for all the draws that it is asked for, so it is asked for a stretch at a
@@ -38,7 +38,7 @@ _START_FIELDS = ("initial_point_func", "_make_initial_points")
 
 @dataclass(frozen=True)
 class _Stretch:
-    """A sampler in the background."""
+    """One non-blocking call of ``nutpie.sample``, which tunes and then makes some draws."""
 
     sampler: Any
     rows_before: dict[int, int]  # that each of its chains had
@@ -61,8 +61,8 @@ class NutpieSampler:
         self._compiled, shapes = compile_once(self._nutpie, plan.model, self._compiling)
         self._width = sum(map(math.prod, shapes.values()))
         tune = _DEFAULT_TUNE if settings.tune is None else int(settings.tune)
-        self.description, self.example = retuning.describe(
-            plan, self._identity, shapes, tune, retuning.chain_seeds(plan)
+        self.description, self.example = restart.describe(
+            plan, self._identity, shapes, tune, restart.chain_seeds(plan)
         )
         self._running: list[_Stretch] = []
         self._later_tunings = 0
@@ -74,18 +74,18 @@ class NutpieSampler:
         return self._identity.fingerprint(chains)
 
     def differences(self, stored: StoredRun) -> Iterator[str]:
-        return retuning.differences(self._identity, stored)
+        return restart.differences(self._identity, stored)
 
     def start(self, store: ChainStore) -> None:
-        retuning.begin_chains(store, self._identity, self.example)
+        restart.begin_chains(store, self._identity, self.example)
 
     def _begin_stretch(self, store: ChainStore) -> None:
         if self._cramped_draws and not self.notes:
             self.notes.append(_short_of_memory(self._cramped_draws, store.tune))
             warn(self.notes[0], UserWarning)
         draws, rows = self._next_length(store), store.rows
-        points, seed = retuning.last_points(store), retuning.next_seed(store)
-        self._later_tunings = retuning.later_tunings(store)
+        points, seed = restart.last_points(store), restart.next_seed(store)
+        self._later_tunings = restart.later_tunings(store)
         # nutpie does not say which chain a start is for, so chains that go on get a sampler each.
         chains = list(range(store.chains))
         groups = [[chain] for chain in chains] if points else [chains]
@@ -115,7 +115,7 @@ class NutpieSampler:
 
     def _next_length(self, store: ChainStore) -> int:
         usual = max(_VALUES_IN_STRETCH // self._width, _DRAWS_IN_STRETCH, store.length)
-        wanted = max(min(usual, self.plan.max_draws - store.set_aside - store.length), 1)
+        wanted = max(min(usual, self.plan.max_draws - store.first_attempt_draws - store.length), 1)
         draw_bytes = 8 * store.chains * self._width
         steps = draws_that_fit(store.tune + wanted, draw_bytes, store.length, _OWN_COPIES)
         draws = min(wanted, max(steps - store.tune, _FEWEST_DRAWS))
@@ -143,21 +143,21 @@ class NutpieSampler:
         except TimeoutError:
             self._sampled, self._rest = self._sampled + wait, self._rest - wait
             if self._rest <= 0 or store.save_is_due:
-                self._look(store)
+                self._snapshot(store)
         else:
-            self._take(store, self._running.pop(0), trace)
+            self._store_new_rows(store, self._running.pop(0), trace)
 
-    def _look(self, store: ChainStore) -> None:
+    def _snapshot(self, store: ChainStore) -> None:
         before = time.monotonic()
         for stretch in self._running:
             stretch.sampler.pause()  # Draws would pile up during a slow snapshot or check.
         self._paused = True
         for stretch in self._running:
-            self._take(store, stretch, stretch.sampler.inspect())
+            self._store_new_rows(store, stretch, stretch.sampler.inspect())
         cost = time.monotonic() - before
-        self._rest = min(max(_REST_PER_LOOK * cost, SLICE_SECONDS), self._sampled)
+        self._rest = min(max(_WAIT_PER_SNAPSHOT_COST * cost, SLICE_SECONDS), self._sampled)
 
-    def _take(self, store: ChainStore, stretch: _Stretch, trace: Any) -> None:
+    def _store_new_rows(self, store: ChainStore, stretch: _Stretch, trace: Any) -> None:
         """Add the new rows of a snapshot, which has an Arrow table for each chain."""
         draws, stats = trace.get_arrow_trace()
         if len(draws) < len(stretch.rows_before):  # A chain that failed may be missing.
@@ -172,13 +172,13 @@ class NutpieSampler:
             values = {name: _column(table, name, first) for name in names}
             recorded = {name: _column(records, name, first) for name in _scalars(records)}
             steps, tunings = table.num_rows, self._later_tunings
-            store.add(retuning.as_chunk(self.plan, chain, steps, values, recorded, tunings))
+            store.add(restart.as_chunk(self.plan, chain, steps, values, recorded, tunings))
 
     def stop(self, store: ChainStore) -> None:
         while self._running:
             # After a failure nutpie may have no trace to give; the last snapshot then stands.
             with contextlib.suppress(RuntimeError, ValueError):
-                self._take(store, stretch := self._running.pop(), stretch.sampler.abort())
+                self._store_new_rows(store, stretch := self._running.pop(), stretch.sampler.abort())
 
 
 def _short_of_memory(draws: int, tune: int) -> str:

@@ -22,14 +22,14 @@ from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import read_piece
 
 # For a front end, such as Bambi, whose results differ from the model's own variables.
-Present = Callable[[Groups], Groups]
+Postprocess = Callable[[Groups], Groups]
 
 
 class ModelResults:
     """The results are those that ``pm.sample`` would give, or a front end."""
 
-    def __init__(self, plan: Plan, surplus: bool, present: Present | None) -> None:
-        self._plan, self._surplus, self._present = plan, surplus, present
+    def __init__(self, plan: Plan, surplus: bool, postprocess: Postprocess | None) -> None:
+        self._plan, self._surplus, self._postprocess = plan, surplus, postprocess
         self._options = plan.settings.idata_kwargs
         self._altered: list[str] = []  # the variables that the front end drops or changes
         self._began = time.monotonic()
@@ -47,8 +47,8 @@ class ModelResults:
             error.add_note("No result could be built for this model, so nothing was sampled.")
             raise
         stored = labels_to_store(self._label(values))
-        if self._present:
-            shown = self._present(groups)["posterior"]
+        if self._postprocess:
+            shown = self._postprocess(groups)["posterior"]
             self._altered = [
                 k for k in values if k not in shown or not np.array_equal(shown[k], values[k])
             ]
@@ -58,8 +58,8 @@ class ModelResults:
     def draws(self, store: ChainStore, length: int) -> Draws:
         first = store.warm_up
         draws = self._label(*store.stacked(first, first + length, labels.JUDGED_STATS))
-        if self._present:
-            shown = _presented(self._present, draws.to_dataset())
+        if self._postprocess:
+            shown = _postprocessed(self._postprocess, draws.to_dataset())
             draws = replace(read_piece(shown, Layout(piece=True)), stats=draws.stats, notes=())
         return labels.with_free_variables(draws, self._plan.model)
 
@@ -73,8 +73,8 @@ class ModelResults:
             surplus = labels.surplus_group(model, named, store.warm_up + length, length)
             if surplus is not None:
                 groups["surplus_posterior"] = surplus
-        if self._present:
-            groups = _all_presented(self._present, groups, length)
+        if self._postprocess:
+            groups = _all_postprocessed(self._postprocess, groups, length)
         if self._altered and length:
             sampled = {name: values[name] for name in self._altered}
             groups[SAMPLED_GROUP] = labels.labelled_draws(model, sampled).to_dataset()
@@ -92,14 +92,14 @@ class ModelResults:
                 groups["sample_stats"][name] = groups["sample_stats"][RENAMED_STATS[name]]
 
 
-def _all_presented(present: Present, groups: Groups, length: int) -> Groups:
+def _all_postprocessed(postprocess: Postprocess, groups: Groups, length: int) -> Groups:
     """A front end knows only the posterior among the groups of draws, and not an empty one."""
     apart = {"warmup_posterior", "surplus_posterior"} if length else set(groups)
-    shown = {name: _presented(present, groups[name]) for name in apart & groups.keys()}
-    return present(groups) | shown if length else shown
+    shown = {name: _postprocessed(postprocess, groups[name]) for name in apart & groups.keys()}
+    return postprocess(groups) | shown if length else shown
 
 
-def _presented(present: Present, posterior: xr.Dataset) -> xr.Dataset:
+def _postprocessed(postprocess: Postprocess, posterior: xr.Dataset) -> xr.Dataset:
     if not posterior.sizes["draw"]:  # Bambi needs a draw to work on.
-        return _presented(present, posterior.reindex(draw=[0])).isel(draw=slice(0))
-    return present({"posterior": posterior})["posterior"]
+        return _postprocessed(postprocess, posterior.reindex(draw=[0])).isel(draw=slice(0))
+    return postprocess({"posterior": posterior})["posterior"]

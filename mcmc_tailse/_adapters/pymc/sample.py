@@ -6,7 +6,7 @@ from typing import Any
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.attempts import Call, run_model
 from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
-from mcmc_tailse._adapters.pymc.settings import CHAINS, INIT, NUTS_SAMPLER, TUNE, sort_arguments
+from mcmc_tailse._adapters.pymc.settings import CHAINS, INIT, NUTS_SAMPLER, TUNE, parse_settings
 from mcmc_tailse._adapters.resume import Folder, Storage
 from mcmc_tailse._stopping.ending import Budget
 from mcmc_tailse._stopping.report import Report
@@ -112,7 +112,7 @@ def sample_pymc(
     options |= {"chains": chains, "cores": cores, "tune": tune, "step": step, "init": init}
     options |= {"target_accept": target_accept, "initvals": initvals, "var_names": var_names}
     options |= {"random_seed": random_seed, "nuts_sampler": nuts_sampler, "mp_ctx": mp_ctx}
-    settings = sort_arguments("sample_pymc", **options)
+    settings = parse_settings("sample_pymc", **options)
     model = internals.load_pymc().modelcontext(model)
     warn_if_from_bambi(model)
     return run_model(model, settings, call)

@@ -84,17 +84,17 @@ class Settings:
         nuts = {**self.step_kwargs.get("nuts", {}), "target_accept": target}
         return replace(self, step_kwargs={**self.step_kwargs, "nuts": nuts})
 
-    def kept(self) -> dict[str, Any]:
+    def to_store(self) -> dict[str, Any]:
         """Give the settings that a run stores, as plain data."""
         kept = {name: getattr(self, name) for name in _KEPT}
         return kept | {"chains": int(self.chains), "step_kwargs": _plain(self.step_kwargs)}
 
-    def demanded(self) -> dict[str, Any]:
+    def stated_by_user(self) -> dict[str, Any]:
         """Give those of them that the user stated, with which a stored run must agree."""
         stated = {name: getattr(self, name) for name in _KEPT if name in self.stated}
         return stated | {"step_kwargs": self.step_kwargs}
 
-    def completed(self, merged: RunSettings) -> Self:
+    def with_stored(self, merged: RunSettings) -> Self:
         """Take over the settings of a stored run."""
         return replace(self, **{k: merged[k] for k in (*_KEPT, "step_kwargs") if k in merged})
 
@@ -107,7 +107,7 @@ def _plain(options: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
-def sort_arguments(caller: str, /, **given: Any) -> Settings:
+def parse_settings(caller: str, /, **given: Any) -> Settings:
     """Check the arguments that ``sample_pymc`` shares with ``pm.sample``."""
     for name in given.keys() & REFUSED.keys():
         harmless, instead = REFUSED[name]

@@ -49,7 +49,9 @@ def read_columns(name: str, columns: Columns, layout: Layout) -> list[Draws]:
             f"{columns[text[0]][:1].tolist()} rather than numbers."
         )
     rising = {
-        v.name: v.values for v in parts[0].variables if v.name not in text and _rises(v.values)
+        v.name: v.values
+        for v in parts[0].variables
+        if v.values.dtype != object and _rises(v.values)
     }
     clocks = [key for key, values in rising.items() if _is_clock(key, values[0])]
     if not doubts:

@@ -11,7 +11,7 @@ from scipy import special
 
 import mcmc_tailse as mt
 from mcmc_tailse._adapters.pymc.choice import best_sampler
-from mcmc_tailse._adapters.pymc.settings import sort_arguments
+from mcmc_tailse._adapters.pymc.settings import parse_settings
 from tests.adapters.helpers import NEVER, assert_describes, assert_same_draws
 from tests.adapters.pymc.test_faults import schools
 from tests.helpers import SIGMAS
@@ -43,7 +43,7 @@ def test_by_default_it_takes_nutpie_with_its_own_tuning(model):
     ],
 )
 def test_arguments_that_only_pymc_takes_choose_pymc(model, options, expected):
-    assert best_sampler(model, sort_arguments("sample", **options)) == expected
+    assert best_sampler(model, parse_settings("sample", **options)) == expected
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,8 @@ FINDINGS = {
     "an infinite count of divergences": "lp__,divergent__,a\n" + "-1.5,inf,0.5\n-2.5,0,0.7\n" * 9,
     "a NUL in the name of a target that fails": "a\0b,c\n" + "1.5,2.5\n" * 9,
     "a long run of digits, which took minutes": "a b\n" + "9" * 100_000 + "x\n1 2\n",
+    "a long table of text": "draw,parameter,value,x\n"
+    + "".join(f"{i // 2},p{i % 2},a,1.5\n" for i in range(80)),
     "a thinning of 0": STAN.replace("thin = 1", "thin = 0"),
     "a depth that is no number": STAN.replace("max_depth = 10", "max_depth = ten"),
     "no count of walkers": SAMPLES["CosmoSIS"]["c.txt"].replace("#walkers=4\n", ""),
