@@ -125,12 +125,18 @@ def _groups(draws: Draws, report: Report) -> Groups:
     if left_out := [*misfits, *map(str, draws.read_errors)]:
         notify(f"not saved, since they hold no numbers for these draws: {list_names(left_out)}")
 
-    names = _storable_names(variables, draws.coords, {})
+    dims = [dim for each in (*variables, *stats, *draws.coords.values()) for dim in each.dims]
+    axes = _storable_names([*dims, *draws.coords])
+    names = _storable_names((v.key for v in variables), axes.values())
     if changed := [f"{old!r} as {new!r}" for old, new in names.items() if str(old) != new]:
         notify(f"NetCDF does not allow some names, so it has {list_names(changed)}")
     posterior = replace(
         draws,
-        variables=tuple(_storable(v, names[v.key]) for v in variables),
+        variables=tuple(_storable(v, names[v.key], axes) for v in variables),
+        coords={
+            axes[name]: xr.Variable([axes[dim] for dim in coord.dims], coord.values)
+            for name, coord in draws.coords.items()
+        },
         stats=(),
         doubts=tuple(each for each in report._details.doubts if each.cause not in SEEN_IN_VALUES),
         notes=tuple(report._details.notes_on_draws),
@@ -144,39 +150,40 @@ def _groups(draws: Draws, report: Report) -> Groups:
     if not stats:
         return {"posterior": posterior}
 
-    names = _storable_names(stats, (), _ARVIZ_NAMES)
+    names = _storable_names((v.key for v in stats), axes.values(), _ARVIZ_NAMES)
     stats = [
         replace(v, values=v.values > 0) if _ARVIZ_NAMES.get(v.name) == "diverging" else v
         for v in stats
     ]
-    records = Draws(tuple(_storable(v, names[v.key]) for v in stats), ensemble=draws.ensemble)
+    records = Draws(tuple(_storable(v, names[v.key], axes) for v in stats), ensemble=draws.ensemble)
     return {"posterior": posterior, "sample_stats": records.to_dataset()}
 
 
 def _storable_names(
-    variables: Sequence[Variable], coords: Iterable[Hashable], usual: Mapping[Hashable, str]
+    names: Iterable[Hashable],
+    taken: Iterable[str] = (),
+    usual: Mapping[Hashable, str] | None = None,
 ) -> dict[Hashable, str]:
-    """Give each variable a name of its own that NetCDF allows. Those that have one keep it."""
-    taken = {"chain", "draw", *coords, *(dim for v in variables for dim in v.dims)}
-    wanted = {v.key: usual.get(v.name) or _allowed(v.label) for v in variables}
-    names = {}
-    for key in sorted(wanted, key=lambda key: wanted[key] != key):
-        name, count = wanted[key], 1
-        while name in taken:
+    """Give each a name of its own that NetCDF allows. Those that have one keep it."""
+    wanted = {old: (usual or {}).get(old) or _allowed(str(old)) for old in names}
+    used, chosen = {"chain", "draw", *taken}, {}
+    for old in sorted(wanted, key=lambda old: wanted[old] != old):
+        name, count = wanted[old], 1
+        while name in used:
             count += 1
-            name = f"{wanted[key]} ({count})"
-        names[key] = name
-        taken.add(name)
-    return names
+            name = f"{wanted[old]} ({count})"
+        chosen[old] = name
+        used.add(name)
+    return chosen
 
 
 def _allowed(name: str) -> str:
     return _UNSTORABLE.sub("_", name).encode()[:_LONGEST_NAME].decode(errors="ignore")
 
 
-def _storable(variable: Variable, name: str) -> Variable:
+def _storable(variable: Variable, name: str, axes: Mapping[Hashable, str]) -> Variable:
     values = variable.values
     if values.dtype.kind == "f" and values.dtype.itemsize not in (4, 8):
         values = values.astype(np.float32 if values.dtype.itemsize < 4 else np.float64)
-    dims = tuple(_allowed(str(dim)) for dim in variable.dims)
+    dims = tuple(axes[dim] for dim in variable.dims)
     return replace(variable, name=name, values=values, dims=dims)

@@ -30,11 +30,9 @@ class Provenance:
 
         def count(name: str, default: int) -> int:
             value = attrs.get(name)
-            return (
-                int(float(value))
-                if isinstance(value, Real) and 0 <= float(value) < 2**63
-                else default
-            )
+            if isinstance(value, Real) and 0 <= float(value) < 2**63:
+                return int(float(value))
+            return default
 
         reason = str(attrs.get("tailse_reason") or "no reason was stored")
         return cls(
@@ -66,11 +64,9 @@ class Provenance:
 
 def _sliced_off(attrs: Mapping[str, Any], draw_numbers: Any) -> int:
     """ArviZ and our drivers number draws from 0, so a later start shows what the user dropped."""
-    from_zero = "created_at" in attrs or "tailse_version" in attrs
-    if (
-        not (from_zero and draw_numbers is not None and len(draw_numbers))
-        or draw_numbers.dtype.kind != "i"
-    ):
+    if "created_at" not in attrs and "tailse_version" not in attrs:
+        return 0
+    if draw_numbers is None or not len(draw_numbers) or draw_numbers.dtype.kind != "i":
         return 0
     return int(draw_numbers[0]) if draw_numbers[0] > 1 else 0
 

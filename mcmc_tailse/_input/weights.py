@@ -75,7 +75,7 @@ def _repeated(part: Draws) -> list[Draws]:
     return [chain(i) for i in range(part.chains)]
 
 
-def on_importance(name: Hashable, values: Any) -> Doubt | None:
+def on_importance(name: Hashable, values: Any, by_sum_only: bool = False) -> Doubt | None:
     """Doubt one column's values if they sum to 1, or are named as weights and scaled like them."""
     if len(values) < _FEWEST_ROWS:
         return None
@@ -85,7 +85,7 @@ def on_importance(name: Hashable, values: Any) -> Doubt | None:
             return None
         named = plain(name) in (*WEIGHTS, *_LOG_WEIGHTS)
         sums_to_one = abs(values.sum() - 1) < (1e-3 if named else 1e-6)
-        scaled_to_one = named and values.max() == 1 > 10 * np.median(values)
+        scaled_to_one = named and not by_sum_only and values.max() == 1 > 10 * np.median(values)
         if values.max() > 2 * values.min() and (sums_to_one or scaled_to_one):
             return Doubt(
                 "the rows have importance weights", f"{name!r} looks like weights. {IMPORTANCE}"
@@ -100,6 +100,6 @@ def with_doubts_of_weights(part: Draws, any_name: bool = False) -> Draws:
         if (named or any_name) and not variable.shape and variable.values.dtype.kind == "f":
             values = np.asarray(variable.values)
             for rows in (values.ravel(), values[:1].ravel())[: len(values)]:
-                if doubt := on_importance(variable.name, rows):
+                if doubt := on_importance(variable.name, rows, by_sum_only=True):
                     return part.with_doubts(doubt)
     return part

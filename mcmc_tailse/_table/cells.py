@@ -12,7 +12,7 @@ from mcmc_tailse._table.numbers import Contents, Numbers
 _HEAVY_TAILS = "The median, since the tails are too heavy for a mean to be estimated reliably."
 _NO_SD = "Not given, since it would rest on a few extreme draws."
 _CONSTANT = "The same in every draw."
-_NO_ESTIMATE = "Not given, since the draws are not finite, or too few."
+_NO_ESTIMATE = "Not given, since the draws allow no estimate. They may be too few, or not finite."
 _NEIGHBOUR = "Within Monte Carlo error, it could also be a neighbouring value."
 _MOST_PLACES_APART = 6  # of the three numbers that share a power of ten
 _FEWEST_UNITS = 3  # of the last place in a distance, for it to share that place with the others
@@ -113,18 +113,18 @@ def _with_distances(numbers: Numbers, row: int) -> Cell:
     middle, up, down = map(rounded, values, places)
     power = shared_power(middle, up, down)
     above, below = written(abs(up), power), written(abs(down), power)
+    has_atom = any(each.is_atom[row] for each in (numbers.median, numbers.lower, numbers.upper))
     return Cell(
         written(middle, power),
         above=("-" if up < 0 else "+") + above,
         below=("+" if down > 0 else "-") + below,
         power=power,
-        footnote=_NEIGHBOUR
-        if any(each.is_atom[row] for each in (numbers.median, numbers.lower, numbers.upper))
-        else "",
+        footnote=_NEIGHBOUR if has_atom else "",
     )
 
 
 def direction_cell(directions: Directions, row: int) -> Cell:
+    """Write a sign's probability with its error, or else its bound."""
     probability = float(directions.probabilities[row])
     if not (directions.is_bound[row] and math.isfinite(probability)):
         return _number_cell(probability, float(directions.errors[row]), show_error=True)

@@ -110,6 +110,7 @@ def collect(measures: Measures, contents: Contents) -> Numbers:
     mean, median, sd, lower, upper = (
         each.without(np.isnan(each.errors)) for each in (mean, median, sd, lower, upper)
     )
+    signs = directions(draws, measures.estimator, ess, widening) if contents.direction else None
     return Numbers(
         names=draws.labels(),
         mean=mean,
@@ -117,9 +118,7 @@ def collect(measures: Measures, contents: Contents) -> Numbers:
         sd=sd,
         lower=lower,
         upper=upper,
-        directions=directions(draws, measures.estimator, ess, widening)
-        if contents.direction
-        else None,
+        directions=signs,
         constants=_constants(measures),
         heavy_tailed=measures.replaced,
         without_sd=measures.without_sd,

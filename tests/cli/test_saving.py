@@ -233,6 +233,32 @@ def test_every_awkward_name_is_kept(capsys):
     assert_allclose(posterior["Ka_Ks"][0], x[1])
 
 
+def test_a_vector_keeps_its_labels_under_a_new_name():
+    names = ["lp__", "a/b.1", "a/b.2", "a_b.1", "a_b.2", "a_b.3"]
+    x = np.random.default_rng(1).normal(size=(1200, 6))
+    pd.DataFrame(x, columns=names).to_csv("vectors.txt", index=False)
+    assert main(["check", "vectors.txt", "--min-ess", "10", "--save", "run.nc"]) == 0
+    saved = mt.read_draws("run.nc")
+    assert_allclose(saved["a_b (2)"].sel({"a_b_dim_0 (2)": 2})[0], x[:, 2])
+    assert_allclose(saved["a_b"][0], x[:, 3:])
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_a_labelled_run_is_saved_with_its_labels(lazy):
+    labels = {"day": pd.date_range("2020-01-01", periods=2), "site": ["north"]}
+    run = xr.Dataset(
+        {"f": (("chain", "draw", "day", "site"), np.dstack([X, X[::-1, ::-1]])[..., None])}, labels
+    )
+    if lazy:
+        run.to_zarr("in.zarr", consolidated=False)
+    else:
+        run.to_netcdf("in.nc", engine="h5netcdf")
+    assert (
+        main(["check", "in.zarr" if lazy else "in.nc", "--min-ess", "10", "--save", "run.nc"]) == 0
+    )
+    xr.testing.assert_equal(mt.read_draws("run.nc").drop_vars(["chain", "draw"]), run)
+
+
 def test_the_remedy_for_a_saved_doubt_works_on_the_saved_file():
     pd.DataFrame(interleaved(X[..., None])[1], columns=["a"]).to_csv("flat.txt", index=False)
     rule = ["--min-ess", "1", "--min-correlation-times", "none", "--max-r-hat", "none"]

@@ -31,6 +31,7 @@ def test_weights_that_sum_to_one_in_each_chain_or_in_all(tmp_path, name, saved, 
 
 def test_a_parameter_that_is_called_weight_stays_one():
     assert RULE.check(table("weight", RNG.beta(2, 5, X.shape))).met
+    assert "importance" not in RULE.check({"weight": np.clip(X, 0, 1)}).reason
 
 
 @pytest.mark.slow

@@ -102,14 +102,16 @@ def _with_names_above_units(header: Header, lines: Sequence[str]) -> Header:
     if _is_prose(" ".join(upper), " ") and (header.delimiter == " " or width == 1):
         return header
     first, second = (i + 1 for i in places)
+    upper_is_comment, lower_is_comment = (is_comment(lines[i]) for i in places)
+    if second > first + 1 or (upper_is_comment and not lower_is_comment):
+        return header  # The upper line is set apart, as a title is.
     if len(lower) <= width and are_units(lower):
         remark = (
             f"line {second} was taken for the units of the names in line {first}, and left out."
         )
         return replace(header, names=upper, named=True, remark=remark)
-    commented = any(is_comment(lines[i]) for i in places)
-    if width == 1 or header.delimiter == " " or commented or second > first + 1:
-        return header  # The upper line is more likely a title.
+    if width == 1 or header.delimiter == " " or lower_is_comment:
+        return header  # A title may well have as many words as there are columns.
     remark = (
         f"lines {first} and {second} could both be the header, and line {second} was taken. If it "
         "holds units, delete it."

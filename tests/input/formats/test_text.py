@@ -73,9 +73,10 @@ def test_a_second_row_of_unknown_words_is_mentioned(tmp_path):
         mt.read_draws(tmp_path / "draws")
 
 
-def test_a_title_above_names_that_could_be_units_stays_a_title(tmp_path):
+@pytest.mark.parametrize("title", ["MCMC output", "# Orbit fit", "Orbit fit\n"])
+def test_a_title_above_names_that_could_be_units_stays_a_title(tmp_path, title):
     rows = [row.replace(",", " ") for row in ROWS]
-    (tmp_path / "draws").write_text("\n".join(["MCMC output", "m s", *rows, ""]))
+    (tmp_path / "draws").write_text("\n".join([title, "m s", *rows, ""]))
     assert list(mt.read_draws(tmp_path / "draws")) == ["m", "s"]
 
 
