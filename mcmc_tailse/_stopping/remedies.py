@@ -353,7 +353,7 @@ def on_targets(measures: Measures) -> Iterator[str]:
     if measures.in_probability.any():
         yield (
             f"The rule accepted {_in_probability(measures)}. The draws are sparse there, so such a "
-            "quantile is less precise in its own units than the others: see its half-width."
+            "quantile is less precise in its own units than the others, and may show fewer digits."
         )
     if measures.blanks:
         yield (
@@ -372,9 +372,10 @@ def on_targets(measures: Measures) -> Iterator[str]:
 def on_widening(measures: Measures) -> Iterator[str]:
     """Say where a slow variable has changed an error bar much."""
     if (notable := measures.slow_factor > _NOTABLE_CORRECTION).any():
+        table = "tailse table" if AT_COMMAND_LINE.get() else "mt.results_table"
         yield (
             f"The error bars of {measures.names(notable)} were widened, by up to "
             f"{np.sqrt(measures.slow_factor.max()):.1f} times, for a slow movement that shows in "
-            f"{measures.slow_names(notable)}. Quote the MCSE from this report: mcse and summary "
-            "look at each parameter alone."
+            f"{measures.slow_names(notable)}. Quote the MCSE that {table} gives with "
+            f"{spell(show_mcse=True)}: mcse and summary look at each parameter alone."
         )
