@@ -59,7 +59,7 @@ def is_whole(numbers: Any) -> bool:
 
 def natural_order(label: str) -> list[Any]:
     """A sorting key under which "draw 10" follows "draw 9"."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", label))]
+    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d{1,30})", label))]
 
 
 def ranks_of(values: Any) -> tuple[Any, list[Any]]:

@@ -11,7 +11,8 @@ import xarray as xr
 
 from mcmc_tailse._input.draws import Draws, Variable, unlabelled
 
-_ELEMENT = re.compile(r"(.+?)(?:((?:\.\d+)+)|\[(\d+(?:,\d+)*)\])")
+# Indices beyond these limits fit no array, and are left in the name.
+_ELEMENT = re.compile(r"(.+?)(?:((?:\.\d{1,9}){1,16})|\[(\d{1,9}(?:,\d{1,9}){0,15})\])")
 
 
 def stan_draws(names: Sequence[str], values: Any) -> Draws:

@@ -1,7 +1,7 @@
 import pytest
 
 from mcmc_tailse._input.formats.logs import TEXT_FORMATS
-from tests.input.formats.fuzzing import SAMPLES, case, is_our_fault, run
+from tests.input.formats.fuzzing import LONG, SAMPLES, case, is_our_fault, run
 
 
 def test_there_is_a_valid_sample_of_every_format(tmp_path):
@@ -26,6 +26,10 @@ FINDINGS = {
     "a long run of digits, which took minutes": "a b\n" + "9" * 100_000 + "x\n1 2\n",
     "a long table of text": "draw,parameter,value,x\n"
     + "".join(f"{i // 2},p{i % 2},a,1.5\n" for i in range(80)),
+    "an index of 5,000 digits": STAN.replace("m.2.1", f"m.{LONG}"),
+    "an element with 70 indices": STAN.replace(",s\n", ",s" + ".1" * 70 + "\n"),
+    "such a number for a chain": f"chain{LONG}.a,chain1.a\n1.5,2.5\n0.5,3.5\n",
+    "such a number in its label": f"chain,a\np{LONG},2.5\nq,3.5\n",
     "a thinning of 0": STAN.replace("thin = 1", "thin = 0"),
     "a depth that is no number": STAN.replace("max_depth = 10", "max_depth = ten"),
     "no count of walkers": SAMPLES["CosmoSIS"]["c.txt"].replace("#walkers=4\n", ""),
