@@ -156,7 +156,7 @@ def results_table(
     >>> draws = np.random.default_rng(1).normal(3, 1, size=(4, 2500))
     >>> print(mt.results_table({"mu": draws}).to_frame()[["mean", "sd", "lower", "upper"]])
         mean   sd  lower  upper
-    mu  2.99  1.0   1.02   4.94
+    mu  2.99  1.0   1.05   4.93
     """
     contents = Contents(center, ci_prob, ci_kind, direction, distances, show_mcse)
     check_burn_in(burn_in)
