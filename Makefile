@@ -3,6 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 # For the quick suite; 0 runs it in pytest's own process.
 PROCESSES ?= 2
+# Prefixes of the slow tests to leave out.
+SKIP ?=
 BIN := $(VENV)/bin
 
 .PHONY: demo docs test test-slow test-all test-oldest lint wheel
@@ -14,7 +16,7 @@ test: $(VENV)/.test
 	$(BIN)/python -m pytest --suite quick --numprocesses $(PROCESSES) --dist loadfile
 
 test-slow: $(VENV)/.dev
-	$(BIN)/python -m pytest --suite slow
+	$(BIN)/python -m pytest --suite slow $(addprefix --deselect ,$(SKIP))
 
 test-all: test test-slow
 
