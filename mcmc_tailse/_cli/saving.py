@@ -107,11 +107,23 @@ def _write(tree: xr.DataTree, path: Path, lazy: bool) -> None:
         tree.to_netcdf(path, engine="h5netcdf")
         return
     check_fits("Saving the draws", 3 * size / 8)
-    tree.to_netcdf(content := io.BytesIO(), engine="h5netcdf")
+    content = _in_memory(tree)
     with path.open("wb") as file:
         file.write(content.getbuffer())
         file.flush()
         os.fsync(file.fileno())
+
+
+def _in_memory(tree: xr.DataTree) -> io.BytesIO:
+    """An older xarray's own ``to_netcdf`` can write groups only to a path."""
+    import h5netcdf
+
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w") as file:
+        for node in tree.subtree:
+            store = xr.backends.H5NetCDFStore(file, group=node.path, mode="w")
+            node.to_dataset(inherit=False).dump_to_store(store)
+    return content
 
 
 def _groups(draws: Draws, report: Report) -> Groups:
