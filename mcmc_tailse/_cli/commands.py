@@ -81,7 +81,8 @@ def summary(options: Options) -> int:
     draws = prepare(recorded, Selection(**_take(options, _fields(Selection))), burn_in)
     output.tell_reading(recorded, draws.burn_in, draws.first_state)
     if form == "table":
-        output.print_aligned(Columns(**options).as_text(draws), draws.labels())
+        labels = draws.labels()
+        output.print_aligned(Columns(**options).as_text(draws, labels), labels)
     else:
         output.print_frame(mt.summary(draws, **options), form)
     for note in on_sampler(draws, divergence_pattern(draws)):

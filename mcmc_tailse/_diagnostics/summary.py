@@ -140,15 +140,16 @@ def summary(
     selection = group or "posterior", var_names, filter_vars, coords
     angles = circular or circ_var_names
     draws = read(data, sample_dims, *selection, chain_axis, draw_axis, ensemble, angles)
+    labels = draws.labels()
     if str(round_to).lower() == "auto":
-        texts = wanted.as_text(draws, skipna)
+        texts = wanted.as_text(draws, labels, skipna)
         columns = {heading: np.array(text, dtype=float) for heading, text in texts.items()}
     else:
-        numbers = wanted.compute(draws, wanted.names, skipna)
+        numbers = wanted.compute(draws, labels, wanted.names, skipna)
         columns = {wanted.heading(name): rounded(numbers[name]) for name in wanted.names}
     if fmt == "xarray":
         return _as_dataset(columns, draws)
-    table = pd.DataFrame(columns, index=draws.labels())
+    table = pd.DataFrame(columns, index=labels)
     return table if fmt == "wide" else table.T
 
 
@@ -178,9 +179,11 @@ class Columns:
         """Give ArviZ's name for a column."""
         return f"{self.ci_kind}{100 * self.ci_prob:g}_{name}" if name in _ENDS else name
 
-    def compute(self, draws: Draws, names: list[str], skipna: bool) -> np.ndarray:
+    def compute(
+        self, draws: Draws, labels: list[str], names: list[str], skipna: bool
+    ) -> np.ndarray:
         """Give a record for each parameter, with a warning for each kind of trouble."""
-        numbers, labels = records(self._job(names), draws), draws.labels()
+        numbers = records(self._job(names), draws)
         statistics = [name for name in self.names if name not in _DIAGNOSTICS]
         if skipna and statistics:
             _skip_nan(self._job(statistics), draws, numbers)
@@ -190,10 +193,12 @@ class Columns:
         _warn_of_shapes(numbers, draws, labels)
         return numbers
 
-    def as_text(self, draws: Draws, skipna: bool = False) -> dict[str, list[str]]:
+    def as_text(
+        self, draws: Draws, labels: list[str], skipna: bool = False
+    ) -> dict[str, list[str]]:
         """Write each column with the digits that its own errors justify, shown or not."""
         errors = [f"mcse_{name}" for name in self.names if name not in _DIAGNOSTICS]
-        numbers = self.compute(draws, list(dict.fromkeys([*self.names, *errors])), skipna)
+        numbers = self.compute(draws, labels, list(dict.fromkeys([*self.names, *errors])), skipna)
         return {self.heading(name): _written(numbers, name) for name in self.names}
 
     def _job(self, names: list[str]) -> Job:
