@@ -17,7 +17,7 @@ from common import coverage, in_parallel, machine
 from mcmc_tailse._adapters.chain_run import ChainRun
 from mcmc_tailse._adapters.emcee.run import EmceeRun
 from mcmc_tailse._adapters.pymc.nutpie import NutpieSampler
-from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.run.checker import Checker
 from posteriors import build, horseshoe
 
 RULE = mt.FixedWidth(rel_half_width=0.1)

@@ -19,7 +19,7 @@ import mcmc_tailse as mt
 from chains import DEVELOPMENT, replications
 from common import RESULTS, ar1, in_parallel, markdown
 from mcmc_tailse._regression import scores
-from mcmc_tailse._stopping import intervals
+from mcmc_tailse._stopping.measure import intervals
 from mcmc_tailse._variance import auto, directions, estimate
 from mcmc_tailse.regression import hac
 from stopping import stopped_intervals

@@ -17,7 +17,7 @@ import burn_in
 import mcmc_tailse as mt
 from common import RESULTS, in_parallel, markdown
 from mcmc_tailse._input.draws import Draws, unlabelled
-from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.run.checker import Checker
 from posteriors import POSTERIORS, build, tuned_run
 
 CAUSES = ("stray", "much higher log density", "cut away a mode", "never moves", "subspace")

@@ -7,7 +7,7 @@ from ._adapters.emcee.sample import sample_emcee as sample_emcee
 from ._adapters.jax.sample import sample_numpyro as sample_numpyro
 from ._adapters.pymc.bambi import sample_bambi as sample_bambi
 from ._adapters.pymc.callback import PyMCCallback as PyMCCallback
-from ._adapters.pymc.front_door import sample as sample
+from ._adapters.pymc.sample import sample as sample
 from ._adapters.pymc.sample import sample_pymc as sample_pymc
 from ._arviz_plugin import use_in_arviz as use_in_arviz
 from ._diagnostics.functions import ess as ess
@@ -22,8 +22,8 @@ from ._diagnostics.variances import spectral_density as spectral_density
 from ._input.read import read_draws as read_draws
 from ._messages import DrawsWarning as DrawsWarning
 from ._messages import StoppingWarning as StoppingWarning
-from ._stopping.monitor import Monitor as Monitor
-from ._stopping.report import Report as Report
+from ._stopping.report.report import Report as Report
+from ._stopping.run.monitor import Monitor as Monitor
 from ._stopping.volume import FixedVolume as FixedVolume
 from ._stopping.width import FixedWidth as FixedWidth
 from ._table.table import ResultsTable as ResultsTable

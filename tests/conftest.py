@@ -20,7 +20,8 @@ SLOW_FILES = (
     "test_jax.py",
     "test_nutpie.py",
     "test_compiled.py",
-    "test_front_door.py",
+    "test_choice.py",
+    "test_attempts.py",
 )
 
 

@@ -13,7 +13,7 @@ from mcmc_tailse._checkpoint.stored_run import Labels
 from mcmc_tailse._input.draws import ENSEMBLE_ATTR, Draws
 from mcmc_tailse._input.provenance import BURN_IN_ATTR
 from mcmc_tailse._messages import printable
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.report.report import Report
 
 Groups = dict[str, xr.Dataset]
 

@@ -14,10 +14,10 @@ from mcmc_tailse._input.draws import Draws, unlabelled
 from mcmc_tailse._input.stats import KEPT
 from mcmc_tailse._memory import draws_that_fit
 from mcmc_tailse._messages import notify, warn
-from mcmc_tailse._stopping.checker import Checker, warn_if_unmet
-from mcmc_tailse._stopping.ending import INTERRUPTED, Budget, End, Ending, why_end
-from mcmc_tailse._stopping.pace import Pace
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.report.ending import INTERRUPTED, Budget, End, Ending, why_end
+from mcmc_tailse._stopping.report.report import Report
+from mcmc_tailse._stopping.run.checker import Checker, warn_if_unmet
+from mcmc_tailse._stopping.run.pace import Pace
 
 # How long a sampler may run before the driver looks at the clock and redraws the bar.
 SLICE_SECONDS = 0.25

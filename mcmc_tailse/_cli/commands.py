@@ -16,10 +16,10 @@ from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
 from mcmc_tailse._messages import notify
-from mcmc_tailse._stopping.divergences import divergence_pattern
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.guards.divergences import divergence_pattern
+from mcmc_tailse._stopping.guards.sampler_advice import on_sampler
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule, check_run
-from mcmc_tailse._stopping.sampler_advice import on_sampler
 from mcmc_tailse._table.numbers import Contents, judge
 from mcmc_tailse._table.table import make_table
 

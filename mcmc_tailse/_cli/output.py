@@ -20,9 +20,9 @@ from mcmc_tailse._messages import (
     readable,
     screen_width,
 )
-from mcmc_tailse._stopping import printing
-from mcmc_tailse._stopping.printing import about_constants, aligned, sentence
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.report import printing
+from mcmc_tailse._stopping.report.printing import about_constants, aligned, sentence
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._table import markup
 from mcmc_tailse._table.table import ResultsTable
 

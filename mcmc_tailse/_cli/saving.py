@@ -22,7 +22,7 @@ from mcmc_tailse._input.repeats import SEEN_IN_VALUES
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._memory import check_fits
 from mcmc_tailse._messages import list_names, notify
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
 
 _SAVED_ATTR = "tailse_saved"

@@ -15,11 +15,11 @@ from mcmc_tailse._cli.program import Program
 from mcmc_tailse._input.burn_in import BurnIn, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, list_names, warn
-from mcmc_tailse._stopping.checker import Checker
-from mcmc_tailse._stopping.ending import INTERRUPTED, Budget, End, Ending, why_end
-from mcmc_tailse._stopping.limits import PATIENCE
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.guards.limits import PATIENCE
+from mcmc_tailse._stopping.report.ending import INTERRUPTED, Budget, End, Ending, why_end
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.checker import Checker
 
 # Chains' files do not appear at the same instant, and the first must not be judged alone.
 _SETTLING_SECONDS = 1.0

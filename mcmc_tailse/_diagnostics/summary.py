@@ -19,8 +19,8 @@ from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import contain, records, warn_about
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._input.heights import find_strays
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, SampleDims
+from mcmc_tailse._input.log_density import find_strays
 from mcmc_tailse._input.read import read
 from mcmc_tailse._input.selection import Circular, Coords, VarNames
 from mcmc_tailse._messages import list_names, warn

@@ -14,8 +14,8 @@ from mcmc_tailse._input.containers import open_container
 from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats import is_files, open_files
-from mcmc_tailse._input.heights import about_strays, find_strays
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
+from mcmc_tailse._input.log_density import about_strays, find_strays
 from mcmc_tailse._input.repeats import file_repeats_another
 from mcmc_tailse._input.selection import (
     Circular,

@@ -33,7 +33,7 @@ STAN_COLUMNS = (
 )
 KEPT = (*USED, *STAN_COLUMNS)
 # Unlike "energy", these are no names for a parameter.
-UNMISTAKABLE = (*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH, *STAN_COLUMNS)
+NEVER_PARAMETERS = (*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH, *STAN_COLUMNS)
 
 
 def cobaya_weights(names: Collection[Hashable]) -> Hashable | None:

@@ -12,14 +12,14 @@ import numpy as np
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.burn_in import UNSETTLED, with_thinning
 from mcmc_tailse._input.draws import DOUBTS_ATTR, PACE_ATTR
-from mcmc_tailse._stopping import remedies, sampler_advice
-from mcmc_tailse._stopping.answer import answer_of
-from mcmc_tailse._stopping.details import NOT_REACHED, REACHED, ReportDetails
-from mcmc_tailse._stopping.measures import Measures
-from mcmc_tailse._stopping.methods import name_estimator
-from mcmc_tailse._stopping.printing import worst_first
-from mcmc_tailse._stopping.report import Check, Report
-from mcmc_tailse._stopping.shortfall import OF_THE_SAMPLER, Kind, Shortfall, root_causes
+from mcmc_tailse._stopping.guards import remedies, sampler_advice
+from mcmc_tailse._stopping.guards.shortfall import OF_THE_SAMPLER, Kind, Shortfall, root_causes
+from mcmc_tailse._stopping.measure.measures import Measures
+from mcmc_tailse._stopping.report.answer import answer_of
+from mcmc_tailse._stopping.report.details import NOT_REACHED, REACHED, ReportDetails
+from mcmc_tailse._stopping.report.methods import name_estimator
+from mcmc_tailse._stopping.report.printing import worst_first
+from mcmc_tailse._stopping.report.report import Check, Report
 
 
 def table_of(measures: Measures) -> dict[str, Any]:

@@ -22,9 +22,9 @@ from mcmc_tailse._input.selection import (
 )
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.limits import Limits
-from mcmc_tailse._stopping.measures import Measures, Request, measure
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.guards.limits import Limits
+from mcmc_tailse._stopping.measure.measures import Measures, Request, measure
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
 

@@ -20,9 +20,9 @@ from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._messages import spell
 from mcmc_tailse._stopping.assessment import Assessment, table_of
 from mcmc_tailse._stopping.guards import failed_guards
-from mcmc_tailse._stopping.measures import Measures, measure
+from mcmc_tailse._stopping.guards.shortfall import Kind, Shortfall
+from mcmc_tailse._stopping.measure.measures import Measures, measure
 from mcmc_tailse._stopping.rule import Rule
-from mcmc_tailse._stopping.shortfall import Kind, Shortfall
 from mcmc_tailse._variance.matrix import check_matrix_form
 from mcmc_tailse._variance.names import as_estimator
 

@@ -17,14 +17,14 @@ from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._messages import list_names, variable_of
 from mcmc_tailse._stopping.assessment import Assessment, table_of
-from mcmc_tailse._stopping.estimates import MEAN, central_ends
 from mcmc_tailse._stopping.guards import GUARDS, failed_guards
-from mcmc_tailse._stopping.intervals import Estimand
-from mcmc_tailse._stopping.measures import Measures, Request
-from mcmc_tailse._stopping.methods import listed
-from mcmc_tailse._stopping.remedies import PUBLISHED_R_HAT
+from mcmc_tailse._stopping.guards.remedies import PUBLISHED_R_HAT
+from mcmc_tailse._stopping.guards.shortfall import Kind, Shortfall
+from mcmc_tailse._stopping.measure.estimates import MEAN, central_ends
+from mcmc_tailse._stopping.measure.intervals import Estimand
+from mcmc_tailse._stopping.measure.measures import Measures, Request
+from mcmc_tailse._stopping.report.methods import listed
 from mcmc_tailse._stopping.rule import Rule
-from mcmc_tailse._stopping.shortfall import Kind, Shortfall
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.geyer import Geyer
 

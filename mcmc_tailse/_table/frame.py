@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from mcmc_tailse._stopping.estimates import Estimates
+from mcmc_tailse._stopping.measure.estimates import Estimates
 from mcmc_tailse._table.cells import cells_of, direction_cell
 from mcmc_tailse._table.numbers import Contents, Numbers
 

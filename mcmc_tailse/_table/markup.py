@@ -7,7 +7,7 @@ import pandas as pd
 
 from mcmc_tailse._diagnostics.digits import lined_up
 from mcmc_tailse._messages import wrapped
-from mcmc_tailse._stopping.printing import aligned
+from mcmc_tailse._stopping.report.printing import aligned
 from mcmc_tailse._table.cells import Cell, Grid, Name, Note
 from mcmc_tailse._table.latex import formula
 

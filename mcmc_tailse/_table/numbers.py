@@ -16,8 +16,8 @@ from mcmc_tailse._input.selection import Selection
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._messages import spell
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.estimates import MEAN, MEDIAN, Estimates, central_ends, to_print
-from mcmc_tailse._stopping.measures import Measures
+from mcmc_tailse._stopping.measure.estimates import MEAN, MEDIAN, Estimates, central_ends, to_print
+from mcmc_tailse._stopping.measure.measures import Measures
 from mcmc_tailse._stopping.rule import assess
 from mcmc_tailse._stopping.width import FixedWidth
 from mcmc_tailse._table.direction import Directions, directions

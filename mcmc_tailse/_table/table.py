@@ -13,7 +13,7 @@ from mcmc_tailse._input.read import open_run
 from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames
 from mcmc_tailse._messages import list_names, readable, variable_of, warn
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.details import NOT_REACHED
+from mcmc_tailse._stopping.report.details import NOT_REACHED
 from mcmc_tailse._table import latex, markup
 from mcmc_tailse._table.cells import Grid, Name, make_grid
 from mcmc_tailse._table.frame import as_frame

@@ -3,8 +3,8 @@ import numpy as np
 import mcmc_tailse as mt
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._input.draws import labelled
-from mcmc_tailse._stopping.checker import Checker
-from mcmc_tailse._stopping.report import Check
+from mcmc_tailse._stopping.report.report import Check
+from mcmc_tailse._stopping.run.checker import Checker
 
 
 def test_the_bar_shows_the_worst_target_and_its_label_stays_text(capsys):

@@ -8,10 +8,10 @@ import xarray as xr
 
 from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
-from mcmc_tailse._stopping.checker import Checker
-from mcmc_tailse._stopping.monitor import Collector
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.checker import Checker
+from mcmc_tailse._stopping.run.monitor import Collector
 
 # Steps are stored in batches, which costs far less than storing each. This many stay in the cache.
 _BATCH = 256

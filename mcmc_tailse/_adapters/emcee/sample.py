@@ -13,10 +13,10 @@ from mcmc_tailse._adapters.resume import ResumeRequest, resume
 from mcmc_tailse._arguments import check_count, import_extra
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._messages import warn
-from mcmc_tailse._stopping.checker import Checker
-from mcmc_tailse._stopping.ending import Budget
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.report.ending import Budget
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.checker import Checker
 
 _REMEDY = (
     "To start a new run, give the sampler a new backend, or call its reset(), which deletes the "

@@ -14,7 +14,7 @@ import numpy as np
 from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.probe import Mass, Region, probe
 from mcmc_tailse._input.draws import Doubt
-from mcmc_tailse._input.heights import find_strays, medians
+from mcmc_tailse._input.log_density import find_strays, medians
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
 

@@ -9,10 +9,10 @@ from mcmc_tailse._adapters.driver import drive
 from mcmc_tailse._adapters.resume import Folder, ResumeRequest, Storage
 from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._stopping.checker import Checker
-from mcmc_tailse._stopping.ending import Budget
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.report.ending import Budget
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.checker import Checker
 
 _KNOWN, _INSTEAD = "NumPyro 0.22", "mcmc.run, and then rule.check(mcmc)"
 _OF_LIBRARY = Needs(

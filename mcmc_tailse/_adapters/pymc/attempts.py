@@ -21,11 +21,11 @@ from mcmc_tailse._input.draws import Repairs
 from mcmc_tailse._jit import collector_paused
 from mcmc_tailse._messages import notify
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.checker import Checker, warn_if_unmet
-from mcmc_tailse._stopping.ending import Budget
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.guards.shortfall import Kind
+from mcmc_tailse._stopping.report.ending import Budget
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
-from mcmc_tailse._stopping.shortfall import Kind
+from mcmc_tailse._stopping.run.checker import Checker, warn_if_unmet
 
 # 0.95 only makes a funnel diverge less often. 0.999 hides a mild funnel from the divergence guard.
 _SECOND_TARGET_ACCEPT = 0.99

@@ -1,16 +1,107 @@
-"""``sample_pymc``."""
+"""``sample``, which makes its own choices, and ``sample_pymc``, which makes none."""
 
 from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.attempts import Call, run_model
+from mcmc_tailse._adapters.pymc.bambi import fit
 from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
 from mcmc_tailse._adapters.pymc.settings import CHAINS, INIT, NUTS_SAMPLER, TUNE, parse_settings
 from mcmc_tailse._adapters.resume import Folder, Storage
-from mcmc_tailse._stopping.ending import Budget
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._input.values import comes_from
+from mcmc_tailse._stopping.report.ending import Budget
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+
+
+def sample(
+    rule: Rule | None = None,
+    *,
+    model: Any = None,
+    max_draws: int = 100_000,
+    max_seconds: float | None = None,
+    give_up: bool = True,
+    progressbar: bool = True,
+    resume: Any = None,
+    checkpoint: Folder = None,
+    checkpoint_seconds: float = 60,
+    surplus: bool = False,
+    **options: Any,
+) -> tuple[Any, Report]:
+    """Sample a PyMC or Bambi model until its draws meet a rule. Call it in place of ``pm.sample``.
+
+    It uses nutpie if that is installed and suits the model and the arguments, and otherwise PyMC's
+    own step methods. A stored run goes on with the sampler that made it.
+
+    If divergences block the rule, and you gave neither ``target_accept`` nor ``step``, it tunes
+    once more with ``target_accept=0.99``, and judges only the new draws. The report says so.
+
+    Parameters
+    ----------
+    rule : FixedWidth or FixedVolume, optional
+        By default, `FixedWidth.publication`.
+    model : pymc.Model or bambi.Model, optional
+        By default, the model of the enclosing ``with`` block.
+    max_draws : int
+        The budget for each chain, after tuning. It covers both attempts.
+    max_seconds : float, optional
+        A budget of time for both attempts, from when the model has been compiled.
+    give_up, progressbar, resume, checkpoint, checkpoint_seconds, surplus
+        As for `sample_pymc`.
+    **options
+        Other arguments of `sample_pymc`, such as ``chains``, ``random_seed``, ``target_accept`` or
+        ``nuts_sampler``; for a Bambi model, those of `sample_bambi`. By default there are four
+        chains, and ``tune`` is the sampler's own: 400 steps for nutpie, and 1,000 for PyMC's.
+        The report stands in for PyMC's closing warnings, unless ``compute_convergence_checks``.
+
+    Returns
+    -------
+    idata : InferenceData or DataTree
+        As from ``pm.sample``, with axes (chain, draw, ...) and the outcome in its attrs. After a
+        second tuning, the earlier draws are in the group ``first_attempt_posterior``.
+    report : Report
+        ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
+        ``StoppingWarning`` then says why.
+
+    Raises
+    ------
+    ValueError
+        If a stored run was made with another model, other data or other settings.
+    Exception
+        Whatever the model raised. It has the draws so far in its ``idata`` attribute.
+
+    Examples
+    --------
+    >>> with pm.Model():  # doctest: +SKIP
+    ...     pm.Poisson("y", pm.Gamma("rate", 2, 1), observed=[3, 7])
+    ...     idata, report = mt.sample()
+    """
+    if isinstance(rule, Integral):
+        raise TypeError(
+            f"sample takes a rule, not a number of draws. Call mt.sample(), which chooses the "
+            f"number, or set a budget with max_draws={rule}."
+        )
+    if comes_from(rule, "pymc", "Model") or comes_from(rule, "bambi", "Model"):
+        raise TypeError("The first argument of sample is a rule. Give the model as model=.")
+    budget, storage = (
+        Budget(max_draws, max_seconds),
+        Storage(resume, checkpoint, checkpoint_seconds),
+    )
+    call = Call(rule, give_up, budget, storage, progressbar, surplus, automatic=True)
+    options = {"tune": None, "compute_convergence_checks": False} | options
+    if comes_from(model, "bambi", "Model"):
+        return fit(model, call, "sample", options)
+    if model is not None and not comes_from(model, "pymc", "Model"):
+        raise TypeError(
+            f"model is a {type(model).__name__}, and sample takes a model of PyMC or Bambi. For "
+            "other libraries, use mt.sample_numpyro or mt.sample_emcee."
+        )
+    settings = parse_settings("sample", **options)
+    model = internals.load_pymc().modelcontext(model)
+    warn_if_from_bambi(model)
+    return run_model(model, settings, call)
 
 
 def sample_pymc(

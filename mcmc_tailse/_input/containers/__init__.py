@@ -17,7 +17,7 @@ from mcmc_tailse._input.containers.samplers import fields_of, flatten, from_samp
 from mcmc_tailse._input.containers.tables import from_narwhals, from_pandas
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.layout import Layout
-from mcmc_tailse._input.stats import UNMISTAKABLE
+from mcmc_tailse._input.stats import NEVER_PARAMETERS
 from mcmc_tailse._input.values import comes_from, load_all
 from mcmc_tailse._messages import list_names
 
@@ -103,7 +103,7 @@ def _from_sequence(items: Sequence[Any], layout: Layout) -> list[Draws]:
     if _has_names(first):
         # Frames of nothing but parameters are read as an array.
         opened = open_container(first, layout)[0]
-        recorded = any(variable.name in UNMISTAKABLE for variable in opened.variables)
+        recorded = any(variable.name in NEVER_PARAMETERS for variable in opened.variables)
         if opened.stats or recorded or layout.weights is not None:
             return _from_chains(items, layout)
     if _has_names(first) or isinstance(first, pd.Series | xr.DataArray):

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from mcmc_tailse._input.draws import Doubt
 from mcmc_tailse._input.provenance import Provenance
-from mcmc_tailse._stopping.answer import Answer
-from mcmc_tailse._stopping.ending import End
+from mcmc_tailse._stopping.report.answer import Answer
+from mcmc_tailse._stopping.report.ending import End
 
 REACHED = "precision reached"
 NOT_REACHED = "precision not reached: "

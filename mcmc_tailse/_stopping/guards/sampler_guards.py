@@ -3,13 +3,13 @@
 Each fault makes the whole run wrong, so they look at all that was recorded, and fail every target.
 """
 
-from mcmc_tailse._input import heights
+from mcmc_tailse._input import log_density
 from mcmc_tailse._messages import list_names
-from mcmc_tailse._stopping import movement, sampler_advice
-from mcmc_tailse._stopping.divergences import Place, acceptance_at_the_end
-from mcmc_tailse._stopping.limits import PATIENCE, Limits
-from mcmc_tailse._stopping.measures import Measures
-from mcmc_tailse._stopping.shortfall import Kind, Shortfall
+from mcmc_tailse._stopping.guards import movement, sampler_advice
+from mcmc_tailse._stopping.guards.divergences import Place, acceptance_at_the_end
+from mcmc_tailse._stopping.guards.limits import PATIENCE, Limits
+from mcmc_tailse._stopping.guards.shortfall import Kind, Shortfall
+from mcmc_tailse._stopping.measure.measures import Measures
 
 # A continuous variable that has not moved in this many draws will not. A discrete one may.
 _SURELY_IMMOBILE = 200
@@ -82,14 +82,14 @@ def neck_after_retuning(limits: Limits, measures: Measures) -> Shortfall | None:
 
 def stray_chains(limits: Limits, measures: Measures) -> Shortfall | None:
     draws = measures.recorded
-    if (strays := heights.find_strays(draws)) is None:
+    if (strays := log_density.find_strays(draws)) is None:
         return None
     what = f"stray {draws.chain_word}s" if len(strays.chains) > 1 else f"a stray {draws.chain_word}"
     return Shortfall(
         Kind.STRAYS,
         f"{what}, far below the others in log density ({draws.name_chains(strays.chains)})",
         measures.every_target,
-        remedy=lambda: heights.about_strays(draws, strays),
+        remedy=lambda: log_density.about_strays(draws, strays),
         # A walker can come back after thousands of steps.
         hopeless=draws.burn_in + draws.length >= PATIENCE,
     )
@@ -97,7 +97,7 @@ def stray_chains(limits: Limits, measures: Measures) -> Shortfall | None:
 
 def late_peak(limits: Limits, measures: Measures) -> Shortfall | None:
     draws = measures.recorded
-    if measures.unsettled or (peak := heights.find_late_peak(draws)) is None:
+    if measures.unsettled or (peak := log_density.find_late_peak(draws)) is None:
         return None
     return Shortfall(
         Kind.NO_EQUILIBRIUM,

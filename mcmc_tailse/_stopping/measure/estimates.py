@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._diagnostics.smoothing import arrivals
-from mcmc_tailse._stopping.intervals import Estimand
-from mcmc_tailse._stopping.measures import Measures
+from mcmc_tailse._stopping.measure.intervals import Estimand
+from mcmc_tailse._stopping.measure.measures import Measures
 from mcmc_tailse._types import Flags, Floats, Ints
 
 MEAN, MEDIAN = None, 0.5  # as estimands

@@ -18,16 +18,16 @@ from mcmc_tailse._drift import drift_ends
 from mcmc_tailse._input.burn_in import UNSETTLED
 from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._messages import list_names
-from mcmc_tailse._stopping import slow_parts
-from mcmc_tailse._stopping.divergences import DivergencePattern, divergence_pattern
-from mcmc_tailse._stopping.intervals import (
+from mcmc_tailse._stopping.guards.divergences import DivergencePattern, divergence_pattern
+from mcmc_tailse._stopping.measure import slow_parts
+from mcmc_tailse._stopping.measure.intervals import (
     PER_TARGET,
     Estimand,
     IntervalSettings,
     interval,
     probability_goal,
 )
-from mcmc_tailse._stopping.slowness import survey
+from mcmc_tailse._stopping.measure.slowness import survey
 from mcmc_tailse._types import Flags, Floats, Ints
 from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.estimate import Estimator, long_run

@@ -11,16 +11,16 @@ from mcmc_tailse._input.burn_in import BurnIn, check_burn_in, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, warn
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.details import NOT_REACHED
-from mcmc_tailse._stopping.ending import End, Ending
-from mcmc_tailse._stopping.focus import Focus, choose_focus
-from mcmc_tailse._stopping.limits import PATIENCE
-from mcmc_tailse._stopping.pace import Pace
-from mcmc_tailse._stopping.printing import headline, main_notes
-from mcmc_tailse._stopping.remedies import ENDLESS
-from mcmc_tailse._stopping.report import Check, Report
+from mcmc_tailse._stopping.guards.limits import PATIENCE
+from mcmc_tailse._stopping.guards.remedies import ENDLESS
+from mcmc_tailse._stopping.guards.shortfall import Kind
+from mcmc_tailse._stopping.report.details import NOT_REACHED
+from mcmc_tailse._stopping.report.ending import End, Ending
+from mcmc_tailse._stopping.report.printing import headline, main_notes
+from mcmc_tailse._stopping.report.report import Check, Report
 from mcmc_tailse._stopping.rule import Rule, assess, warn_of_draws
-from mcmc_tailse._stopping.shortfall import Kind
+from mcmc_tailse._stopping.run.focus import Focus, choose_focus
+from mcmc_tailse._stopping.run.pace import Pace
 from mcmc_tailse._stopping.width import FixedWidth
 
 # The least and the most by which a run grows between checks.

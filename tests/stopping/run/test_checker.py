@@ -8,8 +8,8 @@ import xarray as xr
 import mcmc_tailse as mt
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.read import read
-from mcmc_tailse._stopping import checker, focus
 from mcmc_tailse._stopping.guards import GUARDS
+from mcmc_tailse._stopping.run import checker, focus
 from tests.helpers import replay, unit_ar1
 
 # Ten slow parameters among ninety quick ones.

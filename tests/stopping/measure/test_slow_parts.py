@@ -4,7 +4,7 @@ import xarray as xr
 from scipy import stats
 
 import mcmc_tailse as mt
-from mcmc_tailse._stopping.slow_parts import discoveries
+from mcmc_tailse._stopping.measure.slow_parts import discoveries
 from tests.helpers import assert_covers, assert_mean, geyer_reach, replay, unit_ar1
 
 RULE = mt.FixedWidth(rel_half_width=0.1, var_names="x")

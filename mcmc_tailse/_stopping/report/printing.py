@@ -16,13 +16,13 @@ from mcmc_tailse._messages import (
     variable_of,
     wrapped,
 )
-from mcmc_tailse._stopping.answer import MOST_ROWS
-from mcmc_tailse._stopping.details import NOT_REACHED
-from mcmc_tailse._stopping.ending import End
-from mcmc_tailse._stopping.estimates import heading
-from mcmc_tailse._stopping.methods import listed
-from mcmc_tailse._stopping.pace import roughly
-from mcmc_tailse._stopping.remedies import within_reach
+from mcmc_tailse._stopping.guards.remedies import within_reach
+from mcmc_tailse._stopping.measure.estimates import heading
+from mcmc_tailse._stopping.report.answer import MOST_ROWS
+from mcmc_tailse._stopping.report.details import NOT_REACHED
+from mcmc_tailse._stopping.report.ending import End
+from mcmc_tailse._stopping.report.methods import listed
+from mcmc_tailse._stopping.run.pace import roughly
 
 _CELL_STYLE = "padding: 0.1em 0.6em; text-align: right; white-space: nowrap"
 

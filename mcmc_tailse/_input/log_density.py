@@ -173,7 +173,7 @@ def after_burn_in(targets: Draws, whole: Draws, burn_in: int) -> Draws:
     kept = targets.after(burn_in)
     if burn_in < _FEWEST_IN_STAY:
         return kept
-    lp, parameters = stats.log_density(whole), targets.set_apart(stats.UNMISTAKABLE)
+    lp, parameters = stats.log_density(whole), targets.set_apart(stats.NEVER_PARAMETERS)
     for stay in _stays(parameters, burn_in, lp):
         if lp is None and not stay.roomy:
             continue

@@ -18,7 +18,7 @@ from mcmc_tailse._diagnostics.estimands import (
 )
 from mcmc_tailse._diagnostics.ranks import quantile
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
-from mcmc_tailse._stopping.slow_parts import SlowVariables, correct
+from mcmc_tailse._stopping.measure.slow_parts import SlowVariables, correct
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import LongRun
 

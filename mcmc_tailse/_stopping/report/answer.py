@@ -12,7 +12,7 @@ from mcmc_tailse._diagnostics.digits import justified, lined_up
 from mcmc_tailse._diagnostics.tails import NO_VARIANCE
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._messages import readable, variable_of
-from mcmc_tailse._stopping.estimates import (
+from mcmc_tailse._stopping.measure.estimates import (
     MEAN,
     MEDIAN,
     Estimates,
@@ -22,8 +22,8 @@ from mcmc_tailse._stopping.estimates import (
     rows_of,
     to_print,
 )
-from mcmc_tailse._stopping.intervals import Estimand
-from mcmc_tailse._stopping.measures import Measures, Request, measure
+from mcmc_tailse._stopping.measure.intervals import Estimand
+from mcmc_tailse._stopping.measure.measures import Measures, Request, measure
 from mcmc_tailse._types import Ints
 from mcmc_tailse._variance.estimate import Estimator
 

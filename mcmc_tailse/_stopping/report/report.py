@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mcmc_tailse._stopping import methods, printing
-from mcmc_tailse._stopping.details import ReportDetails
+from mcmc_tailse._stopping.report import methods, printing
+from mcmc_tailse._stopping.report.details import ReportDetails
 
 COLUMNS = ["estimate", "sd", "mcse", "ess", "r_hat", "half_width", "target", "met"]
 

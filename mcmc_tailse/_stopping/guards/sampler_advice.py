@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.heights import LatePeak
+from mcmc_tailse._input.log_density import LatePeak
 from mcmc_tailse._messages import list_names, spell
-from mcmc_tailse._stopping.divergences import DivergencePattern, Place, Stalls
+from mcmc_tailse._stopping.guards.divergences import DivergencePattern, Place, Stalls
 
 _NOTABLE_DEPTH_SHARE = 0.05
 _LOW_BFMI = 0.3  # where Stan warns

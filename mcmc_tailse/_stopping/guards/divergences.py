@@ -92,7 +92,7 @@ def divergence_pattern(draws: Draws) -> DivergencePattern | None:
     if (diverged := stats.flagged(draws, stats.DIVERGING)) is None or draws.length < 2:
         return None
     lp = stats.log_density(draws)
-    draws = draws.set_apart(stats.UNMISTAKABLE)  # A table may hold them among its variables.
+    draws = draws.set_apart(stats.NEVER_PARAMETERS)  # A table may hold them among its variables.
     stayed = _stayed(draws, lp)
     not_finite = stats.met_infinite_energy(draws)
     at_limit = np.zeros_like(diverged) if not_finite is None else not_finite & diverged

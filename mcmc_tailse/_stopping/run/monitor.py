@@ -12,11 +12,11 @@ from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout
 from mcmc_tailse._input.read import read_piece
 from mcmc_tailse._input.repeats import COUNTED_TWICE, FEWEST_MOVES, is_resent
 from mcmc_tailse._input.stats import KEPT
-from mcmc_tailse._stopping.buffer import Buffer
-from mcmc_tailse._stopping.checker import Checker
-from mcmc_tailse._stopping.ending import why_end
-from mcmc_tailse._stopping.report import Report
+from mcmc_tailse._stopping.report.ending import why_end
+from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.buffer import Buffer
+from mcmc_tailse._stopping.run.checker import Checker
 
 # A rule that is met is checked again once the run has grown by this factor.
 _GROWTH_WHEN_MET = 1.01

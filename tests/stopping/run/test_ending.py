@@ -1,6 +1,6 @@
 import pytest
 
-from mcmc_tailse._stopping.ending import Budget, End, why_end
+from mcmc_tailse._stopping.report.ending import Budget, End, why_end
 
 BUDGET = Budget(max_draws=100, max_seconds=2.0)
 

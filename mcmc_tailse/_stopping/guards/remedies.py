@@ -13,12 +13,12 @@ from mcmc_tailse._diagnostics.rounding import MORE_DIGITS
 from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE
 from mcmc_tailse._input.burn_in import UNSETTLED, choose_burn_in
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.heights import after_burn_in
+from mcmc_tailse._input.log_density import after_burn_in
 from mcmc_tailse._messages import AT_COMMAND_LINE, list_names, spell, variable_of
-from mcmc_tailse._stopping import sampler_advice
-from mcmc_tailse._stopping.intervals import probability_goal
-from mcmc_tailse._stopping.limits import Limits
-from mcmc_tailse._stopping.measures import Measures
+from mcmc_tailse._stopping.guards import sampler_advice
+from mcmc_tailse._stopping.guards.limits import Limits
+from mcmc_tailse._stopping.measure.intervals import probability_goal
+from mcmc_tailse._stopping.measure.measures import Measures
 from mcmc_tailse._types import Flags, Floats, Ints
 
 _MOST_STUDIED = 16  # parameters

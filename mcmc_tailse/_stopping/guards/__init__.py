@@ -6,11 +6,11 @@ from mcmc_tailse._diagnostics.estimands import mcse_of_mean, mcse_of_sd
 from mcmc_tailse._diagnostics.problems import Problem, describe_problems
 from mcmc_tailse._diagnostics.tails import NO_KURTOSIS, NO_VARIANCE, heavier_tail
 from mcmc_tailse._input.burn_in import UNSETTLED
-from mcmc_tailse._stopping import remedies, sampler_guards
-from mcmc_tailse._stopping.details import TARGET_QUANTILES
-from mcmc_tailse._stopping.limits import PATIENCE, Limits
-from mcmc_tailse._stopping.measures import BEYOND_DOUBT, Measures
-from mcmc_tailse._stopping.shortfall import Kind, Shortfall
+from mcmc_tailse._stopping.guards import remedies, sampler_guards
+from mcmc_tailse._stopping.guards.limits import PATIENCE, Limits
+from mcmc_tailse._stopping.guards.shortfall import Kind, Shortfall
+from mcmc_tailse._stopping.measure.measures import BEYOND_DOUBT, Measures
+from mcmc_tailse._stopping.report.details import TARGET_QUANTILES
 from mcmc_tailse._types import Flags
 
 # The share of min_correlation_times that is asked of a slow variable on which a target depends.

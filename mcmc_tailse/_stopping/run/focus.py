@@ -7,8 +7,8 @@ import pandas as pd
 
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.assessment import Assessment
+from mcmc_tailse._stopping.guards.shortfall import Kind
 from mcmc_tailse._stopping.rule import Rule, assess
-from mcmc_tailse._stopping.shortfall import Kind
 from mcmc_tailse._types import Flags
 
 # A check of fewer values takes so little time that it may as well measure every target.

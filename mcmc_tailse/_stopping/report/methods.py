@@ -7,8 +7,8 @@ import numpy as np
 
 from mcmc_tailse import __version__
 from mcmc_tailse._messages import short_dates
-from mcmc_tailse._stopping.details import TARGET_QUANTILES
-from mcmc_tailse._stopping.ending import End
+from mcmc_tailse._stopping.report.details import TARGET_QUANTILES
+from mcmc_tailse._stopping.report.ending import End
 from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.baselines import BatchMeans, Parametric, Prewhitened, SpectrumZero
 from mcmc_tailse._variance.estimate import Estimator

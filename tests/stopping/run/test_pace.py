@@ -9,8 +9,8 @@ import xarray as xr
 import mcmc_tailse as mt
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._input.draws import labelled
-from mcmc_tailse._stopping import pace
-from mcmc_tailse._stopping.checker import Checker
+from mcmc_tailse._stopping.run import pace
+from mcmc_tailse._stopping.run.checker import Checker
 
 RULE = mt.FixedWidth(half_width=0.01)
 RNG = np.random.default_rng(1)

@@ -1,0 +1,1 @@
+"""The checks of a growing run: when they are due, what they may skip, and when it ends."""
