@@ -22,6 +22,7 @@ SLOW_FILES = (
     "test_compiled.py",
     "test_choice.py",
     "test_attempts.py",
+    "mends/*",
 )
 
 

@@ -11,9 +11,8 @@ import xarray as xr
 from mcmc_tailse import __version__
 from mcmc_tailse._checkpoint.stored_run import Labels
 from mcmc_tailse._input.draws import ENSEMBLE_ATTR, Draws
-from mcmc_tailse._input.provenance import BURN_IN_ATTR
 from mcmc_tailse._messages import printable
-from mcmc_tailse._stopping.report.report import Report
+from mcmc_tailse._stopping.report.report import Report, stored_fields
 
 Groups = dict[str, xr.Dataset]
 
@@ -67,16 +66,12 @@ def made_by(library: ModuleType) -> dict[str, str]:
 
 def outcome_attrs(report: Report, rule: object) -> dict[str, Any]:
     """Give the outcome, in types that NetCDF can store."""
-    outcome = {
-        "tailse_version": __version__,
-        "tailse_met": int(report.met),
-        "tailse_reason": printable(report.reason),
-        "tailse_draws": report.draws,
-        BURN_IN_ATTR: report.burn_in,
-        "tailse_rule": repr(rule),
-    }
-    if report.divergences is not None:
-        outcome["tailse_divergences"] = report.divergences
+    outcome: dict[str, Any] = {"tailse_version": __version__, "tailse_rule": repr(rule)}
+    for name, value in stored_fields(report).items():
+        if isinstance(value, bool):
+            value = int(value)
+        if value is not None:
+            outcome[f"tailse_{name}"] = printable(value) if isinstance(value, str) else value
     return outcome
 
 

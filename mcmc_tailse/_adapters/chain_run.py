@@ -2,18 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, Protocol
 
 from mcmc_tailse._adapters import result_state
-from mcmc_tailse._adapters.arviz_data import Groups, from_groups
-from mcmc_tailse._adapters.driver import Run
+from mcmc_tailse._adapters.arviz_data import Groups, from_groups, to_groups
 from mcmc_tailse._adapters.resume import Identified
+from mcmc_tailse._adapters.run import Run
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.chunks import Chunk, Fingerprint
 from mcmc_tailse._checkpoint.folder import Checkpoint
 from mcmc_tailse._checkpoint.stored_run import Labels, StoredRun
-from mcmc_tailse._input.draws import Draws, Repairs
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.mends import draws_set_aside, mends_of, ordinal
 from mcmc_tailse._input.provenance import Provenance
+
+# A result keeps these groups of an attempt that was set aside, as in first_attempt_posterior.
+_KEPT_GROUPS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
+_OF_ATTEMPT = "_attempt_"
 
 
 class ChainSampler(Identified, Protocol):
@@ -59,6 +65,7 @@ class ChainRun(Run):
         stored: StoredRun | None,
         checkpoint: Checkpoint | None,
         max_draws: int,
+        earlier: Groups | None = None,  # of the attempts that were set aside
     ) -> None:
         description = stored.description if stored else sampler.description
         labels = results.try_out(sampler.example)
@@ -70,15 +77,16 @@ class ChainRun(Run):
         )
         sampler.start(store)
         self._sampler, self._results, self._store = sampler, results, store
-        self.description, self.first_attempt_draws = description, store.first_attempt_draws
-        self.first_attempt_groups: Groups = {}  # for the result
+        self._checkpoint, self._earlier = checkpoint, earlier or {}
+        self.description, self._mends = description, mends_of(description)
+        self.earlier_attempts = len(self._mends)
         self.chains, self.tune = store.chains, store.tune
         # Ctrl-C inside the store could leave the rows, the steps and the saves at odds.
         self.fragile = (ChainStore.__module__, *sampler.fragile)
         self.resumed, self.on_disk = stored is not None, checkpoint is not None
         # nutpie samples on by itself. Showing no more than was asked for keeps the stopping point
         # a function of the seed, whatever the timing.
-        self._goal, self._max_draws = store.length, max_draws - store.first_attempt_draws
+        self._goal, self._max_draws = store.length, max_draws - draws_set_aside(self._mends)
 
     @property
     def length(self) -> int:
@@ -109,7 +117,7 @@ class ChainRun(Run):
     def draws(self) -> Draws:
         return replace(
             self._results.draws(self._store, self.length),
-            repairs=Repairs.of_run(self.description),
+            mends=self._mends,
             provenance=Provenance.of_run(self.description, self._store.states),
         )
 
@@ -122,7 +130,35 @@ class ChainRun(Run):
             self._store.save()
 
     def to_arviz(self) -> Any:
-        groups = self._results.groups(self._store, self.length) | self.first_attempt_groups
+        groups = self._results.groups(self._store, self.length) | self._earlier
         if not all(self._store.states):
             return from_groups(groups)
         return result_state.with_state(groups, self._store, self.length)
+
+    def set_aside(self) -> Groups:
+        """Let the checkpoint go on to another attempt. Give the groups that it is to carry."""
+        groups = self._results.groups(self._store, self.length)
+        if self._checkpoint:
+            self._checkpoint.begin_again()
+        return self._earlier | _of_attempt(self.earlier_attempts + 1, groups)
+
+
+def stored_attempts(results: Results, result: Any, checkpoint: Checkpoint | None) -> Groups:
+    """Give the groups of the attempts that a stored run had set aside."""
+    groups: Groups = {}
+    for attempt, following in pairwise(checkpoint.attempts if checkpoint else []):
+        store = ChainStore(attempt.description, lambda chains: None, stored=attempt.chains)
+        mends = mends_of(following.description)
+        groups |= _of_attempt(len(mends), results.groups(store, mends[-1].draws_set_aside))
+    if result is not None:
+        groups |= {name: group for name, group in to_groups(result).items() if _OF_ATTEMPT in name}
+    return groups
+
+
+def _of_attempt(number: int, groups: Groups) -> Groups:
+    """Rename an attempt's groups. Drop their attrs, which would mark them as the result."""
+    return {
+        f"{ordinal(number)}{_OF_ATTEMPT}{name}": groups[name].drop_attrs(deep=False)
+        for name in _KEPT_GROUPS
+        if name in groups
+    }

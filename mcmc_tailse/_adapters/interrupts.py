@@ -21,11 +21,14 @@ def _is_inside(modules: tuple[str, ...], frame: FrameType | None) -> bool:
     return False
 
 
+def _on_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 @contextmanager
 def _handling(number: int, usual: Handler | signal.Handlers, ours: Handler) -> Iterator[None]:
     """Stand in for the usual handler of a signal. One that the user has set is left alone."""
-    on_main_thread = threading.current_thread() is threading.main_thread()
-    if not on_main_thread or signal.getsignal(number) is not usual:
+    if not _on_main_thread() or signal.getsignal(number) is not usual:
         yield
         return
     signal.signal(number, ours)
@@ -35,33 +38,52 @@ def _handling(number: int, usual: Handler | signal.Handlers, ours: Handler) -> I
         signal.signal(number, usual)
 
 
+class _CtrlC:
+    """The handler of SIGINT. Nested blocks share it, so that a press in one is known to all."""
+
+    def __init__(self) -> None:
+        self.pressed = False
+        self._fragile: tuple[str, ...] = ()
+        self._may_wait = False
+
+    def __call__(self, number: int, frame: FrameType | None) -> None:
+        self.pressed = True
+        may_wait, self._may_wait = self._may_wait, False
+        if not (may_wait and _is_inside(self._fragile, frame)):
+            raise KeyboardInterrupt
+
+    def let_one_wait(self, fragile: tuple[str, ...]) -> tuple[str, ...]:
+        """Let the next press wait if it falls in these modules. Give those that did till now."""
+        before, self._fragile, self._may_wait = self._fragile, fragile, True
+        return before
+
+    def raise_if_pressed(self) -> None:
+        """Raise for a press that had to wait."""
+        if self.pressed:
+            raise KeyboardInterrupt
+
+
 @contextmanager
 def watch_interrupts(fragile: tuple[str, ...]) -> Iterator[Callable[[], None]]:
     """Yield a function that raises KeyboardInterrupt if Ctrl-C has been pressed.
 
     Ctrl-C still raises at once, except inside modules whose names start with ``fragile``,
-    where it could leave a file half written. The function catches those presses, and any
-    that a library's bare ``except`` swallowed.
+    where it could leave a file half written. The function catches those presses, any that a
+    library's bare ``except`` swallowed, and any that an enclosing block has held.
     """
-    pressed = False
-
-    def handle(number: int, frame: FrameType | None) -> None:
-        nonlocal pressed
-        first, pressed = not pressed, True
-        if not (first and _is_inside(fragile + _ALWAYS_FRAGILE, frame)):
-            raise KeyboardInterrupt
-
-    def raise_if_pressed() -> None:
-        if pressed:
-            raise KeyboardInterrupt
-
-    with _handling(signal.SIGINT, signal.default_int_handler, handle):
-        yield raise_if_pressed
+    outer = signal.getsignal(signal.SIGINT)
+    ctrl_c = outer if isinstance(outer, _CtrlC) and _on_main_thread() else _CtrlC()
+    before = ctrl_c.let_one_wait(fragile + _ALWAYS_FRAGILE)
+    try:
+        with _handling(signal.SIGINT, signal.default_int_handler, ctrl_c):
+            yield ctrl_c.raise_if_pressed
+    finally:
+        ctrl_c.let_one_wait(before)
 
 
 @contextmanager
 def hold_interrupt() -> Iterator[None]:
-    """Ignore one press of Ctrl-C, for work that ends a run and hands over its draws."""
+    """Let one press of Ctrl-C wait, for work that ends a run and hands over its draws."""
     with watch_interrupts(fragile=("",)):  # Every module's name starts with "".
         yield
 

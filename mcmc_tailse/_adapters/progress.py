@@ -9,10 +9,9 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column
 
 from mcmc_tailse._messages import readable
-from mcmc_tailse._stopping.guards.remedies import within_reach
+from mcmc_tailse._stopping.report.forecast import roughly, within_reach
 from mcmc_tailse._stopping.report.report import Check
 from mcmc_tailse._stopping.run.checker import Checker
-from mcmc_tailse._stopping.run.pace import roughly
 
 
 class ProgressBar:

@@ -23,6 +23,7 @@ from mcmc_tailse._checkpoint.stored_run import (
     RunSettings,
     StoredRun,
 )
+from mcmc_tailse._input.mends import Mends, mends_of
 from mcmc_tailse._messages import list_names, notify
 
 Folder = str | os.PathLike[str] | None
@@ -76,14 +77,16 @@ class Storage:
 
 
 def resume(
-    request: ResumeRequest, sources: Sequence[StoredRun], build: Callable[[RunSettings], Sampler]
+    request: ResumeRequest,
+    sources: Sequence[StoredRun],
+    build: Callable[[RunSettings, Mends], Sampler],
 ) -> tuple[Sampler, StoredRun | None]:
     """Build a sampler, and give it with the run that it must go on from, if there is one.
 
     Raises ValueError if the stored run is of another model, or has other data or settings.
     """
     if not sources:
-        return build(request.settings), None
+        return build(request.settings, ()), None
     stored = sources[0] if len(sources) == 1 else _furthest(*sources)
     then = stored.description
 
@@ -92,7 +95,7 @@ def resume(
     if stored.by_numpyro != request.for_numpyro:
         _refuse(["another library's model"], request)
     _refuse(_other_settings(kept, stated), request)
-    sampler = build(_merged(kept, stated))
+    sampler = build(_merged(kept, stated), mends_of(then))
 
     now = sampler.description
     _refuse(_other_model(then.get("model", {}), now.get("model", {})), request)
@@ -123,9 +126,11 @@ def _furthest(checkpoint: StoredRun, result: StoredRun) -> StoredRun:
     same_start = ours.get("seeds") == theirs.get("seeds") and not any(
         _other_model(ours.get("model", {}), theirs.get("model", {}))
     )
-    if same_start and "first_attempt" in ours and "first_attempt" not in theirs:
-        return checkpoint  # It has been tuned again since.
-    if not same_start or _nuts_together(ours["settings"]) != _nuts_together(theirs["settings"]):
+    later_attempts = len(mends_of(ours)) - len(mends_of(theirs))
+    if same_start and later_attempts > 0:
+        return checkpoint  # It has been mended since.
+    same_settings = _nuts_together(ours["settings"]) == _nuts_together(theirs["settings"])
+    if later_attempts or not (same_start and same_settings):
         raise ValueError("checkpoint holds another run than resume; name a new folder.")
     pairs = list(zip(checkpoint.chains, result.chains, strict=True))
     if not all(_begin_alike(*pair) for pair in pairs):
@@ -207,11 +212,8 @@ def _other_steps(then: Mapping[str, RunSettings], now: Mapping[str, RunSettings]
 
 def _carried_over(then: Description, now: Description) -> Description:
     """Keep what the first call fixed, and add whatever its release did not record."""
-    carried = now | {
+    return now | {
         "settings": then["settings"],
         "seeds": then.get("seeds", now.get("seeds", [])),
         "model": now.get("model", {}) | then.get("model", {}),
     }
-    if "first_attempt" in then:
-        carried["first_attempt"] = then["first_attempt"]
-    return carried

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mcmc_tailse._adapters.driver import SLICE_SECONDS
+from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint, State, common_rows, join
 from mcmc_tailse._checkpoint.folder import Checkpoint
 from mcmc_tailse._checkpoint.stored_run import Description, warm_up_rows
@@ -64,9 +64,6 @@ class ChainStore:
         self.tune: int = settings["tune"]
         self.warm_up = warm_up_rows(settings)
         self.unrecorded = self.tune - self.warm_up  # the first steps, which leave no row
-        first = description.get("first_attempt")
-        # The draws of an earlier attempt, which the budget covers too.
-        self.first_attempt_draws = first["draws"] if first else 0
         self.draw_bytes = 0  # of one row of all chains
         self._chains = [_Chain() for _ in range(self.chains)]
         self._tuned = [0] * self.chains  # the steps of the latest tuning
@@ -116,7 +113,7 @@ class ChainStore:
         self.draw_bytes = max(self.draw_bytes, 8 * self.chains * width)
 
     def _steps_for(self, rows: int, reported: int) -> int:
-        """A second tuning leaves no rows, so it does not count among a chain's steps."""
+        """Tuning in order to go on leaves no rows, so it does not count among the steps."""
         return self.unrecorded + rows if rows else min(reported, self.unrecorded)
 
     def stacked(

@@ -51,13 +51,8 @@ def _read_format(marker: Path) -> Any:
         ) from None
 
 
-def load(folder: Path) -> StoredRun | None:
-    """Read the run's latest attempt; None if nothing is saved yet."""
-    attempts = _load_attempts(folder)
-    return attempts[-1] if attempts else None
-
-
-def _load_attempts(folder: Path) -> list[StoredRun]:
+def load_attempts(folder: Path) -> list[StoredRun]:
+    """Read each attempt of the run, in order; none if nothing is saved yet."""
     check_format(_read_format(folder / MARKER))
     paths = [record_path(folder, number) for number in range(count_records(folder))]
     if missing := [path for path in paths if not path.exists()]:
@@ -91,10 +86,9 @@ class Checkpoint:
         self.folder, self.seconds = folder, seconds
         if not (folder / MARKER).exists():
             self._write(folder / MARKER, _MARKER_TEXT.encode())
-        attempts = _load_attempts(folder)  # as they were when it was opened
-        self.stored = attempts[-1] if attempts else None
-        self.first_attempt = attempts[0] if len(attempts) > 1 else None
-        self._described = bool(attempts)
+        self.attempts = load_attempts(folder)  # as they were when it was opened
+        self.stored = self.attempts[-1] if self.attempts else None
+        self._described = bool(self.attempts)
         self._records = count_records(folder)
         self._last_save = time.monotonic()
 

@@ -28,11 +28,11 @@ class Labels(TypedDict, total=False):
     shifted: list[str]  # the variables that Bambi changes after sampling
 
 
-class FirstAttempt(TypedDict):
-    """The draws that were set aside when the sampler was tuned again."""
+class EarlierAttempts(TypedDict):
+    """The attempts that were set aside. Only ``_input/mends.py`` reads and writes this."""
 
-    draws: int  # in each chain
-    repairs: dict[str, Any]  # the fields of `Repairs`
+    draws: int  # in each chain, of them all
+    repairs: dict[str, Any]
 
 
 class Description(Labels, total=False):
@@ -44,7 +44,7 @@ class Description(Labels, total=False):
     steps: dict[str, dict[str, Any]]  # the settings of each of PyMC's step methods
     pymc: str  # its version, if the model is PyMC's
     ensemble: bool
-    first_attempt: FirstAttempt
+    first_attempt: EarlierAttempts
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,8 @@ from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
 from mcmc_tailse._messages import notify
 from mcmc_tailse._stopping.guards.divergences import divergence_pattern
-from mcmc_tailse._stopping.guards.sampler_advice import on_sampler
 from mcmc_tailse._stopping.report.report import Report
+from mcmc_tailse._stopping.report.sampler_notes import sampler_notes
 from mcmc_tailse._stopping.rule import Rule, check_run
 from mcmc_tailse._table.numbers import Contents, judge
 from mcmc_tailse._table.table import make_table
@@ -85,7 +85,7 @@ def summary(options: Options) -> int:
         output.print_aligned(Columns(**options).as_text(draws, labels), labels)
     else:
         output.print_frame(mt.summary(draws, **options), form)
-    for note in on_sampler(draws, divergence_pattern(draws)):
+    for note in sampler_notes(draws, divergence_pattern(draws)):
         notify(note)
     return MET
 

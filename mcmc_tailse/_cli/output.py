@@ -22,16 +22,12 @@ from mcmc_tailse._messages import (
 )
 from mcmc_tailse._stopping.report import printing
 from mcmc_tailse._stopping.report.printing import about_constants, aligned, sentence
-from mcmc_tailse._stopping.report.report import Report
+from mcmc_tailse._stopping.report.report import Report, public_fields
 from mcmc_tailse._table import markup
 from mcmc_tailse._table.table import ResultsTable
 
 _LABEL = "parameter"
 _TEXT = {each.name for each in TEXT_FORMATS}
-_REPORTED = (
-    *("met", "reason", "hopeless", "chains", "draws", "burn_in", "burn_in_state"),
-    *("projected_draws", "divergences", "notes", "constants"),
-)
 
 
 def print_frame(table: pd.DataFrame, form: str) -> None:
@@ -93,8 +89,8 @@ def tell_reading(recorded: Draws | None, burn_in: int, state: int | None) -> dic
 def print_report(report: Report, form: str, reading: dict[str, Any] | None) -> None:
     """Print a rule's outcome. CSV has room for its table only, so the rest are notices."""
     if form == "json":
-        outcome = {name: getattr(report, name) for name in _REPORTED}
-        print(json.dumps(outcome | {"read": reading, "table": _records(report.table)}, indent=1))
+        outcome = public_fields(report) | {"read": reading, "table": _records(report.table)}
+        print(json.dumps(outcome, indent=1))
     elif form == "csv":
         _print_csv(report.table)
         for line in (sentence(report.reason), *about_constants(report), *report.notes):

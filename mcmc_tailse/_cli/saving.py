@@ -142,6 +142,7 @@ def _groups(draws: Draws, report: Report) -> Groups:
     names = _storable_names((v.key for v in variables), axes.values())
     if changed := [f"{old!r} as {new!r}" for old, new in names.items() if str(old) != new]:
         notify(f"NetCDF does not allow some names, so it has {list_names(changed)}")
+    judged = report._details.about_draws
     posterior = replace(
         draws,
         variables=tuple(_storable(v, names[v.key], axes) for v in variables),
@@ -150,8 +151,8 @@ def _groups(draws: Draws, report: Report) -> Groups:
             for name, coord in draws.coords.items()
         },
         stats=(),
-        doubts=tuple(each for each in report._details.doubts if each.cause not in SEEN_IN_VALUES),
-        notes=tuple(report._details.notes_on_draws),
+        doubts=tuple(each for each in judged.doubts if each.cause not in SEEN_IN_VALUES),
+        notes=judged.notes,
         free={names[name]: every for name, every in draws.free.items() if name in names},
     ).to_dataset()
     # Without these two, a reader would guess.

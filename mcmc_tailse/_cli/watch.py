@@ -7,8 +7,8 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
-from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.progress import ProgressBar
+from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._cli import exits
 from mcmc_tailse._cli.following import Files
 from mcmc_tailse._cli.program import Program
@@ -16,9 +16,10 @@ from mcmc_tailse._input.burn_in import BurnIn, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, list_names, warn
 from mcmc_tailse._stopping.guards.limits import PATIENCE
-from mcmc_tailse._stopping.report.ending import INTERRUPTED, Budget, End, Ending, why_end
+from mcmc_tailse._stopping.report.ending import INTERRUPTED, End, Ending
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.budget import Budget, why_end
 from mcmc_tailse._stopping.run.checker import Checker
 
 # Chains' files do not appear at the same instant, and the first must not be judged alone.

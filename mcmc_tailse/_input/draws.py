@@ -4,21 +4,23 @@ import itertools
 import json
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
+from types import SimpleNamespace
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from mcmc_tailse._checkpoint.stored_run import Description
+from mcmc_tailse._input.mends import Mends, to_stored
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Flags, Floats, Ints
 
 ENSEMBLE_ATTR, DOUBTS_ATTR = "tailse_ensemble", "tailse_doubts"
 FREE_ATTR, NOTES_ATTR, LOG_ATTR = "tailse_free", "tailse_notes", "tailse_from_log"
-PACE_ATTR, REPAIRS_ATTR = "tailse_seconds_per_draw", "tailse_repairs"
+PACE_ATTR, MENDS_ATTR = "tailse_seconds_per_draw", "tailse_repairs"
 Container = Literal["array", "dataarray", "dataset"]
+Repairs = SimpleNamespace  # Reports that an earlier release pickled name it.
 
 
 class Doubt(NamedTuple):
@@ -85,30 +87,6 @@ def unlabelled(name: Hashable, values: Any) -> Variable:
 
 
 @dataclass(frozen=True)
-class Repairs:
-    """What a driver did to mend a run, before these draws."""
-
-    told: tuple[str, ...] = ()  # in sentences that are fit for a paper
-    retuned: bool = False  # whether the target acceptance rate has been raised already
-    # Where the first attempt met the neck of a funnel: a parameter, and whether it is small there.
-    neck: tuple[str, bool] | None = None
-
-    @classmethod
-    def from_plain(cls, fields: Mapping[str, Any]) -> "Repairs":
-        """Read the stored form, which has lists for tuples."""
-        neck = fields.get("neck")
-        return cls(
-            tuple(fields.get("told", ())), fields.get("retuned", False), neck and tuple(neck)
-        )
-
-    @classmethod
-    def of_run(cls, description: Description) -> "Repairs":
-        """Read the description of a run that can go on."""
-        first = description.get("first_attempt")
-        return cls.from_plain(first["repairs"]) if first else cls()
-
-
-@dataclass(frozen=True)
 class Draws:
     """Variables with equal numbers of chains and draws, and how to hand results back."""
 
@@ -127,7 +105,7 @@ class Draws:
     # The variables that the sampler is known to move. True if it must move every element.
     free: Mapping[Hashable, bool] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
-    repairs: Repairs = Repairs()
+    mends: Mends = ()
     provenance: Provenance = field(default_factory=Provenance)
     notes: tuple[str, ...] = ()  # for a report, on what cannot be told from these draws
     burn_in: int = 0  # the draws that have been discarded from each chain
@@ -163,6 +141,11 @@ class Draws:
         return any(variable.lazy for variable in self.variables)
 
     @property
+    def lasting_doubts(self) -> list[Doubt]:
+        """The doubts that more draws will not settle."""
+        return [doubt for doubt in self.doubts if not doubt.curable]
+
+    @property
     def chain_word(self) -> str:
         """What the user calls one of these chains."""
         return "walker" if self.ensemble else "chain"
@@ -195,6 +178,10 @@ class Draws:
 
     def _index(self, dim: Hashable, size: int) -> Any:
         return self.coords[dim].values if dim in self.coords else range(size)
+
+    def without_values(self) -> "Draws":
+        """Keep only what is known about the draws, so that a report need not hold their memory."""
+        return replace(self, variables=(), stats=(), coords={}, read_errors={}, axes=Draws.axes)
 
     def head(self, length: int) -> "Draws":
         """Keep the first draws of each chain."""
@@ -327,8 +314,8 @@ class Draws:
         # By name, since a variable's own attrs would pass to what is derived from it.
         free = {v.label: self.free[v.name] for v in self.variables if v.name in self.free}
         attrs = {FREE_ATTR: json.dumps(free)} if free else {}
-        if self.repairs.told:
-            attrs[REPAIRS_ATTR] = json.dumps(asdict(self.repairs))
+        if self.mends:
+            attrs[MENDS_ATTR] = json.dumps(to_stored(self.mends))
         return attrs | self.provenance.sampler_attrs()
 
 

@@ -18,7 +18,7 @@ _SETTLING_STEPS = 100  # Until then, some walkers lag behind in many a healthy r
 NEGLIGIBLE = 10.0  # minus the log of a share of the posterior that changes no estimate
 _STRAY_SDS = 3.0
 _STILL_CLIMBING = 0.1  # of the gap, gained in a quarter of the run
-_NEW_HEIGHT = 5.0  # log units above the earlier record, besides one sd
+_NEW_RECORD = 5.0  # log units above the earlier record, besides one sd
 _NOTABLE = math.log(100)  # a place that holds 1% as much as the other
 _FEWEST_IN_STAY, _FEWEST_MOVES_IN_STAY = 40, 8
 _MOST_CHAINS_TRIED = 8
@@ -33,7 +33,7 @@ class Strays:
     """Chains that stay so far below the others that their place holds no real mass."""
 
     chains: tuple[int, ...]
-    height: float  # the usual log density of the highest of them
+    log_density: float  # the usual one of the highest of them
     others: float  # that of the other chains
 
 
@@ -42,7 +42,7 @@ class LatePeak:
     """A chain that ends far above all that any chain reached in the first half of the run."""
 
     chain: int
-    height: float
+    log_density: float
     record: float  # of the first half
 
 
@@ -127,17 +127,17 @@ def _log_sd_ratios(own: Floats, others: Floats) -> Floats:
         return np.log(ratios[~np.isnan(ratios)])
 
 
-def about_strays(draws: Draws, strays: Strays) -> str:
+def explain_strays(draws: Draws, strays: Strays) -> str:
     """Name them with their log density, and say what to do."""
     several, word = len(strays.chains) > 1, draws.chain_word
     names, them = draws.name_chains(strays.chains), "them" if several else "it"
-    height = f"{strays.height:,.1f}" + (" at most" if several else "")
+    level = f"{strays.log_density:,.1f}" + (" at most" if several else "")
     why = "which is too low to hold any real share of the posterior"
-    if strays.height == -np.inf:
-        height, why = "minus infinity", "which is outside the prior"
+    if strays.log_density == -np.inf:
+        level, why = "minus infinity", "which is outside the prior"
     return (
         f"{names[0].upper()}{names[1:]} {'are strays' if several else 'is a stray'}, at a log "
-        f"density of {height}, {why}. The other {word}s are at about {strays.others:,.1f}. "
+        f"density of {level}, {why}. The other {word}s are at about {strays.others:,.1f}. "
         f"A stray distorts every estimate. Sample again, and start {them} among those {word}s."
     )
 
@@ -149,7 +149,7 @@ def find_late_peak(draws: Draws) -> LatePeak | None:
     earlier = lp[:, : draws.length // 2]
     chain, record = int(lp[:, -1].argmax()), float(earlier.max())
     rise = lp[chain, -1] - record if math.isfinite(record) else 0.0
-    if rise > _NEW_HEIGHT and rise > _NEW_HEIGHT + _robust_sd(earlier[np.isfinite(earlier)]):
+    if rise > _NEW_RECORD and rise > _NEW_RECORD + _robust_sd(earlier[np.isfinite(earlier)]):
         return LatePeak(chain, float(lp[chain, -1]), record)
     return None
 
@@ -188,10 +188,10 @@ def after_burn_in(targets: Draws, whole: Draws, burn_in: int) -> Draws:
                 "how high it is. If it is about as high as the rest, the estimates leave out part "
                 "of the posterior."
             )
-        height, usual = np.median(lp[stay.chain, : stay.end]), np.median(lp[:, burn_in:])
-        if _could_matter(whole, burn_in, stay, usual - height, _robust_sd(lp[:, burn_in:])):
+        there, usual = np.median(lp[stay.chain, : stay.end]), np.median(lp[:, burn_in:])
+        if _could_matter(whole, burn_in, stay, usual - there, _robust_sd(lp[:, burn_in:])):
             remedy = (
-                f"{seen} Its log density is about {height:,.1f}, against {usual:,.1f} for the "
+                f"{seen} Its log density is about {there:,.1f}, against {usual:,.1f} for the "
                 "later draws, so it may hold a real share of the posterior, and must not be "
                 "discarded. Use a sampler that moves between modes, such as parallel tempering, or "
                 "rule the mode out in the prior."

@@ -15,7 +15,7 @@ from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats import is_files, open_files
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
-from mcmc_tailse._input.log_density import about_strays, find_strays
+from mcmc_tailse._input.log_density import explain_strays, find_strays
 from mcmc_tailse._input.repeats import file_repeats_another
 from mcmc_tailse._input.selection import (
     Circular,
@@ -42,7 +42,7 @@ def prepare(recorded: Draws, selection: Selection, burn_in: BurnIn = 0) -> Draws
     if not kept.lazy and find_strays(kept):
         whole = alongside(draws, recorded).after(draws.length - kept.length)
         if strays := find_strays(whole):
-            warn(about_strays(whole, strays))
+            warn(explain_strays(whole, strays))
     return kept
 
 

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from mcmc_tailse._arguments import check_between, check_choice, check_count
 from mcmc_tailse._diagnostics.rounding import warn_of_rounding
 from mcmc_tailse._input.burn_in import UNSETTLED, BurnIn, check_burn_in, discard
@@ -22,8 +24,13 @@ from mcmc_tailse._input.selection import (
 )
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._stopping.assessment import Assessment
+from mcmc_tailse._stopping.guards import EVIDENCE, failed_guards
+from mcmc_tailse._stopping.guards.guard import Shortfall
 from mcmc_tailse._stopping.guards.limits import Limits
-from mcmc_tailse._stopping.measure.measures import Measures, Request, measure
+from mcmc_tailse._stopping.measure.measures import Measures
+from mcmc_tailse._stopping.measure.measuring import measure
+from mcmc_tailse._stopping.measure.request import Request
+from mcmc_tailse._stopping.report.making import make_report
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._variance.estimate import Estimator
 from mcmc_tailse._variance.names import as_estimator
@@ -107,6 +114,7 @@ class Rule(Limits, ABC):
             estimands=[None],
             estimator=as_estimator(self.estimator),
             confidence=self.confidence,
+            evidence=EVIDENCE,
             max_tail_shape=self.max_tail_shape,
             use_all_variables=self.use_all_variables,
             seeks_drift=self.refuse_drift,
@@ -114,8 +122,8 @@ class Rule(Limits, ABC):
         )
 
     @abstractmethod
-    def _assess(self, measures: Measures) -> Assessment:
-        """Hold the measures against the goal and the guards."""
+    def _hold_to_goal(self, measures: Measures, guards: list[Shortfall]) -> Assessment:
+        """Add to the guards that failed whatever falls short of the rule's own goal."""
 
 
 def check_run(rule: Rule, recorded: Draws, burn_in: BurnIn = 0) -> Report:
@@ -123,7 +131,7 @@ def check_run(rule: Rule, recorded: Draws, burn_in: BurnIn = 0) -> Report:
     check_burn_in(burn_in)
     assessment = assess(rule, load_all(recorded), burn_in)
     warn_of_draws(assessment.measures)
-    return assessment.report()
+    return make_report(assessment)
 
 
 def assess(rule: Rule, recorded: Draws, burn_in: BurnIn = 0, **changes: Any) -> Assessment:
@@ -141,12 +149,12 @@ def assess(rule: Rule, recorded: Draws, burn_in: BurnIn = 0, **changes: Any) -> 
         changes["seeks_drift"] = False  # The cut was chosen so that none is left.
     request = replace(rule._request(kept), **changes)
     recorded = replace(recorded.after(selected.length - kept.length), notes=kept.notes)
-    return rule._assess(measure(request, kept, recorded))
+    measures = measure(request, kept, recorded)
+    return rule._hold_to_goal(measures, failed_guards(rule, measures))
 
 
 def warn_of_draws(measures: Measures) -> None:
     """Give the warnings that the diagnostics would."""
-    warn_of_doubts(measures.lasting_doubts)
-    if measures.rounded.any():
-        names = measures.draws.labels()
-        warn_of_rounding([names[i] for i in dict.fromkeys(measures.parameter[measures.rounded])])
+    warn_of_doubts(measures.draws.lasting_doubts)
+    rounded = [measures.targets.elements[row] for row in np.flatnonzero(measures.rounding.coarse)]
+    warn_of_rounding(list(dict.fromkeys(rounded)))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -17,16 +18,17 @@ from mcmc_tailse._diagnostics.multivariate import region_constant
 from mcmc_tailse._diagnostics.ranks import median
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._messages import spell
-from mcmc_tailse._stopping.assessment import Assessment, table_of
+from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.guards import failed_guards
-from mcmc_tailse._stopping.guards.shortfall import Kind, Shortfall
-from mcmc_tailse._stopping.measure.measures import Measures, measure
+from mcmc_tailse._stopping.guards.guard import Condition, Shortfall
+from mcmc_tailse._stopping.measure.measures import Measures
+from mcmc_tailse._stopping.measure.measuring import measure
 from mcmc_tailse._stopping.rule import Rule
 from mcmc_tailse._variance.matrix import check_matrix_form
 from mcmc_tailse._variance.names import as_estimator
 
 _LABEL = "(joint region)"
+_HAS_REGION = Condition("no joint region")
 _SLOWEST = "the slowest combination of the parameters"
 # Rare events, or a sampler that seldom moves, can be collinear by chance. Not so once each
 # parameter has this many effective draws, beyond their number, away from its usual value.
@@ -61,6 +63,8 @@ class FixedVolume(Rule):
     True
     """
 
+    _takes_quantiles: ClassVar[bool] = False
+
     epsilon: float = 0.05
 
     def __post_init__(self) -> None:
@@ -73,56 +77,44 @@ class FixedVolume(Rule):
         check_room(draws)
         return draws
 
-    def _assess(self, measures: Measures) -> Assessment:
-        guards = failed_guards(self, measures)
+    def _hold_to_goal(self, measures: Measures, guards: list[Shortfall]) -> Assessment:
+        labels = measures.targets.labels
         size = ess = math.nan
         cause, hopeless = "no joint region", False
         try:
-            if not measures.problem.any():
+            if not measures.targets.problem.any():
                 screened = _joint_series(measures)
-                joint = _with_slow_parts(joint_estimate(screened, measures.labels), measures)
+                joint = _with_slow_parts(joint_estimate(screened, labels), measures)
                 cause = "the covariance estimate is not positive definite"
                 ess = math.nan if joint.repaired else joint.ess
         except NoJointEstimate as error:
             cause, hopeless = str(error), isinstance(error, Collinear) and _well_explored(screened)
         if not math.isnan(ess):
-            size = math.sqrt(region_constant(len(measures.labels), self.confidence) / ess)
+            size = math.sqrt(region_constant(len(labels), self.confidence) / ess)
             cause = "the joint region is larger than its target"
 
         # The region is one more row, after the parameters'.
-        region = np.arange(len(measures.labels) + 1) == len(measures.labels)
-        shortfalls = [
-            replace(each, failing=np.append(each.failing, False), growth=each.most_growth)
-            for each in guards
-        ]
+        region = np.arange(len(labels) + 1) == len(labels)
+        shortfalls = list(map(_with_row_for_region, guards))
         if math.isnan(size):
             remedy = (lambda: f"{cause[0].upper()}{cause[1:]}.") if hopeless else None
             shortfalls.append(
-                Shortfall(Kind.NO_JOINT_REGION, cause, region, size, remedy, hopeless)
+                Shortfall(cause, region, remedy=remedy, hopeless=hopeless, condition=_HAS_REGION)
             )
         elif size >= self.epsilon:
-            shortfalls.append(Shortfall(Kind.GOAL, cause, region, (size / self.epsilon) ** 2))
+            shortfalls.append(Shortfall(cause, region, region * (size / self.epsilon) ** 2))
         elif not guards:
             shortfalls += [
-                replace(each, failing=region, growth=each.most_growth)
+                replace(each, failing=region, growth=np.where(region, each.most_growth, 0))
                 for each in self._guard_slowest(screened, joint)
             ]
         row = {"ess": ess, "half_width": size, "target": self.epsilon}
-        table = table_of(measures)
-        table = {name: np.append(column, row.get(name, np.nan)) for name, column in table.items()}
+        table = {
+            name: np.append(column, row.get(name, np.nan))
+            for name, column in vars(measures.columns).items()
+        }
         return Assessment(
-            measures,
-            [*measures.labels, _LABEL],
-            table,
-            shortfalls,
-            self.diagnose,
-            self._describe_goal,
-        )
-
-    def _to_target_quantiles(self) -> str:
-        return (
-            f"Name no variables, or only those to leave out, as in {spell(var_names='~name')}. The "
-            "rule then judges the median in place of such a mean."
+            measures, [*labels, _LABEL], table, shortfalls, self.diagnose, self._describe_goal
         )
 
     def _describe_goal(self) -> str:
@@ -145,10 +137,15 @@ class FixedVolume(Rule):
         return failed_guards(self, measure(request, slowest, slowest))
 
 
+def _with_row_for_region(shortfall: Shortfall) -> Shortfall:
+    growth = np.append(shortfall.growth, 0) if shortfall.grows_by_target else shortfall.growth
+    return replace(shortfall, failing=np.append(shortfall.failing, False), growth=growth)
+
+
 def _joint_series(measures: Measures) -> ScreenedDraws:
     """The targets' draws. A median's error is that of the share of draws on each side of it."""
     screened = measures.screened(slice(None))
-    if not (medians := ~np.isnan(measures.prob)).any():
+    if not (medians := ~np.isnan(measures.targets.prob)).any():
         return screened
     values = screened.for_mean.centred.copy()
     values[medians] = np.sign(screened.values - median(screened.ordered)[:, None, None])[medians]
@@ -157,9 +154,10 @@ def _joint_series(measures: Measures) -> ScreenedDraws:
 
 def _with_slow_parts(joint: Joint, measures: Measures) -> Joint:
     """Add what slow variables showed and the matrix missed, as one shared part for each of them."""
-    missed = np.maximum(joint.total / measures.ess - joint.long_run.diagonal(), 0)
-    loadings = np.sign(measures.slow_slope) * np.sqrt(missed) * (measures.slow_source >= 0)
-    shared = measures.slow_source[:, None] == measures.slow_source
+    slow = measures.slow
+    missed = np.maximum(joint.total / measures.columns.ess - joint.long_run.diagonal(), 0)
+    loadings = np.sign(slow.slope) * np.sqrt(missed) * (slow.source >= 0)
+    shared = slow.source[:, None] == slow.source
     return replace(joint, long_run=joint.long_run + np.outer(loadings, loadings) * shared)
 
 

@@ -16,13 +16,14 @@ from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._messages import list_names, variable_of
-from mcmc_tailse._stopping.assessment import Assessment, table_of
-from mcmc_tailse._stopping.guards import GUARDS, failed_guards
-from mcmc_tailse._stopping.guards.remedies import PUBLISHED_R_HAT
-from mcmc_tailse._stopping.guards.shortfall import Kind, Shortfall
+from mcmc_tailse._stopping.assessment import Assessment
+from mcmc_tailse._stopping.guards import SWITCHES
+from mcmc_tailse._stopping.guards.guard import Shortfall
+from mcmc_tailse._stopping.guards.mixing import PUBLISHED_R_HAT
 from mcmc_tailse._stopping.measure.estimates import MEAN, central_ends
 from mcmc_tailse._stopping.measure.intervals import Estimand
-from mcmc_tailse._stopping.measure.measures import Measures, Request
+from mcmc_tailse._stopping.measure.measures import Measures
+from mcmc_tailse._stopping.measure.request import Request
 from mcmc_tailse._stopping.report.methods import listed
 from mcmc_tailse._stopping.rule import Rule
 from mcmc_tailse._types import Floats
@@ -182,7 +183,7 @@ class FixedWidth(Rule):
         **changes
             Any other argument of `FixedWidth`, such as ``var_names`` or ``estimator``.
         """
-        switches = (*GUARDS.values(), "min_tail_events", "student", "use_all_variables", "diagnose")
+        switches = (*SWITCHES, "student", "use_all_variables", "diagnose")
         defaults: dict[str, Any] = {
             name: False if getattr(cls, name) is True else None for name in switches
         }
@@ -237,35 +238,27 @@ class FixedWidth(Rule):
             named=listed | self._selection.names_variables,
         )
 
-    def _assess(self, measures: Measures) -> Assessment:
+    def _hold_to_goal(self, measures: Measures, guards: list[Shortfall]) -> Assessment:
+        columns, shortfalls = measures.columns, list(guards)
         with np.errstate(all="ignore"):
-            events = measures.ess * np.minimum(measures.prob, 1 - measures.prob)
-            needs = [
-                (Kind.TAIL_EVENTS, "too few tail events", (self.min_tail_events or 0) / events),
-                (Kind.GOAL, f"ESS below {self.min_ess or 0:g}", (self.min_ess or 0) / measures.ess),
-                (
-                    Kind.GOAL,
-                    "half-width above its target",
-                    (measures.half_width / measures.target) ** 2,
-                ),
-            ]
-        shortfalls = failed_guards(self, measures)
-        for kind, cause, growth in needs:
+            needs = {
+                f"ESS below {self.min_ess or 0:g}": (self.min_ess or 0) / columns.ess,
+                "half-width above its target": (columns.half_width / columns.target) ** 2,
+            }
+        for cause, growth in needs.items():
             if (failing := growth > 1).any():
-                cause = f"{cause} for {measures.names(failing, growth)}"
-                shortfalls.append(Shortfall(kind, cause, failing, growth))
+                names = measures.names(failing, growth)
+                shortfalls.append(Shortfall(f"{cause} for {names}", failing, growth))
         if self.min_arviz_ess and not shortfalls:  # It costs as much again, and seldom decides.
             shortfalls += _low_arviz_ess(measures, self.min_arviz_ess)
-        goal = partial(self._describe_goal, measures)
-        return Assessment(
-            measures, measures.labels, table_of(measures), shortfalls, self.diagnose, goal
-        )
+        labels, goal = measures.targets.labels, partial(self._describe_goal, measures)
+        return Assessment(measures, labels, vars(columns), shortfalls, self.diagnose, goal)
 
     def _describe_goal(self, measures: Measures) -> str:
         kinds = ["mean"] if self.mean else []
         kinds += ["standard deviation"] if self.sd else []
         kinds += [f"{100 * prob:g}% quantile" for prob in self.quantiles]
-        names = measures.parameter_names
+        names = measures.targets.parameter_names
         whose = names[0]
         if len(names) > 1:
             variables = list_names(list(dict.fromkeys(map(variable_of, names))))
@@ -310,17 +303,17 @@ def _least_arviz_ess_for(draws: Draws, least: float) -> float:
 
 
 def _low_arviz_ess(measures: Measures, least: float) -> list[Shortfall]:
-    draws = measures.draws
+    draws, parameter = measures.draws, measures.targets.parameter
     least = _least_arviz_ess_for(draws, least)
-    chosen = np.isin(np.arange(measures.replaced.size), measures.parameter)
+    chosen = np.isin(np.arange(draws.size), parameter)
     job = Job(_least_arviz_ess, ["ess"], Geyer())
     ess = records(job, replace(draws.only(chosen), ensemble=False))["ess"]
-    growth = least / ess[np.cumsum(chosen)[measures.parameter] - 1]
+    growth = least / ess[np.cumsum(chosen)[parameter] - 1]
     if not (failing := growth > 1).any():
         return []
     names = measures.names(failing, growth, whole=True)
     cause = f"ArviZ's bulk or tail ESS below {least:g} for {names}"
-    return [Shortfall(Kind.GOAL, cause, failing, growth)]
+    return [Shortfall(cause, failing, growth)]
 
 
 def _least_arviz_ess(screened: ScreenedDraws) -> Floats:

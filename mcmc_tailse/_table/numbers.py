@@ -97,9 +97,10 @@ def collect(measures: Measures, contents: Contents) -> Numbers:
     """Arrange the measures by parameter, and add those that no rule has."""
     draws, every = measures.draws, np.arange(measures.draws.size)
     ess, widening = np.full(draws.size, np.nan), np.ones(draws.size)
-    np.fmin.at(ess, measures.parameter[~measures.is_sd], measures.ess[~measures.is_sd])
+    parameter, is_sd = measures.targets.parameter, measures.targets.is_sd
+    np.fmin.at(ess, parameter[~is_sd], measures.columns.ess[~is_sd])
     # A slow variable that widens any of a parameter's errors widens those computed here too.
-    np.fmax.at(widening, measures.parameter, np.sqrt(measures.slow_factor))
+    np.fmax.at(widening, parameter, np.sqrt(measures.slow.factor))
 
     if contents.ci_kind == "hdi":
         lower, upper = _shortest_intervals(measures, contents.ci_prob, widening)
@@ -120,17 +121,17 @@ def collect(measures: Measures, contents: Contents) -> Numbers:
         upper=upper,
         directions=signs,
         constants=_constants(measures),
-        heavy_tailed=measures.replaced,
-        without_sd=measures.without_sd,
+        heavy_tailed=measures.allowances.replaced,
+        without_sd=measures.allowances.without_sd,
         circular=draws.circular,
     )
 
 
 def _constants(measures: Measures) -> Floats:
     """A rule leaves constants out, unless there is nothing else."""
-    draws = measures.draws
+    draws, targets = measures.draws, measures.targets
     constant = np.ones(draws.size, bool)
-    constant[measures.parameter[measures.problem != Problem.CONSTANT]] = False
+    constant[targets.parameter[targets.problem != Problem.CONSTANT]] = False
     return np.where(constant, draws.at_places(np.array([0]))[:, 0], np.nan)
 
 

@@ -198,7 +198,7 @@ class TobitQuantileGibbs:
             ``StoppingWarning`` then says why.
         """
         from mcmc_tailse._adapters.driver import drive
-        from mcmc_tailse._stopping.report.ending import Budget
+        from mcmc_tailse._stopping.run.budget import Budget
         from mcmc_tailse._stopping.run.checker import Checker
         from mcmc_tailse.tobit._run import GibbsRun
 

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import from_groups
-from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
+from mcmc_tailse._adapters.run import SLICE_SECONDS, Run
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._stopping.run.buffer import Buffer
 from mcmc_tailse._types import Floats

@@ -90,3 +90,16 @@ CALLS = {
     "pymc-blackjax": by_nuts("blackjax"),
     "numpyro": by_numpyro,
 }
+
+
+def twice_tuned(sampler, rule=None, **options):
+    """Sample a funnel. Under the default rule here, its divergences alone call for a mend."""
+    import pymc as pm
+
+    rule = rule or mt.FixedWidth(
+        min_ess=1, min_draws=600, min_correlation_times=None, max_r_hat=None, refuse_drift=False
+    )
+    with pm.Model():
+        effects = pm.Normal("effects", 0, pm.HalfNormal("tau"), shape=3)
+        pm.Normal("y", effects, 3, observed=Y[:3])
+        return mt.sample(rule, nuts_sampler=sampler, **PYMC | options)

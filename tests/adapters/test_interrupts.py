@@ -4,7 +4,7 @@ import pytest
 from numba import njit
 from numba.extending import overload
 
-from mcmc_tailse._adapters.interrupts import watch_interrupts
+from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
 
 
 def test_ctrl_c_waits_inside_a_fragile_module_unless_pressed_twice():
@@ -34,3 +34,14 @@ def test_ctrl_c_waits_until_numba_has_compiled():
             pytest.fail("Ctrl-C broke into the compiler.")
         with pytest.raises(KeyboardInterrupt):
             raise_if_pressed()
+
+
+def test_a_press_that_was_held_is_known_to_the_next_block_that_watches():
+    with hold_interrupt():
+        with hold_interrupt():
+            signal.raise_signal(signal.SIGINT)
+        with watch_interrupts(()) as raise_if_pressed, pytest.raises(KeyboardInterrupt):
+            raise_if_pressed()
+    with watch_interrupts(()) as raise_if_pressed:
+        raise_if_pressed()
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

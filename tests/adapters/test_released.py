@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mcmc_tailse as mt
-from tests.adapters.released import CALLS, X
+from tests.adapters.released import CALLS, NEVER, X, twice_tuned
 from tests.helpers import REFERENCE
 
 RUNS = sorted(REFERENCE.glob("release-*/*"))
@@ -61,3 +61,28 @@ def test_it_goes_on_but_not_with_other_data(run, source, tmp_path):
         new = idata.posterior[name].values
         assert np.allclose(new[:, :20], old, rtol=1e-12, atol=0)
         assert not np.isin(new[:, 40:], old).all()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
+@pytest.mark.parametrize("source", ["resume", "checkpoint"])
+def test_a_run_that_was_tuned_twice_goes_on_under_its_stricter_guards(source, tmp_path):
+    (run,) = (REFERENCE / f"twice-tuned-{LINE}").iterdir()
+    copied = shutil.copytree(run, tmp_path / "run")
+    result = az.from_netcdf(str(run / "result.nc"))
+    stored = {source: result if source == "resume" else copied / "checkpoint"}
+    idata, report = twice_tuned(run.name, NEVER, max_draws=850, give_up=False, **stored)
+    assert report.draws == 550  # The first attempt had 300, and the second 500.
+    assert_array_equal(idata.posterior["tau"][:, :500], result.posterior["tau"])
+    assert_array_equal(idata.first_attempt_posterior["tau"], result.first_attempt_posterior["tau"])
+    for each in (report, NEVER.check(idata)):
+        assert each.methods().count("A first attempt of 300 draws") == 1
+        assert "second tuning" in each.reason
+
+
+@pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
+@pytest.mark.parametrize("path", sorted(REFERENCE.glob("twice-tuned-*/*/*")), ids=lambda p: p.name)
+def test_a_run_that_was_tuned_twice_is_still_refused(path):
+    report = mt.FixedWidth(min_ess=1).check(path)
+    assert "too short to show that the second tuning copes where tau is small" in report.reason
+    assert "A first attempt of 300 draws" in report.methods()

@@ -150,7 +150,7 @@ def follow(calls, sample, path):
         if call["source"] in ("checkpoint", "both"):
             stored = {"checkpoint": path / "run", "checkpoint_seconds": 1e-6}
             if (path / "run").exists():
-                held = folder.load(path / "run").length
+                held = folder.load_attempts(path / "run")[-1].length
         if call["source"] != "checkpoint" and result is not None:
             stored["resume"] = result
             if call["source"] == "file":

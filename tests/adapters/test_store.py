@@ -46,7 +46,9 @@ def test_a_checkpoint_has_every_step_up_to_its_state_exactly_once(calls):
                         store.save()
                 store.add(turn(0, reached[0], cut_short, finished=False))
                 store.save()
-            for chain, steps in zip(folder.load(checkpoint.folder).chains, reached, strict=True):
+            for chain, steps in zip(
+                folder.load_attempts(checkpoint.folder)[-1].chains, reached, strict=True
+            ):
                 assert chain.steps == chain.state["point"] == steps
                 assert_array_equal(chain.values["x"], np.arange(TUNE + 1, steps + 1))
                 assert_array_equal(chain.history["0"], np.arange(1, steps + 1))

@@ -156,3 +156,15 @@ def test_a_table_with_a_caution_says_so_in_its_exit_code_and_its_data(capsys):
     assert row["mean"] == pytest.approx(X[:, 900:, 0].mean())
     assert "too few" in row["note"]
     assert "Sample for longer" in printed.err
+
+
+def test_the_json_has_every_field_of_the_report(capsys):
+    timed = mt.read_draws(DRAWS).assign_attrs(tailse_version="0.3.0", tailse_seconds_per_draw=2)
+    timed.to_netcdf("timed.nc", group="posterior", engine="h5netcdf")
+    assert main(["check", "timed.nc", "--half-width", "0.01", "--format", "json"]) == 1
+    printed = json.loads(capsys.readouterr().out)
+    assert printed["projected_seconds"] == 2 * (printed["projected_draws"] - 1000)
+    assert printed.keys() == {
+        *("met", "reason", "hopeless", "chains", "draws", "burn_in", "burn_in_state", "notes"),
+        *("projected_draws", "projected_seconds", "divergences", "constants", "read", "table"),
+    }

@@ -60,3 +60,11 @@ def test_a_repaired_matrix_never_meets_the_rule(monkeypatch):
     assert rule.check(X).met
     monkeypatch.setattr(volume, "joint_estimate", lambda *a: replace(estimate(*a), repaired=True))
     assert "not positive definite" in rule.check(X).reason
+
+
+def test_the_forecast_names_the_parameter_that_needs_the_most_draws():
+    draws = {"quicker": arma(6, (4, 300), [0.97]), "slower": arma(7, (4, 300), [0.995])}
+    timed = mt.read_draws(draws).assign_attrs(tailse_version="0.3.0", tailse_seconds_per_draw=1)
+    report = mt.FixedVolume(epsilon=9, use_all_variables=False).check(timed)
+    assert not report.table["met"][:2].any()
+    assert "and slower needs the most" in str(report)

@@ -11,14 +11,14 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import from_groups
-from mcmc_tailse._adapters.driver import SLICE_SECONDS, Run
 from mcmc_tailse._adapters.emcee import identity, strays
 from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.pool import watched
 from mcmc_tailse._adapters.emcee.probe import Region
+from mcmc_tailse._adapters.run import SLICE_SECONDS, Run
 from mcmc_tailse._checkpoint.chunks import Arrays
 from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
-from mcmc_tailse._input.draws import Doubt, Draws, Repairs
+from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._types import Floats
 
@@ -158,7 +158,8 @@ class EmceeRun(Run):
         stored = map(self._sampler.get_value, ("chain", "log_prob", "blobs"))
         draws = self._naming.draws(*stored).head(self.length).with_doubts(*self._doubts)
         provenance = Provenance(thinning=self._options["thin_by"])
-        return replace(draws, repairs=Repairs(tuple(map(str, self._moves))), provenance=provenance)
+        mends = tuple(move.record() for move in self._moves)
+        return replace(draws, mends=mends, provenance=provenance)
 
     def to_arviz(self) -> Any:
         draws = self.draws()

@@ -13,9 +13,9 @@ from mcmc_tailse._adapters.resume import ResumeRequest, resume
 from mcmc_tailse._arguments import check_count, import_extra
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._messages import warn
-from mcmc_tailse._stopping.report.ending import Budget
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.budget import Budget
 from mcmc_tailse._stopping.run.checker import Checker
 
 _REMEDY = (
@@ -121,9 +121,7 @@ def sample_emcee(
     naming = Naming(names, blob_names, derived)
     run = EmceeRun(sampler, start, naming, checker.fixed_burn_in, move_strays, **options)
     remark = "The start that was given is ignored." if ignored else ""
-    resume(
-        ResumeRequest({}, remark=remark, remedy=_REMEDY), run.stored_runs(), lambda settings: run
-    )
+    resume(ResumeRequest({}, remark=remark, remedy=_REMEDY), run.stored_runs(), lambda *stored: run)
     return drive(run, checker, budget, progressbar)
 
 

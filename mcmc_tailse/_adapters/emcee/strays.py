@@ -15,6 +15,7 @@ from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.probe import Mass, Region, probe
 from mcmc_tailse._input.draws import Doubt
 from mcmc_tailse._input.log_density import find_strays, medians
+from mcmc_tailse._input.mends import STRAYS_MOVED, MendRecord
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
 
@@ -29,7 +30,8 @@ class Move:
     walkers: tuple[int, ...]
     gap: float  # the least by which their log density rose
 
-    def __str__(self) -> str:
+    def record(self) -> MendRecord:
+        """Say what was done. The run goes on, so no attempt is set aside."""
         several = len(self.walkers) > 1
         where = "lay outside the prior"
         if math.isfinite(self.gap):
@@ -37,11 +39,13 @@ class Move:
                 "stayed in a place with no real share of the posterior, at a log density "
                 f"{'at least' if several else 'about'} {self.gap:,.0f} below the others'"
             )
-        return (
+        sentence = (
             f"Walker{'s' if several else ''} {list_names(list(map(str, self.walkers)))} {where}. "
             f"At step {self.steps:,} we moved {'them' if several else 'it'} in among the other "
             "walkers, and counted all earlier steps as burn-in."
         )
+        facts = {"step": self.steps, "walkers": list(self.walkers)}
+        return MendRecord(STRAYS_MOVED, sentence, facts=facts)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from mcmc_tailse._adapters.driver import SLICE_SECONDS
+from mcmc_tailse._adapters.run import SLICE_SECONDS
 
 _MOST_ROWS, _MOST_VALUES = 1024, 2**22
 _MOST_GROWTH = 8  # of a block's length over the last one's

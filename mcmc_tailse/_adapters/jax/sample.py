@@ -9,9 +9,9 @@ from mcmc_tailse._adapters.driver import drive
 from mcmc_tailse._adapters.resume import Folder, ResumeRequest, Storage
 from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._stopping.report.ending import Budget
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.budget import Budget
 from mcmc_tailse._stopping.run.checker import Checker
 
 _KNOWN, _INSTEAD = "NumPyro 0.22", "mcmc.run, and then rule.check(mcmc)"
@@ -114,7 +114,7 @@ def sample_numpyro(
         sampler, stored = resuming.resume(
             ResumeRequest(settings_of(mcmc), for_numpyro=True),
             sources,
-            lambda settings: NumPyroSampler(mcmc, rng_key, call, init_params, extra_fields),
+            lambda *stored: NumPyroSampler(mcmc, rng_key, call, init_params, extra_fields),
         )
         run = ChainRun(sampler, results, stored, folder, max_draws)
         return drive(run, checker, budget, progressbar)

@@ -1,35 +1,31 @@
-"""Run a PyMC model: start or resume it, and tune once more if divergences block the rule."""
+"""Run a PyMC model: start or resume it, and begin another attempt for each mend that it needs."""
 
 import contextlib
 import time
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-from mcmc_tailse._adapters.arviz_data import Groups, to_groups
-from mcmc_tailse._adapters.chain_run import ChainRun
-from mcmc_tailse._adapters.driver import attach, drive
+from mcmc_tailse._adapters.chain_run import ChainRun, stored_attempts
+from mcmc_tailse._adapters.driver import Attempt, drive_attempts
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_best_sampler, build_sampler
-from mcmc_tailse._adapters.pymc.plan import make_plan
+from mcmc_tailse._adapters.pymc.mends import mend_of, mended, propose_mend
+from mcmc_tailse._adapters.pymc.plan import Plan, make_plan
 from mcmc_tailse._adapters.pymc.results import ModelResults, Postprocess
 from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._adapters.resume import ResumeRequest, Storage, resume
-from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.folder import Checkpoint
 from mcmc_tailse._checkpoint.stored_run import RunSettings, StoredRun
-from mcmc_tailse._input.draws import Repairs
+from mcmc_tailse._input.mends import Mends, draws_set_aside
 from mcmc_tailse._jit import collector_paused
 from mcmc_tailse._messages import notify
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.guards.shortfall import Kind
-from mcmc_tailse._stopping.report.ending import Budget
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
-from mcmc_tailse._stopping.run.checker import Checker, warn_if_unmet
-
-# 0.95 only makes a funnel diverge less often. 0.999 hides a mild funnel from the divergence guard.
-_SECOND_TARGET_ACCEPT = 0.99
-_FIRST = "first_attempt_"  # before the names of the groups that are kept apart
+from mcmc_tailse._stopping.run.budget import Budget
+from mcmc_tailse._stopping.run.checker import Checker, as_rule
 
 
 @dataclass(frozen=True)
@@ -42,13 +38,13 @@ class Call:
     storage: Storage
     progressbar: bool
     surplus: bool
-    automatic: bool  # whether it may choose the sampler, and tune a second time
+    automatic: bool  # whether it may choose the sampler, and mend the run
     postprocess: Postprocess | None = None
 
 
 def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
-    """Build or resume a sampler, run it under the rule, and tune again if divergences block it."""
-    checker = Checker(call.rule, call.give_up)
+    """Build or resume a sampler, and run it under the rule."""
+    call = replace(call, rule=as_rule(call.rule))  # A wrong one should not wait for the compiler.
     internals.load_pymc(internals.ANY_SAMPLER)
     request = ResumeRequest(
         settings.stated_by_user(),
@@ -57,18 +53,9 @@ def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
     )
     with call.storage.opened() as (sources, checkpoint):
         with collector_paused():
-            sampler, stored = resume(
-                request, sources, lambda merged: _build(model, settings, call, merged)
-            )
-            run = _chain_run(call, sampler, stored, checkpoint)
-        began, budget = time.monotonic(), replace(call.budget, spent_draws=run.first_attempt_draws)
-        if call.automatic and not sampler.plan.settings.sets_acceptance:
-            checker.should_retune = lambda check: _worth_retuning(check, budget, began)
-        idata, report = drive(run, checker, budget, call.progressbar and not settings.quiet)
-        if checker.wants_retuning:
-            budget = replace(budget, spent_seconds=time.monotonic() - began)
-            first = _Attempt(sampler, run, checker, idata, report)
-            idata, report = _tune_again(replace(call, budget=budget), first, checkpoint)
+            sampler, stored = resume(request, sources, partial(_build, model, settings, call))
+        attempts = _attempts(call, sampler, stored, checkpoint)
+        idata, report = drive_attempts(attempts, call.progressbar and not settings.quiet)
     if settings.compute_convergence_checks and not settings.quiet and report.draws:
         # Whatever goes wrong in these extra checks must not cost the user the draws.
         with contextlib.suppress(Exception, KeyboardInterrupt):
@@ -76,99 +63,52 @@ def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
     return idata, report
 
 
-def _build(model: Any, settings: Settings, call: Call, merged: RunSettings) -> PyMCSampler:
-    plan = make_plan(model, settings.with_stored(merged), call.budget.max_draws)
+def _build(
+    model: Any, settings: Settings, call: Call, merged: RunSettings, mends: Mends
+) -> PyMCSampler:
+    plan = mended(make_plan(model, settings.with_stored(merged), call.budget.max_draws), mends)
     chooses = call.automatic and "nuts_sampler" not in merged
     return build_best_sampler(plan) if chooses else build_sampler(plan)
 
 
-def _chain_run(
+def _attempts(
     call: Call, sampler: PyMCSampler, stored: StoredRun | None, checkpoint: Checkpoint | None
-) -> ChainRun:
+) -> Iterator[Attempt]:
+    """Yield an attempt. If the driver asks for another, that one has called for a mend."""
     results = ModelResults(sampler.plan, call.surplus, call.postprocess)
-    run = ChainRun(sampler, results, stored, checkpoint, call.budget.max_draws)
-    if run.first_attempt_draws:
-        if call.storage.result is not None:
-            groups = to_groups(call.storage.result)
-            run.first_attempt_groups = {
-                k: group for k, group in groups.items() if k.startswith(_FIRST)
-            }
-        if not run.first_attempt_groups and checkpoint and (earlier := checkpoint.first_attempt):
-            store = ChainStore(earlier.description, sampler.fingerprint, stored=earlier.chains)
-            run.first_attempt_groups = _as_first_attempt(
-                results.groups(store, run.first_attempt_draws)
-            )
-    return run
+    with collector_paused():
+        earlier = stored_attempts(results, call.storage.result, checkpoint)
+        run = ChainRun(sampler, results, stored, checkpoint, call.budget.max_draws, earlier)
+    first_began = time.monotonic()
+    while True:
+        plan, began = sampler.plan, time.monotonic()
+        budget = replace(
+            call.budget, spent_draws=draws_set_aside(plan.mends), spent_seconds=began - first_began
+        )
+        calls_for_mend = partial(_calls_for_mend, plan, budget, began) if call.automatic else None
+        checker = Checker(call.rule, call.give_up, calls_for_mend=calls_for_mend)
+        yield Attempt(run, checker, budget)
+
+        assert checker.latest is not None
+        with collector_paused():
+            sampler = build_sampler(_next_plan(plan, checker.latest))
+            # They stand for the call's random_seed, which may have been None or a generator.
+            sampler.description["seeds"] = run.description["seeds"]
+            results = ModelResults(sampler.plan, call.surplus, call.postprocess)
+            earlier = run.set_aside()
+            run = ChainRun(sampler, results, None, checkpoint, call.budget.max_draws, earlier)
 
 
-def _as_first_attempt(groups: Groups) -> Groups:
-    """Prefix the first attempt's groups. Drop their attrs, which would mark them as the result."""
-    names = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
-    return {_FIRST + name: groups[name].drop_attrs(deep=False) for name in names if name in groups}
-
-
-def _worth_retuning(check: Assessment, budget: Budget, began: float) -> bool:
-    """Whether divergences end the run or are all that blocks it, and half of the budget is left."""
-    diverging = [each for each in check.shortfalls if each.kind is Kind.DIVERGENCES]
-    others = [each for each in check.shortfalls if each.kind is not Kind.DIVERGENCES]
-    if not diverging or any(each.hopeless and each.kind is Kind.UNDEFINED for each in others):
-        return False
+def _calls_for_mend(plan: Plan, budget: Budget, began: float, check: Assessment) -> bool:
+    """Another attempt is begun only if the budget leaves it as much as this one has taken."""
     draws, seconds = check.measures.draws.length, time.monotonic() - began
     affordable = 2 * draws <= budget.draws_left and 2 * seconds <= budget.seconds_left
-    return affordable and (diverging[0].hopeless or not others)
+    return affordable and propose_mend(plan, check) is not None
 
 
-@dataclass(frozen=True)
-class _Attempt:
-    """A run that has ended."""
-
-    sampler: PyMCSampler
-    run: ChainRun
-    checker: Checker
-    idata: Any
-    report: Report
-
-
-def _tune_again(call: Call, first: _Attempt, checkpoint: Checkpoint | None) -> tuple[Any, Report]:
-    """Start new chains with smaller steps, and judge only their draws."""
-    check, plan, draws = first.checker.latest, first.sampler.plan, first.report.draws
-    assert check is not None
+def _next_plan(plan: Plan, check: Assessment) -> Plan:
+    record = propose_mend(plan, check)
+    assert record is not None
     if not plan.settings.quiet:
-        notify(f"{check.main_causes}; tuning again, with target_accept={_SECOND_TARGET_ACCEPT}.")
-    budget = replace(call.budget, spent_draws=draws)
-    settings = plan.settings.with_acceptance(_SECOND_TARGET_ACCEPT)
-    try:
-        with collector_paused():
-            sampler = build_sampler(replace(plan, settings=settings))
-            sampler.description["seeds"] = first.run.description["seeds"]
-            sampler.description["first_attempt"] = {
-                "draws": draws,
-                "repairs": asdict(_repairs(check, first.report)),
-            }
-            if checkpoint:
-                checkpoint.begin_again()
-            results = ModelResults(sampler.plan, call.surplus, call.postprocess)
-            run = ChainRun(sampler, results, None, checkpoint, budget.max_draws)
-    except KeyboardInterrupt:
-        warn_if_unmet(first.report)
-        return first.idata, first.report
-    except Exception as error:
-        attach(error, first.idata, first.report)
-        raise
-    run.first_attempt_groups = _as_first_attempt(to_groups(first.idata))
-    checker = Checker(call.rule, call.give_up)
-    return drive(run, checker, budget, call.progressbar and not settings.quiet)
-
-
-def _repairs(check: Assessment, report: Report) -> Repairs:
-    pattern = check.measures.divergence_pattern
-    assert pattern is not None
-    where = f", which gathered {pattern.gathered}" if pattern.gathered else ""
-    count = f"{report.divergences:,} divergent transition{'s' if report.divergences != 1 else ''}"
-    told = (
-        f"A first attempt of {report.draws:,} draws in each chain had {count}{where}. We set it "
-        "aside, and tuned the sampler again with a target acceptance rate of "
-        f"{_SECOND_TARGET_ACCEPT}."
-    )
-    neck = (pattern.neck.label, pattern.neck.small) if pattern.neck else None
-    return Repairs((told,), retuned=True, neck=neck)
+        notify("; ".join(filter(None, [check.main_causes, mend_of(record).action])) + ".")
+    return mended(plan, [record])

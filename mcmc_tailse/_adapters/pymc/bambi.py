@@ -10,9 +10,9 @@ from mcmc_tailse._adapters.pymc.settings import NUTS_SAMPLER, parse_settings
 from mcmc_tailse._adapters.resume import Folder, Storage
 from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._stopping.report.ending import Budget
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.budget import Budget
 
 _REFUSED = {
     "var_names": "choose the targets with the rule's var_names",

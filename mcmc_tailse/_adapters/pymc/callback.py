@@ -27,9 +27,10 @@ from mcmc_tailse._adapters.pymc.traces import (
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.provenance import Provenance
-from mcmc_tailse._stopping.report.ending import INTERRUPTED, End, Ending, why_end
+from mcmc_tailse._stopping.report.ending import INTERRUPTED, End, Ending
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule, assess
+from mcmc_tailse._stopping.run.budget import why_end
 from mcmc_tailse._stopping.run.checker import Checker, next_check, warn_if_unmet
 
 # On one core the first chain fixes the length of all. The others may mix worse and its own

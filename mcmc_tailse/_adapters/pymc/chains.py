@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals, steps
+from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._checkpoint.chunks import Chunk, State
 
 

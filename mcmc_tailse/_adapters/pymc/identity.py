@@ -11,6 +11,7 @@ from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint
 from mcmc_tailse._checkpoint.stored_run import Description, ModelDescription, StoredRun
+from mcmc_tailse._input.mends import with_mends
 from mcmc_tailse._messages import list_names
 
 _LOG_DENSITIES = ("0/model_logp", "0/logp", "0/lp")
@@ -42,12 +43,13 @@ class ModelIdentity:
 
     def describe(self, point: Arrays, tune: int, seeds: Sequence[int]) -> Description:
         """Describe a run whose points have the shapes and the types of this one."""
-        return {
+        description: Description = {
             "settings": self._plan.settings.to_store() | {"tune": tune},
             "pymc": internals.version(),
             "seeds": list(map(int, seeds)),
             "model": identity.describe(point, internals.named_data(self._model)),
         }
+        return with_mends(description, self._plan.mends)
 
     def probes(self, point: Arrays, densities: Evaluate | None = None) -> Arrays:
         """Evaluate the model at and near its start, for a run that stops before its first draw."""

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals, restart
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.pymc.settings import TUNE
+from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._arguments import check_choice, import_extra
 from mcmc_tailse._checkpoint.chunks import Chunk, Fingerprint, of_chain

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals, restart
 from mcmc_tailse._adapters.pymc.compiled import compile_once
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
+from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint
 from mcmc_tailse._checkpoint.stored_run import StoredRun
+from mcmc_tailse._input.mends import draws_set_aside
 from mcmc_tailse._memory import draws_that_fit
 from mcmc_tailse._messages import warn
 
@@ -115,7 +116,8 @@ class NutpieSampler:
 
     def _next_length(self, store: ChainStore) -> int:
         usual = max(_VALUES_IN_STRETCH // self._width, _DRAWS_IN_STRETCH, store.length)
-        wanted = max(min(usual, self.plan.max_draws - store.first_attempt_draws - store.length), 1)
+        left = self.plan.max_draws - draws_set_aside(self.plan.mends) - store.length
+        wanted = max(min(usual, left), 1)
         draw_bytes = 8 * store.chains * self._width
         steps = draws_that_fit(store.tune + wanted, draw_bytes, store.length, _OWN_COPIES)
         draws = min(wanted, max(steps - store.tune, _FEWEST_DRAWS))

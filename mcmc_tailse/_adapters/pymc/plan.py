@@ -6,6 +6,7 @@ from typing import Any
 
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.settings import Settings
+from mcmc_tailse._input.mends import Mends
 from mcmc_tailse._input.selection import select_names
 
 
@@ -17,7 +18,8 @@ class Plan:
     settings: Settings
     names: list[str]  # the variables that a rule may judge
     recorded: list[str]  # those, and any transformed ones
-    max_draws: int
+    max_draws: int  # for all attempts together
+    mends: Mends = ()  # that have been applied to it
 
     @property
     def inputs(self) -> list[str]:

@@ -11,9 +11,9 @@ from mcmc_tailse._adapters.pymc.labels import warn_if_from_bambi
 from mcmc_tailse._adapters.pymc.settings import CHAINS, INIT, NUTS_SAMPLER, TUNE, parse_settings
 from mcmc_tailse._adapters.resume import Folder, Storage
 from mcmc_tailse._input.values import comes_from
-from mcmc_tailse._stopping.report.ending import Budget
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.budget import Budget
 
 
 def sample(

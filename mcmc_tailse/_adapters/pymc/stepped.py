@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals, steps
 from mcmc_tailse._adapters.pymc.chains import Chain, ChainGroup, ChainSetup
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.pymc.workers import Workers, limit_blas, plan_processes
+from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.chunks import Chunk, Fingerprint
 from mcmc_tailse._checkpoint.stored_run import StoredRun

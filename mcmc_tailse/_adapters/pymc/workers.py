@@ -13,10 +13,10 @@ from typing import Any
 import cloudpickle
 from threadpoolctl import threadpool_limits
 
-from mcmc_tailse._adapters.driver import SLICE_SECONDS
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.chains import ChainGroup
 from mcmc_tailse._adapters.pymc.settings import Settings
+from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._arguments import check_choice
 from mcmc_tailse._checkpoint.chunks import Chunk
 from mcmc_tailse._diagnostics.engine import available_cores

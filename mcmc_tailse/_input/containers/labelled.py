@@ -16,15 +16,15 @@ from mcmc_tailse._input.draws import (
     ENSEMBLE_ATTR,
     FREE_ATTR,
     LOG_ATTR,
+    MENDS_ATTR,
     NOTES_ATTR,
     PACE_ATTR,
-    REPAIRS_ATTR,
     Doubt,
     Draws,
-    Repairs,
     Variable,
 )
 from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.mends import from_stored
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._input.values import comes_from
 from mcmc_tailse._messages import spell
@@ -178,7 +178,7 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         from_log=LOG_ATTR in dataset.attrs,
         library=str(dataset.attrs.get("inference_library", "")),
         seconds_per_draw=_pace(dataset.attrs, axes[1][1]),
-        repairs=Repairs.from_plain(json.loads(dataset.attrs.get(REPAIRS_ATTR, "{}"))),
+        mends=from_stored(json.loads(dataset.attrs.get(MENDS_ATTR, "{}"))),
         provenance=Provenance.from_attrs(dataset.attrs, axes[1][1]),
         free=_free_variables(dataset, ensemble),
         notes=notes if records else (*notes, *_on_origin(dataset.attrs)),

@@ -16,9 +16,10 @@ from mcmc_tailse._checkpoint import folder
 from mcmc_tailse._checkpoint.chunks import Chunk, stats_by_name
 from mcmc_tailse._checkpoint.stored_run import warm_up_rows
 from mcmc_tailse._input.containers.samplers import ensemble_draws
-from mcmc_tailse._input.draws import Draws, Repairs, labelled
+from mcmc_tailse._input.draws import Doubt, Draws, labelled
 from mcmc_tailse._input.formats.definition import File, Format
 from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.mends import Mends, mends_of, ordinal
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._memory import check_fits
 from mcmc_tailse._messages import spell
@@ -112,10 +113,14 @@ def _without_pickle(load: Callable[[], Any]) -> Any:
 
 
 def _checkpoint(file: File, layout: Layout) -> list[Draws]:
-    """Give each chain's draws after tuning."""
-    stored = folder.load(file.path)
-    if stored is None or not min(chain.rows for chain in stored.chains):
+    """Give each chain's draws after tuning, of the latest attempt that has any."""
+    attempts = folder.load_attempts(file.path)
+    doubts = []
+    if len(attempts) > 1 and not attempts[-1].length:
+        doubts.append(_set_aside(mends_of(attempts.pop().description)))
+    if not attempts or not min(chain.rows for chain in attempts[-1].chains):
         raise ValueError("its run has not yet saved a draw of every chain.")
+    stored = attempts[-1]
     run = stored.description
     first = warm_up_rows(run["settings"])
     provenance = Provenance.of_run(run, [chain.state for chain in stored.chains])
@@ -130,9 +135,18 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
             for v in draws.variables
         )
         draws = replace(draws, variables=variables, ensemble=run.get("ensemble", False))
-        return replace(draws, repairs=Repairs.of_run(run), provenance=provenance)
+        return replace(draws, mends=mends_of(run), provenance=provenance).with_doubts(*doubts)
 
     return list(map(part, stored.chains))
+
+
+def _set_aside(mends: Mends) -> Doubt:
+    return Doubt(
+        f"these draws are from the {ordinal(len(mends))} attempt, which was set aside",
+        f"{mends[-1].sentence} The checkpoint has no later draws yet, so these are the ones that "
+        "were set aside. Make the same call again, and the run will go on.",
+        curable=True,
+    )
 
 
 def _refused(reason: str) -> Callable[[File, Layout], Any]:

@@ -17,28 +17,29 @@ from mcmc_tailse._input.draws import Draws, spaced
 from mcmc_tailse._types import Flags, Floats, Ints
 
 # Shares of all the transitions. Beyond the first, divergences block wherever they are. Beyond the
-# second, they block if they lean to one side at all. Below the third, only deep in a neck.
+# second, they block if they favour one tail at all. Below the third, only deep in a neck.
 _FREQUENT, _COMMON, _RARE = 0.02, 0.01, 0.001
 _MOSTLY = 0.5
 _LONG_ENOUGH = 1000  # draws in each chain, to believe evidence that one stall could give
-# A lean is a mean normal score. Harmless divergences lean too, towards a healthy model's far tail,
-# so more is allowed unless they lie high in the log density, as the neck of a funnel does.
-_HARMLESS_LEAN_AT_NECK, _HARMLESS_LEAN = 0.6, 1.0
-_NECK_HEIGHT, _DEEP_NECK_HEIGHT = 1.0, 2.0  # in sds of the log density
-_CHANCE = 0.05  # of blaming any parameter, were all to lean as far as that
-_CLEAR_MARGIN = 1.5  # in standard errors
+# The mean normal score of a parameter at the divergences says how far they favour one of its tails.
+# Harmless ones favour a healthy model's far tail too, so more is allowed unless they lie high in
+# the log density, as the neck of a funnel does.
+_HARMLESS_SCORE_AT_NECK, _HARMLESS_SCORE = 0.6, 1.0
+_LP_OF_NECK, _LP_OF_DEEP_NECK = 1.0, 2.0  # in sds above the mean log density
+_CHANCE = 0.05  # of blaming any parameter, were all to have that harmless score
+_MARGIN_BEYOND_DOUBT = 1.5  # in standard errors
 _FEWEST_GATHERED = 3
 _NEARLY_AS_FAR = 0.9
 
-_TAIL, _END = 0.025, 0.005
-# A stall's severity is the share of rejected moves in a tail, times the tail's height in sds of
-# the log density. A run must be this long for each severity to be beyond doubt.
+_TAIL, _FAR_END = 0.025, 0.005
+# A stall's severity is the share of rejected moves in a tail, times the tail's standardised log
+# density. A run must be this long for each severity to be beyond doubt.
 _SEVERE = 0.9
-_CLEARLY_SEVERE = ((_LONG_ENOUGH, 1.6), (2000, 1.2), (2500, 1.0))
+_SURELY_SEVERE = ((_LONG_ENOUGH, 1.6), (2000, 1.2), (2500, 1.0))
 _FEWEST_STALLS = 20
 _LEAST_STALLED = 0.2
 # In a large model the log density hardly shows a small funnel, so the stalls must speak alone.
-_MOSTLY_STALLED, _LEAST_HEIGHT = 0.7, 0.3
+_MOSTLY_STALLED, _LEAST_LP = 0.7, 0.3
 
 # A funnel makes the energy overflow now and then, but a hard limit does so every time.
 _NEARLY_ALL = 0.9
@@ -47,7 +48,7 @@ _MOST_STUDIED, _MOST_EVENTS, _REFERENCE = 6, 64, 192
 
 
 @dataclass(frozen=True)
-class Place:
+class ParameterTail:
     """One tail of one parameter."""
 
     label: str
@@ -62,9 +63,9 @@ class Place:
 class Stalls:
     """A tail, higher than the bulk, in which the sampler rejects many of its moves."""
 
-    place: Place
+    tail: ParameterTail
     share: float
-    clear: bool
+    beyond_doubt: bool  # whether more draws could not acquit the run
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,10 @@ class DivergencePattern:
     at_limit: int
     shows_limits: bool  # whether this sampler's statistics can tell those apart
     frequent: bool
-    gathered: Place | None
+    gathered: ParameterTail | None
     stalls: Stalls | None
-    clear: bool  # whether more draws could not clear the run
-    neck: Place | None  # where it fails, if that is high in the log density, as in a funnel
+    beyond_doubt: bool  # whether more draws could not acquit the run
+    neck: ParameterTail | None  # where it fails, if that is high in the log density, as in a funnel
 
     @property
     def harmful(self) -> bool:
@@ -103,15 +104,17 @@ def divergence_pattern(draws: Draws) -> DivergencePattern | None:
     diverged, stayed = (diverged & ~at_limit).ravel(), (stayed & ~at_limit).ravel()
 
     count, share = int(diverged.sum()), float(diverged.mean())
-    heights = _heights(lp, stayed)
-    gathered, clearly_gathered = _gathering(draws, diverged, stayed, heights)
-    stalls = None if heights is None else _stalling(draws, stayed, heights)
+    standard_lp = _standardised(lp, stayed)
+    gathered, surely_gathered = _gathering(draws, diverged, stayed, standard_lp)
+    stalls = None if standard_lp is None else _stalling(draws, stayed, standard_lp)
     long = draws.length >= _LONG_ENOUGH
     in_both_halves = min(half.mean() for half in halves)
-    clearly_frequent = in_both_halves > (1.5 * _FREQUENT if long else _MOSTLY)
-    clearly_stalled = stalls is not None and (stalls.clear or (long and gathered == stalls.place))
-    height = heights[diverged].mean() if heights is not None and count else math.inf
-    neck = gathered if gathered and not gathered.discrete and height > 0 else None
+    surely_frequent = in_both_halves > (1.5 * _FREQUENT if long else _MOSTLY)
+    surely_stalled = stalls is not None and (
+        stalls.beyond_doubt or (long and gathered == stalls.tail)
+    )
+    mean_lp = standard_lp[diverged].mean() if standard_lp is not None and count else math.inf
+    neck = gathered if gathered and not gathered.discrete and mean_lp > 0 else None
     return DivergencePattern(
         divergences=count,
         share=share,
@@ -120,18 +123,18 @@ def divergence_pattern(draws: Draws) -> DivergencePattern | None:
         frequent=share > _FREQUENT,
         gathered=gathered,
         stalls=stalls,
-        clear=bool(clearly_frequent or clearly_gathered or clearly_stalled),
-        neck=stalls.place if stalls else neck,
+        beyond_doubt=bool(surely_frequent or surely_gathered or surely_stalled),
+        neck=stalls.tail if stalls else neck,
     )
 
 
-def acceptance_at_the_end(draws: Draws, place: Place) -> float:
+def acceptance_in_tail(draws: Draws, tail: ParameterTail) -> float:
     """Give the mean acceptance rate of the draws that lie furthest in a tail; NaN if unknown."""
     rates, labels = stats.acceptance(draws), draws.labels()
-    if rates is None or place.label not in labels:
+    if rates is None or tail.label not in labels:
         return math.nan
-    values = draws.pick([labels.index(place.label)]).ravel()
-    furthest = np.argsort(values if place.small else -values)[: math.ceil(_END * values.size)]
+    values = draws.pick([labels.index(tail.label)]).ravel()
+    furthest = np.argsort(values if tail.small else -values)[: math.ceil(_FAR_END * values.size)]
     return float(rates.ravel()[furthest].mean())
 
 
@@ -144,7 +147,7 @@ def _stayed(draws: Draws, lp: Floats | None) -> Flags:
     return stayed
 
 
-def _heights(lp: Floats | None, stayed: Flags) -> Floats | None:
+def _standardised(lp: Floats | None, stayed: Flags) -> Floats | None:
     """Standardise the log density over the distinct points, so that no stall sets the level."""
     if lp is None or not np.isfinite(lp).all():
         return None
@@ -153,9 +156,9 @@ def _heights(lp: Floats | None, stayed: Flags) -> Floats | None:
 
 
 def _gathering(
-    draws: Draws, diverged: Flags, stayed: Flags, heights: Floats | None
-) -> tuple[Place | None, bool]:
-    """Find the tail to which the divergences lean too far, and say whether that is beyond doubt."""
+    draws: Draws, diverged: Flags, stayed: Flags, standard_lp: Floats | None
+) -> tuple[ParameterTail | None, bool]:
+    """Find the tail in which the divergences gather, and say whether that is beyond doubt."""
     from scipy.special import ndtri
 
     # A chain that is stuck may diverge hundreds of times from one point, which counts once.
@@ -164,56 +167,61 @@ def _gathering(
     if events.size < _FEWEST_GATHERED:
         return None, False
     # Without a log density, nothing shows that they are not in a neck.
-    height = math.inf if heights is None else heights[events].mean()
-    if diverged.mean() < _RARE and height < _DEEP_NECK_HEIGHT:
+    mean_lp = math.inf if standard_lp is None else standard_lp[events].mean()
+    if diverged.mean() < _RARE and mean_lp < _LP_OF_DEEP_NECK:
         return None, False
-    parameters = _likeliest(draws, events, heights)
+    parameters = _likeliest(draws, events, standard_lp)
     values = draws.pick(parameters).reshape(len(parameters), -1)
-    leans = _scores(np.ascontiguousarray(values[:, ~stayed]))[:, points].mean(axis=1)
-    lean, root = np.abs(leans).max(), math.sqrt(events.size)
-    at_neck = height > _NECK_HEIGHT
-    excess = (lean - (_HARMLESS_LEAN_AT_NECK if at_neck else _HARMLESS_LEAN)) * root
+    mean_scores = _scores(np.ascontiguousarray(values[:, ~stayed]))[:, points].mean(axis=1)
+    score, root = np.abs(mean_scores).max(), math.sqrt(events.size)
+    at_neck = mean_lp > _LP_OF_NECK
+    excess = (score - (_HARMLESS_SCORE_AT_NECK if at_neck else _HARMLESS_SCORE)) * root
     needed = -ndtri(_CHANCE / (2 * draws.size))
     common = diverged.mean() > _COMMON
-    if not (excess > needed or (common and lean * root > needed)):
+    if not (excess > needed or (common and score * root > needed)):
         return None, False
-    clear = excess > needed + _CLEAR_MARGIN or (common and lean * root > 2 * needed)
-    clear &= 2 * draws.length >= _LONG_ENOUGH
+    beyond_doubt = excess > needed + _MARGIN_BEYOND_DOUBT or (common and score * root > 2 * needed)
+    beyond_doubt &= 2 * draws.length >= _LONG_ENOUGH
 
     discrete = np.array([column.dtype.kind in "iu" for column in draws.columns(parameters)])
-    if at_neck and heights is not None:
-        rivals: list[int] = np.flatnonzero(np.abs(leans) > lean / 2).tolist()
-        row = max(rivals, key=lambda i: _rise(values[i], bool(leans[i] < 0), stayed, heights))
+    if at_neck and standard_lp is not None:
+        rivals: list[int] = np.flatnonzero(np.abs(mean_scores) > score / 2).tolist()
+        row = max(
+            rivals,
+            key=lambda i: _lp_in_tail(values[i], bool(mean_scores[i] < 0), stayed, standard_lp),
+        )
     else:
-        # Ties shorten a discrete variable's lean, beside that of whatever is derived from it.
-        row = int(np.argmax(np.abs(leans) * np.where(discrete, 1, _NEARLY_AS_FAR)))
+        # Ties lower a discrete variable's score, beside that of whatever is derived from it.
+        row = int(np.argmax(np.abs(mean_scores) * np.where(discrete, 1, _NEARLY_AS_FAR)))
     label = draws.labels()[parameters[row]]
-    return Place(label, bool(leans[row] < 0), bool(discrete[row])), bool(clear)
+    return ParameterTail(label, bool(mean_scores[row] < 0), bool(discrete[row])), bool(beyond_doubt)
 
 
-def _stalling(draws: Draws, stayed: Flags, heights: Floats) -> Stalls | None:
+def _stalling(draws: Draws, stayed: Flags, standard_lp: Floats) -> Stalls | None:
     """Find the neck of a funnel: a tail that is higher than the bulk, and hard to move in."""
-    events = np.flatnonzero(stayed & (heights > 0))
+    events = np.flatnonzero(stayed & (standard_lp > 0))
     if events.size < max(_FEWEST_STALLS, _LEAST_STALLED * _TAIL * stayed.size / 2):
         return None
     # A sampler that rejects moves everywhere is slow, but not biased.
-    least = max(_LEAST_STALLED, 2 * stayed[heights <= 0].mean())
-    parameters, candidates = _likeliest(draws, events, heights), []
+    least = max(_LEAST_STALLED, 2 * stayed[standard_lp <= 0].mean())
+    parameters, candidates = _likeliest(draws, events, standard_lp), []
     for parameter, column in zip(parameters, draws.pick(parameters), strict=True):
         values = column.ravel()
-        for small, tail in _tails(values, stayed):
-            stalls = np.count_nonzero(stayed & tail)
-            if stalls < max(_FEWEST_STALLS, least * np.count_nonzero(tail)):
+        for small, in_tail in _tails(values, stayed):
+            stalls = np.count_nonzero(stayed & in_tail)
+            if stalls < max(_FEWEST_STALLS, least * np.count_nonzero(in_tail)):
                 continue
-            share, height = stayed[tail].mean(), heights[tail].mean()
-            if share * height > _SEVERE or (share > _MOSTLY_STALLED and height > _LEAST_HEIGHT):
-                rise = _rise(values, small, stayed, heights)
-                candidates.append((rise, share * height, share, parameter, small))
+            share, mean_lp = stayed[in_tail].mean(), standard_lp[in_tail].mean()
+            if share * mean_lp > _SEVERE or (share > _MOSTLY_STALLED and mean_lp > _LEAST_LP):
+                lp_in_tail = _lp_in_tail(values, small, stayed, standard_lp)
+                candidates.append((lp_in_tail, share * mean_lp, share, parameter, small))
     if not candidates:
         return None
     _, severity, share, parameter, small = max(candidates)
-    clear = any(draws.length >= length and severity > most for length, most in _CLEARLY_SEVERE)
-    return Stalls(Place(draws.labels()[parameter], small), float(share), clear)
+    beyond_doubt = any(
+        draws.length >= length and severity > most for length, most in _SURELY_SEVERE
+    )
+    return Stalls(ParameterTail(draws.labels()[parameter], small), float(share), beyond_doubt)
 
 
 def _tails(values: Floats, stayed: Flags) -> Iterator[tuple[bool, Flags]]:
@@ -228,28 +236,30 @@ def _tails(values: Floats, stayed: Flags) -> Iterator[tuple[bool, Flags]]:
         yield False, values >= ordered[-1 - count]
 
 
-def _rise(values: Floats, small: bool, stayed: Flags, heights: Floats) -> float:
-    """Give the mean height of the most extreme tenth of the distinct points.
+def _lp_in_tail(values: Floats, small: bool, stayed: Flags, standard_lp: Floats) -> float:
+    """Give the mean log density of the most extreme tenth of the distinct points.
 
     A chain that is held in a neck lies in a tail of many parameters. This tells the scale from the
     rest, since only its tail is high whichever chain is there.
     """
     order = np.argsort(values[~stayed] if small else -values[~stayed])
-    return float(heights[~stayed][order[: max(order.size // 10, 1)]].mean())
+    return float(standard_lp[~stayed][order[: max(order.size // 10, 1)]].mean())
 
 
-def _likeliest(draws: Draws, events: Ints, heights: Floats | None) -> Ints:
-    """Pick the few parameters in which these draws lean furthest, from a sample of the run."""
+def _likeliest(draws: Draws, events: Ints, standard_lp: Floats | None) -> Ints:
+    """Pick the few parameters in which these draws are most extreme, from a sample of the run."""
     if draws.size <= _MOST_STUDIED:
         return np.arange(draws.size)
     few = events[spaced(0, events.size, _MOST_EVENTS)]
     others = np.linspace(0, draws.chains * draws.length - 1, _REFERENCE).astype(int)
     places = np.concatenate([few, others])
     scores = _scores(draws.at_places(places))
-    leans = np.abs(scores[:, : few.size].mean(axis=1))
-    if heights is not None:  # A funnel's scale is the parameter that the log density follows.
-        leans[np.abs(scores @ (heights[places] - heights[places].mean())).argmax()] = np.inf
-    return np.argsort(-leans, kind="stable")[:_MOST_STUDIED]
+    mean_scores = np.abs(scores[:, : few.size].mean(axis=1))
+    if standard_lp is not None:  # A funnel's scale is the parameter that the log density follows.
+        mean_scores[
+            np.abs(scores @ (standard_lp[places] - standard_lp[places].mean())).argmax()
+        ] = np.inf
+    return np.argsort(-mean_scores, kind="stable")[:_MOST_STUDIED]
 
 
 def _scores(values: Floats) -> Floats:

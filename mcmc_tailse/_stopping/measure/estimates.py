@@ -69,25 +69,24 @@ def _is_atom(chains: Any, value: float, error: float) -> bool:
 
 def rows_of(measures: Measures, estimand: Estimand) -> Flags:
     """Flag the targets that are of one estimand."""
+    targets = measures.targets
     if estimand == "sd":
-        return measures.is_sd
+        return targets.is_sd
     if estimand is MEAN:
-        return np.asarray(np.isnan(measures.prob) & ~measures.is_sd)
-    return np.asarray(measures.prob == estimand)
-
-
-def estimates_of(measures: Measures, estimand: Estimand) -> Estimates:
-    """Collect one estimand. A mean or an sd whose tails allow no error bar is left out."""
-    rows = rows_of(measures, estimand) & ~measures.heavy
-    values, errors = np.full((2, measures.draws.size), np.nan)
-    values[measures.parameter[rows]] = measures.estimate[rows]
-    errors[measures.parameter[rows]] = measures.mcse[rows]
-    return Estimates.continuous(values, errors)
+        return np.asarray(np.isnan(targets.prob) & ~targets.is_sd)
+    return np.asarray(targets.prob == estimand)
 
 
 def to_print(measures: Measures, estimand: Estimand, parameters: Ints) -> Estimates:
-    """Collect one estimand of some parameters, with all that decides their digits."""
-    estimates = estimates_of(measures, estimand).of(parameters)
+    """Collect one estimand of some parameters, with all that decides their digits.
+
+    A mean or an sd whose tails allow no error bar is left out.
+    """
+    rows = rows_of(measures, estimand) & ~measures.tails.heavy
+    values, errors = np.full((2, measures.draws.size), np.nan)
+    values[measures.targets.parameter[rows]] = measures.columns.estimate[rows]
+    errors[measures.targets.parameter[rows]] = measures.columns.mcse[rows]
+    estimates = Estimates.continuous(values, errors).of(parameters)
     if not isinstance(estimand, float):
         return estimates
     return estimates.with_atoms(measures.draws.columns(parameters))

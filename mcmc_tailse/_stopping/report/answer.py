@@ -23,7 +23,9 @@ from mcmc_tailse._stopping.measure.estimates import (
     to_print,
 )
 from mcmc_tailse._stopping.measure.intervals import Estimand
-from mcmc_tailse._stopping.measure.measures import Measures, Request, measure
+from mcmc_tailse._stopping.measure.measures import Measures
+from mcmc_tailse._stopping.measure.measuring import measure
+from mcmc_tailse._stopping.measure.request import Request
 from mcmc_tailse._types import Ints
 from mcmc_tailse._variance.estimate import Estimator
 
@@ -77,11 +79,11 @@ def _written(estimates: Estimates) -> list[str]:
 
 def answer_of(measures: Measures) -> Answer:
     """Pick the parameters to show, and keep what is needed to show them."""
-    names = measures.parameter_names
+    names = measures.targets.parameter_names
     rows = _first_of_each_variable(names)
-    shown = np.unique(measures.parameter)[rows]
+    shown = np.unique(measures.targets.parameter)[rows]
 
-    probs = np.unique(measures.prob[~np.isnan(measures.prob)]).tolist()
+    probs = np.unique(measures.targets.prob[~np.isnan(measures.targets.prob)]).tolist()
     candidates: list[Estimand] = [MEAN, "sd", *probs]
     judged = {
         each: to_print(measures, each, shown)
@@ -89,7 +91,7 @@ def answer_of(measures: Measures) -> Answer:
         if rows_of(measures, each).any()
     }
     wanted: list[Estimand] = [] if {MEAN, MEDIAN} & judged.keys() else [MEDIAN]
-    wanted += [] if measures.without_sd.any() else ["sd"]
+    wanted += [] if measures.allowances.without_sd.any() else ["sd"]
     wanted += [] if has_interval(probs) else central_ends(0.95)
     unjudged = [each for each in wanted if each not in judged]
     draws = _copy(measures.draws, shown) if unjudged else None

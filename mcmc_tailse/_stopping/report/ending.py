@@ -1,24 +1,33 @@
-"""Why a run ends. Every driver, callback and monitor asks `why_end`."""
+"""The ways in which a run can end, and how a report tells of them."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
-
-from mcmc_tailse._arguments import check_between, check_count
-from mcmc_tailse._messages import spell
 
 
 class End(Enum):
-    """The kinds of ending."""
+    """The kinds of ending. Users' pickles hold their numbers, so a new one goes last."""
 
     MET = auto()
     GAVE_UP = auto()
     OUT_OF_DRAWS = auto()
     OUT_OF_MEMORY = auto()
     OUT_OF_TIME = auto()
-    FINISHED = auto()  # the sampler ended by itself, or was stopped to be tuned again
+    FINISHED = auto()  # the sampler ended by itself
     INTERRUPTED = auto()
     FAILED = auto()  # the sampler, or the model
+    SET_ASIDE = auto()  # so that a mend can begin another attempt
+
+
+# An ending's own clause names arguments and errors, which mean nothing to a paper's reader.
+FOR_A_PAPER = {
+    End.GAVE_UP: "we ended the run, since more draws could not help",
+    End.OUT_OF_DRAWS: "the run reached its limit of draws",
+    End.OUT_OF_TIME: "the run reached its limit of time",
+    End.OUT_OF_MEMORY: "the run reached its limit of memory",
+    End.FINISHED: "the sampler ended first",
+    End.INTERRUPTED: "the run was interrupted",
+    End.FAILED: "the sampler failed",
+}
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,8 @@ class Ending:
 
     kind: End
     clause: str = ""
+    # Whether the draws are those of an attempt that called for a mend. They never meet the rule.
+    unmended: bool = False
 
     @property
     def cut_short(self) -> bool:
@@ -35,60 +46,7 @@ class Ending:
 
     def adding(self, detail: str) -> "Ending":
         """Follow the clause with another, if there is one."""
-        return Ending(self.kind, f"{self.clause}; {detail}") if detail else self
+        return replace(self, clause=f"{self.clause}; {detail}") if detail else self
 
 
 INTERRUPTED = Ending(End.INTERRUPTED, "interrupted")
-
-
-@dataclass(frozen=True)
-class Budget:
-    """The most that a run may take: draws in each chain, and seconds with tuning included."""
-
-    max_draws: int
-    max_seconds: float | None
-    # What an earlier attempt has used.
-    spent_draws: int = 0
-    spent_seconds: float = 0.0
-
-    def __post_init__(self) -> None:
-        check_count("max_draws", self.max_draws)
-        if self.max_seconds is not None:
-            check_between("max_seconds", self.max_seconds)
-
-    @property
-    def draws_left(self) -> int:
-        """The draws in each chain that this attempt may have."""
-        return self.max_draws - self.spent_draws
-
-    @property
-    def seconds_left(self) -> float:
-        """The time that this attempt may take."""
-        return (self.max_seconds or math.inf) - self.spent_seconds
-
-
-def why_end(
-    met: bool,
-    gave_up: bool,
-    budget: Budget | None = None,
-    draws: int = 0,
-    seconds: float = 0.0,
-    out_of_memory: bool = False,
-) -> Ending | None:
-    """Decide whether a run ends, given its latest check and what it has used. None means go on."""
-    if met:
-        return Ending(End.MET)
-    if gave_up:
-        return Ending(End.GAVE_UP, "gave up, since more draws cannot help")
-    if budget and draws >= budget.draws_left:
-        return Ending(End.OUT_OF_DRAWS, _spent("max_draws", str(budget.max_draws)))
-    if out_of_memory:
-        return Ending(End.OUT_OF_MEMORY, "memory is about to run out")
-    if budget and seconds >= budget.seconds_left:
-        return Ending(End.OUT_OF_TIME, _spent("max_seconds", f"{budget.max_seconds:g}"))
-    return None
-
-
-def _spent(name: str, amount: str) -> str:
-    number = int(amount) if amount.isdecimal() else float(amount)
-    return f"the budget of {spell(**{name: number})} is spent"

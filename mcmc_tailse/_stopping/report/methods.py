@@ -7,8 +7,8 @@ import numpy as np
 
 from mcmc_tailse import __version__
 from mcmc_tailse._messages import short_dates
-from mcmc_tailse._stopping.report.details import TARGET_QUANTILES
-from mcmc_tailse._stopping.report.ending import End
+from mcmc_tailse._stopping.report.details import Role
+from mcmc_tailse._stopping.report.ending import FOR_A_PAPER
 from mcmc_tailse._variance.auto import Auto
 from mcmc_tailse._variance.baselines import BatchMeans, Parametric, Prewhitened, SpectrumZero
 from mcmc_tailse._variance.estimate import Estimator
@@ -23,16 +23,6 @@ _ESTIMATORS: dict[type, str] = {
     Parametric: "the long-run variance of a fitted first-order autoregression",
     SpectrumZero: "the mean periodogram of batch means",
 }
-# A report's own clauses name arguments and errors, which mean nothing to a paper's reader.
-_ENDINGS = {
-    End.GAVE_UP: "we ended the run, since more draws could not help",
-    End.OUT_OF_DRAWS: "the run reached its limit of draws",
-    End.OUT_OF_TIME: "the run reached its limit of time",
-    End.OUT_OF_MEMORY: "the run reached its limit of memory",
-    End.FINISHED: "the sampler ended first",
-    End.INTERRUPTED: "the run was interrupted",
-    End.FAILED: "the sampler failed",
-}
 
 
 def paragraph(report: Any) -> str:
@@ -40,12 +30,13 @@ def paragraph(report: Any) -> str:
     details = report._details
     if not report.draws:
         return "The run made no draws, so its goal for the Monte Carlo error was not met."
+    notes = [note for note in details.notes if note.for_paper]
     sentences = [
         *_how_sampled(report),
-        *details.repairs,
+        *(note.for_paper for note in notes if note.role is Role.MEND),
         f"Monte Carlo errors were estimated with mcmc-tailse {__version__}, by {details.method}.",
         f"Our goal was {details.goal}.",
-        *details.exceptions,
+        *(note.for_paper for note in notes if note.role is not Role.MEND),
         _outcome(report),
         *_worst(report),
     ]
@@ -72,9 +63,9 @@ def name_estimator(estimator: Estimator) -> str:
 
 
 def _how_sampled(report: Any) -> list[str]:
-    provenance, several = report._details.provenance, report.chains > 1
+    provenance, several = report._details.about_draws.provenance, report.chains > 1
     chains = f"{report.chains:,} chains" if several else "1 chain"
-    if report._details.ensemble:
+    if report._details.about_draws.ensemble:
         chains = f"an ensemble of {report.chains:,} walkers"
     size = f"We used {chains} of {report.draws:,} draws{' each' if several else ''}"
     before = []
@@ -98,7 +89,7 @@ def _outcome(report: Any) -> str:
     if report.met:
         return "This goal was met."
     details = report._details
-    clauses = [details.main_causes.replace(TARGET_QUANTILES, ""), _ENDINGS.get(details.end, "")]
+    clauses = [details.causes_for_paper, details.ending and FOR_A_PAPER.get(details.ending.kind)]
     return f"This goal was not met: {'; '.join(filter(None, clauses))}."
 
 
@@ -107,7 +98,7 @@ def _worst(report: Any) -> list[str]:
     if not (np.isfinite(r_hat).any() and np.isfinite(ess).any()):
         return []
     details, kind = report._details, "rank-normalised split R-hat (Vehtari et al. 2021)"
-    if details.ensemble:
+    if details.about_draws.ensemble:
         kind = "R-hat between the two halves of the run"
     start = "Among the parameters that were judged, the" if details.unjudged else "The"
     # Both are rounded to the unflattering side.

@@ -16,13 +16,12 @@ from mcmc_tailse._messages import (
     variable_of,
     wrapped,
 )
-from mcmc_tailse._stopping.guards.remedies import within_reach
 from mcmc_tailse._stopping.measure.estimates import heading
 from mcmc_tailse._stopping.report.answer import MOST_ROWS
-from mcmc_tailse._stopping.report.details import NOT_REACHED
+from mcmc_tailse._stopping.report.details import NOT_REACHED, Role
 from mcmc_tailse._stopping.report.ending import End
+from mcmc_tailse._stopping.report.forecast import roughly, within_reach
 from mcmc_tailse._stopping.report.methods import listed
-from mcmc_tailse._stopping.run.pace import roughly
 
 _CELL_STYLE = "padding: 0.1em 0.6em; text-align: right; white-space: nowrap"
 
@@ -44,17 +43,19 @@ def headline(report: Any) -> str:
     details = report._details
     if not details.main_causes:
         return sentence(report.reason)
-    clauses = (
-        (details.main_causes, details.ending)
-        if details.end is End.GAVE_UP
-        else (details.ending, details.main_causes)
-    )
-    return sentence(NOT_REACHED + "; ".join(filter(None, clauses)))
+    clauses = [details.main_causes]
+    if ending := details.ending:
+        clauses.insert(1 if ending.kind is End.GAVE_UP else 0, ending.clause)
+    return sentence(NOT_REACHED + "; ".join(clauses))
 
 
 def main_notes(report: Any) -> list[str]:
     """Give the notes, without those on mere consequences."""
-    return [note for note in report.notes if note not in report._details.consequences]
+    return _notes(report, Role.REMEDY, Role.MEND, Role.REMARK)
+
+
+def _notes(report: Any, *roles: Role) -> list[str]:
+    return [note.text for note in report._details.notes if note.text and note.role in roles]
 
 
 def about_constants(report: Any) -> list[str]:
@@ -77,8 +78,8 @@ def _parts(report: Any) -> tuple[list[str], pd.DataFrame, list[str], list[str]]:
                 if report._details.slowest
                 else "."
             )
-    lines = [headline(report), *report._details.remedies, size, *about_constants(report)]
-    notes = [note for note in main_notes(report) if note not in report._details.remedies]
+    lines = [headline(report), *_notes(report, Role.REMEDY), size, *about_constants(report)]
+    notes = _notes(report, Role.MEND, Role.REMARK)
     if report.met and (answer := report._details.answer):
         return lines, answer.cells(), _below_answer(report), notes
     if len(report.table) <= MOST_ROWS:

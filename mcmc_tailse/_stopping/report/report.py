@@ -1,16 +1,18 @@
 """The verdict of a rule, as users get it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from mcmc_tailse._stopping.report import methods, printing
-from mcmc_tailse._stopping.report.details import ReportDetails
+from mcmc_tailse._stopping.report import earlier, methods, printing
+from mcmc_tailse._stopping.report.details import Note, ReportDetails
 
 COLUMNS = ["estimate", "sd", "mcse", "ess", "r_hat", "half_width", "target", "met"]
+# Marks a field that a stored result keeps in its attrs, under its name with a prefix.
+_STORED = {"stored": True}
 
 
 class Check(NamedTuple):
@@ -63,16 +65,17 @@ class Report:
         rule is met. None if either is unknown, as for draws that do not say how long they took.
     """
 
-    met: bool
-    reason: str
-    draws: int
+    # Each public field is also a key of the command line's JSON.
+    met: bool = field(metadata=_STORED)
+    reason: str = field(metadata=_STORED)
+    draws: int = field(metadata=_STORED)
     chains: int
     projected_draws: int | None = None
     constants: tuple[str, ...] = ()
-    divergences: int | None = None
+    divergences: int | None = field(default=None, metadata=_STORED)
     notes: tuple[str, ...] = ()
     hopeless: bool = False
-    burn_in: int = 0
+    burn_in: int = field(default=0, metadata=_STORED)
     burn_in_state: int | None = None
     projected_seconds: float | None = field(default=None, kw_only=True)
     # Most checks are never looked at, and a DataFrame costs more to build than they do.
@@ -80,6 +83,14 @@ class Report:
     _labels: Sequence[str] = ()
     _checks: Sequence[Check] = ()
     _details: ReportDetails = field(default_factory=ReportDetails)
+
+    def __post_init__(self) -> None:
+        if tuple(self.notes) != _texts(self._details.notes):  # A user has given the notes.
+            details = replace(self._details, notes=[Note(text) for text in self.notes])
+            object.__setattr__(self, "_details", details)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(earlier.upgraded(state))
 
     def __bool__(self) -> bool:
         return self.met
@@ -107,3 +118,23 @@ class Report:
 
     def _repr_html_(self) -> str:
         return printing.as_html(self)
+
+
+def with_notes(report: Report, notes: Sequence[Note]) -> Report:
+    """Give a report these notes, in place of its own."""
+    return replace(report, notes=_texts(notes), _details=replace(report._details, notes=notes))
+
+
+def _texts(notes: Sequence[Note]) -> tuple[str, ...]:
+    return tuple(note.text for note in notes if note.text)
+
+
+def public_fields(report: Report) -> dict[str, Any]:
+    """Give the fields that users see, by name."""
+    names = (each.name for each in fields(report))
+    return {name: getattr(report, name) for name in names if not name.startswith("_")}
+
+
+def stored_fields(report: Report) -> dict[str, Any]:
+    """Give the fields that a result keeps, by name."""
+    return {f.name: getattr(report, f.name) for f in fields(report) if f.metadata == _STORED}

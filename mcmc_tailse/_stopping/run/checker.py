@@ -11,11 +11,10 @@ from mcmc_tailse._input.burn_in import BurnIn, check_burn_in, fixed_count
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, warn
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.guards.limits import PATIENCE
-from mcmc_tailse._stopping.guards.remedies import ENDLESS
-from mcmc_tailse._stopping.guards.shortfall import Kind
-from mcmc_tailse._stopping.report.details import NOT_REACHED
+from mcmc_tailse._stopping.guards.limits import ENDLESS, PATIENCE
 from mcmc_tailse._stopping.report.ending import End, Ending
+from mcmc_tailse._stopping.report.making import as_check, make_report, report_of_no_draws
+from mcmc_tailse._stopping.report.notes import about_sampler
 from mcmc_tailse._stopping.report.printing import headline, main_notes
 from mcmc_tailse._stopping.report.report import Check, Report
 from mcmc_tailse._stopping.rule import Rule, assess, warn_of_draws
@@ -25,10 +24,6 @@ from mcmc_tailse._stopping.width import FixedWidth
 
 # The least and the most by which a run grows between checks.
 _GROWTH = (1.05, 2.0)
-# Divergences give no projection, but a run that is this much longer may settle what they mean.
-_WHILE_IN_DOUBT = 1.3
-# Most walkers that lag behind at the start have caught up after this many steps.
-_STRAYS_NAMED_AFTER = 500
 # A projection must pass the budget by this factor to be worth a warning.
 _MARGIN = 1.25
 # While a guard fails, a projection can be hundreds of times too high. It must then pass the budget
@@ -40,12 +35,17 @@ class Checker:
     """The checks made on one run. It copies no draws, so a sampler need not store them twice.
 
     It is shown whole chains, and the lengths that it takes and gives include the burn-in.
+    ``calls_for_mend`` says of a check whether the run should be set aside for another attempt.
     """
 
-    def __init__(self, rule: Rule | None, give_up: bool = False, burn_in: BurnIn = 0) -> None:
-        rule = FixedWidth.publication() if rule is None else rule
-        if not isinstance(rule, Rule):
-            raise TypeError(f"rule={rule!r} is not valid; give a FixedWidth or a FixedVolume.")
+    def __init__(
+        self,
+        rule: Rule | None,
+        give_up: bool = False,
+        burn_in: BurnIn = 0,
+        calls_for_mend: Callable[[Assessment], bool] | None = None,
+    ) -> None:
+        rule = as_rule(rule)
         check_burn_in(burn_in)
         self.rule, self._give_up, self._burn_in = rule, give_up, burn_in
         self.fixed_burn_in = fixed_count(burn_in)  # the draws that no check will ever see
@@ -56,9 +56,8 @@ class Checker:
         self._waited_for = ""
         self._forced_burn_in = 0  # the first draws, made before stray walkers were moved
         self.pace = Pace()
-        # Set by run_model: whether to end this attempt, and tune again with a higher target_accept.
-        self.should_retune: Callable[[Assessment], bool] = lambda assessment: False
-        self.wants_retuning = False
+        self._calls_for_mend = calls_for_mend
+        self.set_aside = False  # by the latest check
         self._fits = self._warned = self._warned_of_draws = False
 
     @property
@@ -74,7 +73,7 @@ class Checker:
     @property
     def done(self) -> bool:
         """Whether the latest check ends the run."""
-        return self.met or self.gave_up or self.wants_retuning
+        return self.met or self.gave_up or self.set_aside
 
     @property
     def checked(self) -> int:
@@ -126,8 +125,8 @@ class Checker:
             return self.fixed_burn_in + first_check(self.rule, chains)
         projected = self._latest.projected_draws
         projected = projected and projected + self.latest_burn_in - self.fixed_burn_in
-        if self._latest.blocked_by in (Kind.DIVERGENCES, Kind.STALLS) and not self._latest.hopeless:
-            projected = math.ceil(_WHILE_IN_DOUBT * (self.checked - self.fixed_burn_in))
+        if (growth := self._latest.blocked_by.settled_by_growth) and not self._latest.hopeless:
+            projected = math.ceil(growth * (self.checked - self.fixed_burn_in))
         return self.fixed_burn_in + next_check(
             self.rule, self.checked - self.fixed_burn_in, projected
         )
@@ -165,9 +164,10 @@ class Checker:
             latest = self._assess(draws)
             self._focus = choose_focus(latest)
         self._waited_for = _length_set_by(self._latest) if latest.met else ""
-        self._latest, self.wants_retuning = latest, self.should_retune(latest)
-        self.checks.append(latest.as_check())
+        self._latest = latest
+        self.checks.append(as_check(latest))
         self._lengths.append(draws.length)
+        self.set_aside = bool(self._calls_for_mend and self._calls_for_mend(latest))
         return self.done
 
     def catch_up(self, draws: Draws) -> None:
@@ -181,19 +181,20 @@ class Checker:
         """Warn, once each, of doubtful draws, and of a run that is slow or will miss its budget."""
         if (assessment := self._latest) is None:
             return
-        measures, check = assessment.measures, self.checks[-1]
-        if not self._warned_of_draws and (measures.lasting_doubts or measures.rounded.any()):
+        measures = assessment.measures
+        suspect = measures.draws.lasting_doubts or measures.rounding.coarse.any()
+        if suspect and not self._warned_of_draws:
             self._warned_of_draws = True
             warn_of_draws(measures)
         if self._warned or self.done or not self.rule.diagnose:
             return
-        if check.draws >= max_length:
+        if self.checks[-1].draws >= max_length:
             return  # The warning about the result is about to follow.
         outlook = _outlook(assessment, max_length)
         if not outlook:
             return
         self._warned = True
-        notes = [*assessment.advice(), *assessment.on_sampler()]
+        notes = [*assessment.advice(), *about_sampler(assessment)]
         warn(
             " ".join([f"{outlook}: {assessment.main_causes}.", *notes, "Sampling goes on."]),
             StoppingWarning,
@@ -203,11 +204,7 @@ class Checker:
         """Describe exactly these draws and how their run ended, without moving the schedule."""
         ending = None if ending and ending.kind is End.MET else ending
         if draws is None or draws.length <= self.fixed_burn_in:
-            clauses = [ending.clause] if ending else []
-            reason = NOT_REACHED + "; ".join([*clauses, "there are no draws"])
-            divergences = stats.count_flagged(draws, stats.DIVERGING) if draws else None
-            chains, length = (draws.chains, draws.length) if draws else (0, 0)
-            return Report(False, reason, 0, chains, divergences=divergences, burn_in=length)
+            return report_of_no_draws(draws, ending)
         assessment = self._latest
         checked_shape = assessment and (assessment.measures.draws.chains, self.checked)
         if (
@@ -216,21 +213,22 @@ class Checker:
             or checked_shape != (draws.chains, draws.length)
         ):
             assessment = self._assess(draws)
-        report = assessment.report(self.pace.seconds_per_draw)
-        if ending and not report.met:
-            reason = f"{NOT_REACHED}{ending.clause}; {assessment.causes}"
-            details = replace(report._details, ending=ending.clause, end=ending.kind)
-            report = replace(report, reason=reason, _details=details)
-        elif ending and ending.cut_short:
-            reason = f"{ending.clause} before the next check, which these draws would have passed"
-            details = replace(report._details, end=ending.kind)
-            report = replace(report, met=False, reason=reason, _details=details)
-        elif assessment is self._latest:
-            report = replace(
-                report, _details=replace(report._details, length_set_by=self._waited_for)
-            )
+        report = make_report(assessment, self.pace.seconds_per_draw, ending)
+        length_set_by = self._waited_for if report.met and assessment is self._latest else ""
         earlier = self.checks[: bisect.bisect_left(self._lengths, draws.length)]
-        return replace(report, _checks=[*earlier, assessment.as_check()._replace(met=report.met)])
+        return replace(
+            report,
+            _checks=[*earlier, *report._checks],
+            _details=replace(report._details, length_set_by=length_set_by),
+        )
+
+
+def as_rule(rule: Rule | None) -> Rule:
+    """Check a driver's ``rule``, and supply the default."""
+    rule = FixedWidth.publication() if rule is None else rule
+    if not isinstance(rule, Rule):
+        raise TypeError(f"rule={rule!r} is not valid; give a FixedWidth or a FixedVolume.")
+    return rule
 
 
 def first_check(rule: Rule, chains: int) -> int:
@@ -265,12 +263,12 @@ def _outlook(assessment: Assessment, max_length: float) -> str:
         return "More draws cannot meet the rule"
     draws, projected = assessment.measures.draws.length, assessment.projected_draws or math.nan
     allowed = f"and the budget allows about {max_length:,.0f}"
-    if assessment.blocked_by in (Kind.GOAL, Kind.TOO_FEW_DRAWS):
+    if assessment.blocked_by.firm_projection:
         if projected > _MARGIN * max_length:
             need = "over a million" if projected >= ENDLESS else f"about {projected:,.0f}"
             return f"The rule should need {need} draws in each chain, {allowed}"
-    elif assessment.blocked_by is Kind.STRAYS:
-        if (steps := assessment.measures.draws.burn_in + draws) >= _STRAYS_NAMED_AFTER:
+    elif (patience := assessment.blocked_by.warns_after) is not None:
+        if (steps := assessment.measures.draws.burn_in + draws) >= patience:
             return f"The rule is blocked after {steps:,} draws in each chain"
     elif draws >= PATIENCE:
         if not projected <= 2 * draws:  # NaN means that it cannot be told.

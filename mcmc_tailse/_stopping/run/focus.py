@@ -7,7 +7,6 @@ import pandas as pd
 
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.guards.shortfall import Kind
 from mcmc_tailse._stopping.rule import Rule, assess
 from mcmc_tailse._types import Flags
 
@@ -16,7 +15,6 @@ _FEWEST_VALUES = 2**19
 _MOST_PARAMETERS, _SHARE = 16, 0.25
 # Once a run has grown this much, all targets are measured again, lest trouble go unseen.
 _GROWTH = 4
-_PASS_WITH_TIME = (Kind.GOAL, Kind.R_HAT, Kind.SHORT_RUN, Kind.SLOW_VARIABLE, Kind.TAIL_EVENTS)
 
 
 @dataclass(frozen=True)
@@ -40,21 +38,22 @@ class Focus:
 
 def choose_focus(whole: Assessment) -> Focus | None:
     """Pick the worst parameters, if that is worth it."""
-    measures = whole.measures
-    count = np.unique(measures.parameter).size
+    measures, parameter = whole.measures, whole.measures.targets.parameter
+    count = np.unique(parameter).size
     few = min(int(_SHARE * count), _MOST_PARAMETERS)
     small = count * measures.draws.chains * measures.draws.length < _FEWEST_VALUES
-    joint = len(whole.labels) > len(measures.labels)  # No few parameters can stand for a region.
+    joint = len(whole.labels) > len(parameter)  # No few parameters can stand for a region.
     if small or joint or not few or not _only_needs_draws(whole):
         return None
     growth = np.fmax.reduce([shortfall.growth for shortfall in whole.shortfalls])
-    parameters = np.zeros_like(measures.replaced)
-    parameters[pd.unique(measures.parameter[np.argsort(-growth, kind="stable")])[:few]] = True
+    parameters = np.zeros_like(measures.allowances.replaced)
+    parameters[pd.unique(parameter[np.argsort(-growth, kind="stable")])[:few]] = True
     cut = measures.draws.burn_in
-    return Focus(parameters, measures.replaced, cut + measures.draws.length, cut)
+    return Focus(parameters, measures.allowances.replaced, cut + measures.draws.length, cut)
 
 
 def _only_needs_draws(assessment: Assessment) -> bool:
     return not assessment.met and all(
-        each.kind in _PASS_WITH_TIME for each in assessment.shortfalls
+        each.condition.rank.passes_with_time and each.grows_by_target
+        for each in assessment.shortfalls
     )

@@ -12,9 +12,9 @@ from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout
 from mcmc_tailse._input.read import read_piece
 from mcmc_tailse._input.repeats import COUNTED_TWICE, FEWEST_MOVES, is_resent
 from mcmc_tailse._input.stats import KEPT
-from mcmc_tailse._stopping.report.ending import why_end
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
+from mcmc_tailse._stopping.run.budget import why_end
 from mcmc_tailse._stopping.run.buffer import Buffer
 from mcmc_tailse._stopping.run.checker import Checker
 

@@ -1,11 +1,10 @@
-"""How fast a run makes its draws, and how long the rest of them should take."""
+"""How fast a run makes its draws."""
 
 import time
 
 # The first draws come in uneven lots, so the pace is believed once they have been doubled, or
 # after this long.
 _ENOUGH_SECONDS = 1.0
-_UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
 
 
 class Pace:
@@ -42,12 +41,3 @@ class Pace:
         if draws - earlier >= earlier - self._start or now - then >= _ENOUGH_SECONDS:
             return (now - then) / (draws - earlier)
         return now / (self._tune + draws - self._start)
-
-
-def roughly(seconds: float) -> str:
-    """Give a forecast to one digit, since it is often off by half."""
-    for unit, size in _UNITS:
-        if seconds >= 0.95 * size:
-            count = round(float(f"{seconds / size:.1g}"))
-            return f"about {count:,} {unit}{'s' if count > 1 else ''}"
-    return "under a second"

@@ -202,9 +202,7 @@ def test_a_pymc_without_the_internals_gets_a_clear_error(model, monkeypatch):
 
 @pytest.mark.parametrize("fault", ["steps", "dims"])
 def test_what_would_stop_the_result_shows_before_sampling(fault, monkeypatch):
-    monkeypatch.setattr(
-        "mcmc_tailse._adapters.pymc.attempts.drive", lambda *_: pytest.fail("sampled")
-    )
+    monkeypatch.setattr("mcmc_tailse._adapters.driver._sample", lambda *_: pytest.fail("sampled"))
     with pm.Model(coords={"row": [1, 2, 3]}):
         x = pm.Normal("x")
         if fault == "dims":

@@ -1,3 +1,4 @@
+import dataclasses
 import re
 
 import numpy as np
@@ -94,3 +95,12 @@ def test_an_estimate_keeps_the_digits_that_its_error_justifies():
     x = 2459000.53217 + (X - X.mean()) / 1000
     assert "2459000.532170 " in str(mt.FixedWidth(half_width=1e-9).check(x))  # beside its error
     assert "2459000.53217 " in str(mt.FixedWidth(half_width=1).check(x))
+
+
+def test_notes_that_a_user_gives_a_report_are_printed():
+    report = mt.FixedWidth(half_width=1).check(X + np.arange(4)[:, None])
+    changed = dataclasses.replace(report, notes=("Mine.",))
+    assert str(changed).endswith("- Mine.")
+    assert report.notes[0] in str(report)
+    assert report.notes[0] not in str(changed)
+    assert {type(note) for note in report.notes} == {str}

@@ -8,7 +8,6 @@ import xarray as xr
 import mcmc_tailse as mt
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._input.read import read
-from mcmc_tailse._stopping.guards import GUARDS
 from mcmc_tailse._stopping.run import checker, focus
 from tests.helpers import replay, unit_ar1
 
@@ -119,11 +118,6 @@ def test_catching_up_ends_on_the_later_draws_although_earlier_ones_passed():
     judged = checker.Checker(mt.FixedWidth(rel_half_width=0.1))
     judged.catch_up(Draws((Variable("x", x),)))
     assert [(check.draws, check.met) for check in judged.checks] == [(250, True), (2000, False)]
-
-
-def test_the_papers_rule_turns_off_every_guard():
-    paper = mt.FixedWidth.paper(half_width=1)
-    assert [switch for switch in set(GUARDS.values()) if getattr(paper, switch)] == ["min_draws"]
 
 
 @pytest.mark.parametrize("burn_in", [0.5, 500])

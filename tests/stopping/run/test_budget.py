@@ -1,6 +1,7 @@
 import pytest
 
-from mcmc_tailse._stopping.report.ending import Budget, End, why_end
+from mcmc_tailse._stopping.report.ending import End
+from mcmc_tailse._stopping.run.budget import Budget, why_end
 
 BUDGET = Budget(max_draws=100, max_seconds=2.0)
 

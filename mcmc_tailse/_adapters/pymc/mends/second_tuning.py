@@ -1,0 +1,46 @@
+"""Tune new chains to take smaller steps, where divergences block the rule."""
+
+from dataclasses import replace
+
+from mcmc_tailse._adapters.pymc.mends.mend import Mend
+from mcmc_tailse._adapters.pymc.plan import Plan
+from mcmc_tailse._input import stats
+from mcmc_tailse._input.mends import SECOND_TUNING, MendRecord, ordinal
+from mcmc_tailse._stopping.assessment import Assessment
+from mcmc_tailse._stopping.guards.draws import UNDEFINED_TARGET
+from mcmc_tailse._stopping.guards.funnel import is_of_divergences, pattern_of
+
+# 0.95 only makes a funnel diverge less often. 0.999 hides a mild funnel from the divergence guard.
+_TARGET_ACCEPT = 0.99
+
+
+def _propose(plan: Plan, check: Assessment) -> MendRecord | None:
+    pattern = pattern_of(check.measures)
+    if plan.settings.sets_acceptance or pattern is None or not _divergences_decide(check):
+        return None
+    draws = check.measures.recorded
+    count = stats.count_flagged(draws, stats.DIVERGING)
+    where = f", which gathered {pattern.gathered}" if pattern.gathered else ""
+    sentence = (
+        f"A {ordinal(len(plan.mends) + 1)} attempt of {draws.length:,} draws in each chain had "
+        f"{count:,} divergent transition{'s' if count != 1 else ''}{where}. We set it aside, and "
+        f"tuned the sampler again with a target acceptance rate of {_TARGET_ACCEPT}."
+    )
+    # The guards watch this tail in the next attempt.
+    neck = [pattern.neck.label, pattern.neck.small] if pattern.neck else None
+    return MendRecord(SECOND_TUNING, sentence, facts={"neck": neck})
+
+
+def _divergences_decide(check: Assessment) -> bool:
+    """Whether they end the run or are all that blocks it, and its draws are finite."""
+    diverging = [each for each in check.shortfalls if is_of_divergences(each)]
+    others = [each for each in check.shortfalls if not is_of_divergences(each)]
+    broken = any(each.hopeless and each.condition == UNDEFINED_TARGET for each in others)
+    return bool(diverging) and not broken and (diverging[0].hopeless or not others)
+
+
+def _apply(plan: Plan, record: MendRecord) -> Plan:
+    return replace(plan, settings=plan.settings.with_acceptance(_TARGET_ACCEPT))
+
+
+MEND = Mend(SECOND_TUNING, f"tuning again, with target_accept={_TARGET_ACCEPT}", _propose, _apply)

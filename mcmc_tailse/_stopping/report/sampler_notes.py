@@ -1,0 +1,39 @@
+"""The notes on what a sampler has recorded about itself, where that blocks no rule."""
+
+from collections.abc import Iterator
+
+from mcmc_tailse._input import stats
+from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._stopping.guards.divergences import DivergencePattern
+from mcmc_tailse._stopping.guards.funnel import count_divergences, explain_allowed_divergences
+from mcmc_tailse._stopping.guards.sampler_terms import setting_names
+
+_NOTABLE_DEPTH_SHARE = 0.05
+_LOW_BFMI = 0.3  # where Stan warns
+
+
+def sampler_notes(
+    draws: Draws, pattern: DivergencePattern | None, explained: bool = False
+) -> Iterator[str]:
+    """Pass on the sampler's records. A remedy may have ``explained`` its divergences already."""
+    if pattern and pattern.divergences and not explained:
+        yield explain_allowed_divergences(draws, pattern)
+    if pattern and pattern.at_limit:
+        yield (
+            f"The sampler had {count_divergences(pattern.at_limit)} where the log density or its "
+            "gradient is not finite. If you gave the model a hard limit there on purpose, they do "
+            "no harm. If not, the sampler is kept out of part of the posterior."
+        )
+    deep = stats.flagged(draws, stats.AT_MAX_DEPTH)
+    if deep is not None and deep.size and deep.mean() > _NOTABLE_DEPTH_SHARE:
+        yield (
+            f"{deep.mean():.0%} of the draws reached the maximum tree depth, which slows the "
+            f"sampler. Raise {setting_names(draws).depth}, or rescale or reparameterise the model."
+        )
+    if pattern and not pattern.harmful and (bfmi := stats.least_bfmi(draws)) < _LOW_BFMI:
+        yield (
+            f"The lowest E-BFMI of a chain is {bfmi:.2f}. Below {_LOW_BFMI}, the sampler changes "
+            "its energy so slowly that it may miss the tails. Reparameterise the model, as with a "
+            "non-centred form, or give its scales tighter priors."
+        )
+    yield from draws.notes
