@@ -21,14 +21,14 @@ def _is_inside(modules: tuple[str, ...], frame: FrameType | None) -> bool:
     return False
 
 
-def _on_main_thread() -> bool:
+def _is_main_thread() -> bool:
     return threading.current_thread() is threading.main_thread()
 
 
 @contextmanager
 def _handling(number: int, usual: Handler | signal.Handlers, ours: Handler) -> Iterator[None]:
     """Stand in for the usual handler of a signal. One that the user has set is left alone."""
-    if not _on_main_thread() or signal.getsignal(number) is not usual:
+    if not _is_main_thread() or signal.getsignal(number) is not usual:
         yield
         return
     signal.signal(number, ours)
@@ -72,7 +72,7 @@ def watch_interrupts(fragile: tuple[str, ...]) -> Iterator[Callable[[], None]]:
     library's bare ``except`` swallowed, and any that an enclosing block has held.
     """
     outer = signal.getsignal(signal.SIGINT)
-    ctrl_c = outer if isinstance(outer, _CtrlC) and _on_main_thread() else _CtrlC()
+    ctrl_c = outer if isinstance(outer, _CtrlC) and _is_main_thread() else _CtrlC()
     before = ctrl_c.let_one_wait(fragile + _ALWAYS_FRAGILE)
     try:
         with _handling(signal.SIGINT, signal.default_int_handler, ctrl_c):

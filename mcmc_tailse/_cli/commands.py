@@ -1,5 +1,6 @@
 """``summary``, ``table``, ``check`` and ``watch``."""
 
+import sys
 from collections.abc import Callable, Iterable
 from dataclasses import fields
 from pathlib import Path
@@ -15,13 +16,11 @@ from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
-from mcmc_tailse._messages import notify
+from mcmc_tailse._messages import notify, screen_width
 from mcmc_tailse._stopping.guards.divergences import divergence_pattern
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.report.sampler_notes import sampler_notes
 from mcmc_tailse._stopping.rule import Rule, check_run
-from mcmc_tailse._table.numbers import Contents, judge
-from mcmc_tailse._table.table import make_table
 
 Options = dict[str, Any]
 
@@ -92,6 +91,9 @@ def summary(options: Options) -> int:
 
 def table(options: Options) -> int:
     """Print the table of `mcmc_tailse.results_table`."""
+    from mcmc_tailse._table.numbers import Contents, judge
+    from mcmc_tailse._table.table import as_text, make_table
+
     form, caption = options.pop("format"), _take(options, ("caption", "label"))
     if caption and form != "latex":
         raise UsageError(f"--{next(iter(caption))} needs --format latex.")
@@ -103,7 +105,16 @@ def table(options: Options) -> int:
     draws = assessment.measures.draws
     output.tell_reading(recorded, draws.burn_in, draws.first_state)
     results = make_table(assessment, contents, labels)
-    output.print_table(results, form, caption)
+    if form == "latex":
+        print(results.to_latex(**caption), end="")
+    elif form == "markdown":
+        print(results.to_markdown(), end="")
+    elif form == "html":
+        print(results.to_html(), end="")
+    elif form == "table":
+        print(as_text(results, screen_width(sys.stdout)))
+    else:
+        output.print_frame(results.to_frame(rounded=False), form)
     return NOT_MET if results.cautions else MET
 
 

@@ -23,8 +23,6 @@ from mcmc_tailse._messages import (
 from mcmc_tailse._stopping.report import printing
 from mcmc_tailse._stopping.report.printing import about_constants, aligned, sentence
 from mcmc_tailse._stopping.report.report import Report, public_fields
-from mcmc_tailse._table import markup
-from mcmc_tailse._table.table import ResultsTable
 
 _LABEL = "parameter"
 _TEXT = {each.name for each in TEXT_FORMATS}
@@ -41,20 +39,6 @@ def print_frame(table: pd.DataFrame, form: str) -> None:
 def print_aligned(columns: dict[str, list[str]], labels: list[str]) -> None:
     """Print columns of text, folded to fit a terminal."""
     print(aligned(pd.DataFrame(columns, list(map(readable, labels))), screen_width(sys.stdout)))
-
-
-def print_table(table: ResultsTable, form: str, caption: dict[str, str]) -> None:
-    """Print a table of results. ``caption`` has the arguments of ``to_latex``."""
-    if form == "latex":
-        print(table.to_latex(**caption), end="")
-    elif form == "markdown":
-        print(table.to_markdown(), end="")
-    elif form == "html":
-        print(table.to_html(), end="")
-    elif form == "table":
-        print(markup.as_text(table._grid, screen_width(sys.stdout)))
-    else:
-        print_frame(table.to_frame(rounded=False), form)
 
 
 def tell_reading(recorded: Draws | None, burn_in: int, state: int | None) -> dict[str, Any] | None:

@@ -16,6 +16,11 @@ def quantile(ordered: Floats, prob: float) -> Floats:
     return low + (high - low) * part if part < 0.5 else high - (high - low) * (1 - part)
 
 
+def central_ends(prob: float) -> list[float]:
+    """Give the probabilities below the two ends of a central interval."""
+    return [round((1 + side * prob) / 2, 12) for side in (-1, 1)]
+
+
 def median(ordered: Floats) -> Floats:
     """NumPy's median, to the last bit: ties in the distance from it depend on that."""
     size = ordered.shape[1]

@@ -227,16 +227,16 @@ class Columns:
     def _ends(self, ordered: Floats) -> Floats:
         if self.ci_kind == "hdi":
             return shortest_interval(ordered, self.ci_prob)
-        return np.array([ranks.quantile(ordered, prob) for prob in self._tails])
+        return np.array(
+            [ranks.quantile(ordered, prob) for prob in ranks.central_ends(self.ci_prob)]
+        )
 
     def _errors_of_ends(self, screened: ScreenedDraws) -> Floats:
         if self.ci_kind == "hdi":
             return MCSE["hdi"](screened, self.ci_prob).T
-        return np.array([MCSE["quantile"](screened, prob) for prob in self._tails])
-
-    @property
-    def _tails(self) -> tuple[float, float]:
-        return (1 - self.ci_prob) / 2, (1 + self.ci_prob) / 2
+        return np.array(
+            [MCSE["quantile"](screened, prob) for prob in ranks.central_ends(self.ci_prob)]
+        )
 
 
 def _written(numbers: np.ndarray, name: str) -> list[str]:

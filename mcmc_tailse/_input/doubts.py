@@ -37,7 +37,7 @@ def examine(draws: Draws, thoroughly: bool = False) -> Draws:
     if any(doubt.cause == FILE_REPEATED for doubt in draws.doubts):
         return draws  # The tests below would blame it on something else.
     # A misread layout can look like any of the others, so it comes first.
-    doubt = _on_axes(draws) or _on_flattening(draws)
+    doubt = _doubt_axes(draws) or _doubt_flattening(draws)
     doubt = doubt or (chains_in_step(draws) if thoroughly or draws.chains <= _FEW_CHAINS else None)
     doubt = doubt or (repeats_itself(draws) if thoroughly else None)
     return draws.with_doubts(doubt) if doubt else draws
@@ -49,7 +49,7 @@ def warn_of_doubts(doubts: Iterable[Doubt]) -> None:
         warn(doubt.remedy)
 
 
-def on_blocks(draws: Draws, length: int) -> Draws:
+def with_doubt_of_blocks(draws: Draws, length: int) -> Draws:
     """Doubt a monitor's equal 1-D blocks if their places look like different parameters."""
     enough = draws.length >= max(_FEWEST_BLOCKS * length, _FEWEST_IN_BLOCKS)
     if not (enough and draws.chains == 1 and length > 1 and draws.maybe_merged):
@@ -66,7 +66,7 @@ def on_blocks(draws: Draws, length: int) -> Draws:
     return draws
 
 
-def _on_axes(draws: Draws) -> Doubt | None:
+def _doubt_axes(draws: Draws) -> Doubt | None:
     if not draws.maybe_swapped or draws.chains == 1:
         return None
     if draws.chains > 4 * draws.length or _runs_across(draws):
@@ -93,7 +93,7 @@ def _swapped(draws: Draws, evidence: str = "") -> Doubt:
     return Doubt("the axes may be swapped", remedy, of_layout=True)
 
 
-def _on_flattening(draws: Draws) -> Doubt | None:
+def _doubt_flattening(draws: Draws) -> Doubt | None:
     # Several files may each be flattened, but an array with a chain axis is not.
     one_each = draws.chains == 1 or not draws.maybe_swapped
     if not (draws.maybe_merged and one_each) or draws.length < 2 * _STRETCHES * _FEWEST_IN_STRETCH:

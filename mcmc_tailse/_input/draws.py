@@ -40,6 +40,7 @@ class Reading(NamedTuple):
     weights: str | None = None  # the column of repeat counts
     columns: tuple[Hashable, ...] = ()  # those that were not, or may not be, read as parameters
     warm_up: int = 0  # the rows that the file itself marks as no draws
+    sought_weights: bool = False  # whether every column has been tried as importance weights
 
 
 @dataclass(frozen=True)

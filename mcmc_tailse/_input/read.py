@@ -26,7 +26,7 @@ from mcmc_tailse._input.selection import (
     select,
 )
 from mcmc_tailse._input.values import load_all
-from mcmc_tailse._input.weights import repeat_rows, with_doubts_of_weights
+from mcmc_tailse._input.weights import repeat_rows, with_doubt_of_weights
 from mcmc_tailse._messages import warn
 
 
@@ -59,7 +59,7 @@ def open_run(data: Any, layout: Layout, running: bool = False) -> Draws:
     if weighted:
         parts = repeat_rows(parts, layout.weights)
     elif running or not layout.piece:
-        parts = list(map(with_doubts_of_weights, parts))
+        parts = list(map(with_doubt_of_weights, parts))
     if from_files and (doubt := file_repeats_another(parts)):
         parts[0] = parts[0].with_doubts(doubt)
     draws = join_chains(as_stated(parts, layout), cut=from_files or weighted, quiet=running)

@@ -10,6 +10,7 @@ from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.keys import is_whole, plain
 from mcmc_tailse._input.values import load_all, numeric
 from mcmc_tailse._memory import check_fits
+from mcmc_tailse._types import Floats
 
 IMPORTANCE = (
     "Importance weights, as nested sampling and reweighting give, do not make a Markov chain, so "
@@ -17,7 +18,7 @@ IMPORTANCE = (
 )
 WEIGHTS = ("weight", "weights", "wt", "mult", "multiplicity", "repeats")
 _LOG_WEIGHTS = ("logweight", "logweights", "logwt", "logw", "lnweight")
-_FEWEST_ROWS = 30  # to tell a sum of 1 from chance
+FEWEST_ROWS = 30  # to tell a pattern in a column from chance
 # The repeated rows are joined into a second copy, and one parameter's are copied often in a check.
 _COPIES, _WORKING_COPIES = 2, 32
 
@@ -75,31 +76,43 @@ def _repeated(part: Draws) -> list[Draws]:
     return [chain(i) for i in range(part.chains)]
 
 
-def on_importance(name: Hashable, values: Any, by_sum_only: bool = False) -> Doubt | None:
-    """Doubt one column's values if they sum to 1, or are named as weights and scaled like them."""
-    if len(values) < _FEWEST_ROWS:
+def doubt_importance(
+    name: Hashable, rows: Floats, first_chain: Floats, by_sum_only: bool = False
+) -> Doubt | None:
+    """Doubt a column that sums to 1, or is named as weights and scaled like them.
+
+    Each chain's weights may sum to 1, so the ``first_chain``'s rows are tried alone as well.
+    """
+    in_first = len(first_chain) < len(rows) and _are_weights(name, first_chain, by_sum_only=True)
+    if not (in_first or _are_weights(name, rows, by_sum_only)):
         return None
+    return Doubt("the rows have importance weights", f"{name!r} looks like weights. {IMPORTANCE}")
+
+
+def _are_weights(name: Hashable, values: Floats, by_sum_only: bool) -> bool:
+    if len(values) < FEWEST_ROWS:
+        return False
     with np.errstate(all="ignore"):
         values = np.exp(values) if plain(name) in _LOG_WEIGHTS else values
         if not (values[0] >= 0 and values.min() >= 0) or is_whole(values):
-            return None
-        named = plain(name) in (*WEIGHTS, *_LOG_WEIGHTS)
+            return False
+        named = _is_named_weights(name)
         sums_to_one = abs(values.sum() - 1) < (1e-3 if named else 1e-6)
         scaled_to_one = named and not by_sum_only and values.max() == 1 > 10 * np.median(values)
-        if values.max() > 2 * values.min() and (sums_to_one or scaled_to_one):
-            return Doubt(
-                "the rows have importance weights", f"{name!r} looks like weights. {IMPORTANCE}"
-            )
-    return None
+        return bool(values.max() > 2 * values.min() and (sums_to_one or scaled_to_one))
 
 
-def with_doubts_of_weights(part: Draws, any_name: bool = False) -> Draws:
-    """Look for importance weights over all chains, and in the first alone: each may sum to 1."""
-    for variable in part.variables:
-        named = plain(variable.name) in (*WEIGHTS, *_LOG_WEIGHTS)
-        if (named or any_name) and not variable.shape and variable.values.dtype.kind == "f":
+def _is_named_weights(name: Hashable) -> bool:
+    return plain(name) in (*WEIGHTS, *_LOG_WEIGHTS)
+
+
+def with_doubt_of_weights(part: Draws) -> Draws:
+    """Look for importance weights by their name, unless the reader has tried every column."""
+    for variable in () if part.reading.sought_weights else part.variables:
+        is_number = not variable.shape and variable.values.dtype.kind == "f"
+        if is_number and _is_named_weights(variable.name):
             values = np.asarray(variable.values)
-            for rows in (values.ravel(), values[:1].ravel())[: len(values)]:
-                if doubt := on_importance(variable.name, rows, by_sum_only=True):
-                    return part.with_doubts(doubt)
+            rows, first_chain = values.ravel(), values[:1].ravel()
+            if doubt := doubt_importance(variable.name, rows, first_chain, by_sum_only=True):
+                return part.with_doubts(doubt)
     return part

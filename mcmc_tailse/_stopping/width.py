@@ -12,6 +12,7 @@ import xarray as xr
 from mcmc_tailse._arguments import check_between
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.estimands import ESS, of_quantile
+from mcmc_tailse._diagnostics.ranks import central_ends
 from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
@@ -20,7 +21,7 @@ from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.guards import SWITCHES
 from mcmc_tailse._stopping.guards.guard import Shortfall
 from mcmc_tailse._stopping.guards.mixing import PUBLISHED_R_HAT
-from mcmc_tailse._stopping.measure.estimates import MEAN, central_ends
+from mcmc_tailse._stopping.measure.estimates import MEAN
 from mcmc_tailse._stopping.measure.intervals import Estimand
 from mcmc_tailse._stopping.measure.measures import Measures
 from mcmc_tailse._stopping.measure.request import Request

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 from decimal import ROUND_FLOOR, Decimal
 
 from mcmc_tailse._diagnostics.digits import last_place, rounded, shared_power, written
-from mcmc_tailse._stopping.measure.estimates import Estimates, central_ends, heading
+from mcmc_tailse._diagnostics.ranks import central_ends
+from mcmc_tailse._stopping.measure.estimates import Estimates, heading
 from mcmc_tailse._table.direction import Directions
 from mcmc_tailse._table.numbers import Contents, Numbers
 

@@ -8,6 +8,7 @@ from mcmc_tailse._arguments import check_between, check_choice
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.hdi import mcse_of_hdi, shortest_interval
 from mcmc_tailse._diagnostics.problems import Problem
+from mcmc_tailse._diagnostics.ranks import central_ends
 from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.burn_in import BurnIn
@@ -16,7 +17,7 @@ from mcmc_tailse._input.selection import Selection
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._messages import spell
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.measure.estimates import MEAN, MEDIAN, Estimates, central_ends, to_print
+from mcmc_tailse._stopping.measure.estimates import MEAN, MEDIAN, Estimates, to_print
 from mcmc_tailse._stopping.measure.measures import Measures
 from mcmc_tailse._stopping.rule import assess
 from mcmc_tailse._stopping.width import FixedWidth

@@ -32,10 +32,13 @@ class ResultsTable:
         shows them.
     """
 
-    cautions: tuple[str, ...]
     _numbers: Numbers
     _contents: Contents
     _grid: Grid
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        return tuple(note.text for note in self._grid.notes if note.is_caution)
 
     def to_latex(self, caption: str | None = None, label: str | None = None) -> str:
         r"""Write a ``table`` float, for ``\input`` in any document. It needs no package.
@@ -83,10 +86,15 @@ class ResultsTable:
         return as_frame(self._numbers, self._contents, self.cautions, rounded)
 
     def __repr__(self) -> str:
-        return markup.as_text(self._grid)
+        return as_text(self)
 
     def _repr_html_(self) -> str:
         return self.to_html()
+
+
+def as_text(table: ResultsTable, width: int | None = None) -> str:
+    """Write a table for a terminal that is ``width`` columns wide."""
+    return markup.as_text(table._grid, width)
 
 
 def results_table(
@@ -175,7 +183,7 @@ def make_table(
     grid = make_grid(numbers, contents, names, cautions)
     if doubts := [*cautions, *_remedies(assessment), *draws.notes]:
         warn(" ".join(doubts))
-    return ResultsTable(tuple(cautions), numbers, contents, grid)
+    return ResultsTable(numbers, contents, grid)
 
 
 def _cautions(assessment: Assessment) -> list[str]:

@@ -94,7 +94,7 @@ def _with_records(draws: Draws, recorded: tuple[Variable, ...]) -> Draws:
     return draws
 
 
-def _on_origin(attrs: Mapping[str, Any]) -> tuple[str, ...]:
+def _notes_without_stats(attrs: Mapping[str, Any]) -> tuple[str, ...]:
     """Say what cannot be told of draws that come with no statistics."""
     if attrs.get("inference_library") not in ("pymc", "nutpie"):
         return ()
@@ -181,7 +181,7 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         mends=from_stored(json.loads(dataset.attrs.get(MENDS_ATTR, "{}"))),
         provenance=Provenance.from_attrs(dataset.attrs, axes[1][1]),
         free=_free_variables(dataset, ensemble),
-        notes=notes if records else (*notes, *_on_origin(dataset.attrs)),
+        notes=notes if records else (*notes, *_notes_without_stats(dataset.attrs)),
         doubts=_carried_doubts(dataset, tuple(layout.sample_dims or ()) == tuple(dims)),
         read_errors={name: _without_sample_dims(name, dataset[name], dims) for name in missed},
         axes=axes,

@@ -28,7 +28,7 @@ def sample_stats(kernel: Any, fields: Mapping[str, Any]) -> dict[str, Any]:
     return stats
 
 
-def on_last_trees(mcmc: Any) -> list[str]:
+def notes_of_last_trees(mcmc: Any) -> list[str]:
     """Unless it is asked for more, NumPyro keeps the size of each chain's last tree alone."""
     if (steps := getattr(mcmc.last_state, "num_steps", None)) is None:
         return []

@@ -41,7 +41,7 @@ def _from_numpyro(mcmc: Any) -> Draws:
     draws = Draws(variables, ensemble=is_numpyro_ensemble(mcmc), library="numpyro")
     draws = replace(draws, provenance=Provenance(mcmc.num_warmup, thinning=mcmc.thinning))
     draws = draws.with_stats({name: array for name, array in stats.items() if name in USED})
-    return draws if "num_steps" in fields else draws.with_notes(*numpyro.on_last_trees(mcmc))
+    return draws if "num_steps" in fields else draws.with_notes(*numpyro.notes_of_last_trees(mcmc))
 
 
 def is_numpyro_ensemble(mcmc: Any) -> bool:

@@ -10,38 +10,40 @@ from mcmc_tailse._input import keys
 from mcmc_tailse._input.containers.tables import from_columns
 from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.layout import Layout
-from mcmc_tailse._input.weights import WEIGHTS, on_importance, with_doubts_of_weights
+from mcmc_tailse._input.weights import FEWEST_ROWS, WEIGHTS, doubt_importance
 from mcmc_tailse._messages import list_names, spell, warn
 
 Columns = dict[Hashable, Any]
 
-_FEWEST_ROWS = 30  # to tell a pattern from chance
 _MOST_CHAINS = 8  # More that take turns are taken for walkers, which is the cautious reading.
 _CLOCKS = ("time", "clock", "elapsed", "sec", "cpu")
 
 
-def read_columns(name: str, columns: Columns, layout: Layout) -> list[Draws]:
-    """Find the keys, set aside what is no parameter, and doubt what may be weights."""
+def read_columns(name: str, columns: Columns, layout: Layout, warm_up: int = 0) -> list[Draws]:
+    """Find the keys, set aside what is no parameter, and doubt what may be weights.
+
+    ``warm_up`` counts the rows that the file had before these.
+    """
     columns = _without_rewritten_steps(name, columns)
     known = {*keys.matching(columns, keys.CHAIN), *keys.matching(columns, keys.DRAW)}
     known |= {layout.weights} if isinstance(layout.weights, str) else set()
     numbers = {
         key: values
         for key, values in columns.items()
-        if values.dtype != object and len(values) >= _FEWEST_ROWS and key not in known
+        if values.dtype != object and len(values) >= FEWEST_ROWS and key not in known
     }
     marker: Hashable = None
     doubts: list[Doubt] = []
     if layout.chains is None and len(numbers) > 1 and not keys.matching(columns, keys.CHAIN):
         marker, doubts = _run_marker(numbers)
-    if layout.weights is None and len(columns) > 1:
-        doubts += filter(None, map(_on_weights, numbers, numbers.values()))
     try:
         parts = from_columns(columns, layout, chain_key=marker)
     except ValueError as error:
         raise ValueError(f"{name}: {error}") from None
-    if layout.weights is None and len(columns) > 1 and parts[0].reading.keys:
-        parts[0] = with_doubts_of_weights(parts[0], any_name=True)
+    if seeks_weights := layout.weights is None and len(columns) > 1:
+        first_chain = {v.name: v.values[:1].ravel() for v in parts[0].variables}
+        found = (_doubt_weights(k, rows, first_chain.get(k, rows)) for k, rows in numbers.items())
+        doubts += filter(None, found)
     text = [v.name for v in parts[0].variables if v.name in columns and v.values.dtype == object]
     if text:
         warn(
@@ -64,6 +66,8 @@ def read_columns(name: str, columns: Columns, layout: Layout) -> list[Draws]:
             ensemble=part.ensemble or walkers,
             reading=part.reading._replace(
                 columns=tuple(text),
+                warm_up=warm_up,
+                sought_weights=seeks_weights,
                 weights=layout.weights if isinstance(layout.weights, str) else None,
             ),
         )
@@ -111,7 +115,7 @@ def _run_marker(numbers: Columns) -> tuple[Hashable, list[Doubt]]:
             return key, []
         starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
         lengths = np.diff(starts, append=len(values))
-        if lengths.min() < _FEWEST_ROWS or not 1 < len(starts) == len(set(values[starts])):
+        if lengths.min() < FEWEST_ROWS or not 1 < len(starts) == len(set(values[starts])):
             continue
         if np.ptp(lengths) <= 1:
             return key, []
@@ -125,9 +129,9 @@ def _run_marker(numbers: Columns) -> tuple[Hashable, list[Doubt]]:
     return None, []
 
 
-def _on_weights(key: Hashable, values: Any) -> Doubt | None:
+def _doubt_weights(key: Hashable, values: Any, first_chain: Any) -> Doubt | None:
     if keys.plain(key) not in (*WEIGHTS, "column1") or not keys.is_whole(values):
-        return on_importance(key, values)
+        return doubt_importance(key, values, first_chain)
     # Repeat counts start at 1, and fall off from there.
     if values.min() != 1 or not 0.05 < (values == 1).mean() < 1:
         return None
@@ -141,10 +145,10 @@ def _on_weights(key: Hashable, values: Any) -> Doubt | None:
 
 def _rises(values: Any) -> bool:
     """Whether a (chain, draw) array never falls, and rises too often for that to be chance."""
-    if values.shape[1] < _FEWEST_ROWS or (values[0, 1:8] < values[0, :7]).any():
+    if values.shape[1] < FEWEST_ROWS or (values[0, 1:8] < values[0, :7]).any():
         return False
     steps = np.diff(values, axis=1)
-    return bool((steps >= 0).all() and (steps > 0).sum() >= _FEWEST_ROWS / 2)
+    return bool((steps >= 0).all() and (steps > 0).sum() >= FEWEST_ROWS / 2)
 
 
 def _is_named_clock(key: Hashable) -> bool:

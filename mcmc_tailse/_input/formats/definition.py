@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from mcmc_tailse._input.formats.companions import paramnames
 from mcmc_tailse._input.formats.text import TextTable
 from mcmc_tailse._input.layout import Layout
 
@@ -26,6 +27,11 @@ class File:
     def columns(self, start: int = 0) -> dict[Hashable, Any]:
         """The columns of this run, from the row ``start`` on."""
         return {name: x[max(start, self.skip) :] for name, x in self.table.columns().items()}
+
+    @cached_property
+    def paramnames(self) -> Path | None:
+        """GetDist's file of the columns' names, if one lies beside it."""
+        return paramnames(self.path)
 
     @cached_property
     def start(self) -> bytes:

@@ -62,8 +62,7 @@ def _is_on(settings: Mapping[str, str], name: str) -> bool:
 
 
 def _table(file: File, layout: Layout, warm_up: int = 0) -> list[Draws]:
-    parts = read_columns(file.table.name, file.columns(warm_up), layout)
-    parts = [replace(part, reading=part.reading._replace(warm_up=warm_up)) for part in parts]
+    parts = read_columns(file.table.name, file.columns(warm_up), layout, warm_up)
     if (empty := file.table.empty_rows) <= _MOST_EMPTY_ROWS:
         return parts
     doubt = Doubt(
@@ -85,7 +84,7 @@ def _cobaya(file: File, layout: Layout) -> list[Draws]:
 
 def _getdist(file: File, layout: Layout) -> list[Draws]:
     """A row is a weight, minus the log posterior, and the parameters. A star marks derived ones."""
-    names_file = companions.paramnames(file.path)
+    names_file = file.paramnames
     assert names_file is not None
     _refuse_heated_or_nested(file, companions.properties(names_file))
     names = [row[0].rstrip("*") for row in companions.rows(names_file)]
@@ -102,8 +101,7 @@ def _getdist(file: File, layout: Layout) -> list[Draws]:
     columns: Columns = dict(
         zip([weight, "minuslogpost", *names], file.columns(start).values(), strict=True)
     )
-    parts = read_columns(file.table.name, columns, replace(layout, weights=weight))
-    return [replace(part, reading=part.reading._replace(warm_up=start)) for part in parts]
+    return read_columns(file.table.name, columns, replace(layout, weights=weight), start)
 
 
 def _refuse_heated_or_nested(file: File, properties: Mapping[str, str]) -> None:
@@ -121,7 +119,7 @@ def _refuse_heated_or_nested(file: File, properties: Mapping[str, str]) -> None:
 
 
 def _is_getdist(file: File) -> bool:
-    return not file.is_named and companions.paramnames(file.path) is not None
+    return not file.is_named and file.paramnames is not None
 
 
 def _cosmosis(file: File, layout: Layout) -> list[Draws]:

@@ -92,11 +92,6 @@ def to_print(measures: Measures, estimand: Estimand, parameters: Ints) -> Estima
     return estimates.with_atoms(measures.draws.columns(parameters))
 
 
-def central_ends(prob: float) -> list[float]:
-    """Give the probabilities below the two ends of a central interval."""
-    return [round((1 + side * prob) / 2, 12) for side in (-1, 1)]
-
-
 def heading(estimand: Estimand) -> str:
     """Name an estimand's column."""
     if isinstance(estimand, float) and estimand != MEDIAN:

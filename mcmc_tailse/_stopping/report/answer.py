@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mcmc_tailse._diagnostics.digits import justified, lined_up
+from mcmc_tailse._diagnostics.ranks import central_ends
 from mcmc_tailse._diagnostics.tails import NO_VARIANCE
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._messages import readable, variable_of
@@ -16,7 +17,6 @@ from mcmc_tailse._stopping.measure.estimates import (
     MEAN,
     MEDIAN,
     Estimates,
-    central_ends,
     has_interval,
     heading,
     rows_of,

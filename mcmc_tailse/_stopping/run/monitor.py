@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._input.burn_in import BurnIn
-from mcmc_tailse._input.doubts import on_blocks
+from mcmc_tailse._input.doubts import with_doubt_of_blocks
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout
 from mcmc_tailse._input.read import read_piece
@@ -41,7 +41,7 @@ class Collector:
         """Give a view of all that is held."""
         draws = self._buffer.draws
         if draws and len(self._block_lengths) == 1 and draws.length > max(self._block_lengths):
-            return on_blocks(draws, max(self._block_lengths))
+            return with_doubt_of_blocks(draws, max(self._block_lengths))
         return draws
 
     def add(self, block: Draws) -> bool:
