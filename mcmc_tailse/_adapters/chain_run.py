@@ -14,7 +14,7 @@ from mcmc_tailse._checkpoint.chunks import Chunk, Fingerprint
 from mcmc_tailse._checkpoint.folder import Checkpoint
 from mcmc_tailse._checkpoint.stored_run import Labels, StoredRun
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.mends import draws_set_aside, mends_of, ordinal
+from mcmc_tailse._input.mends import attempts_set_aside, draws_set_aside, mends_of, ordinal
 from mcmc_tailse._input.provenance import Provenance
 
 # A result keeps these groups of an attempt that was set aside, as in first_attempt_posterior.
@@ -79,7 +79,7 @@ class ChainRun(Run):
         self._sampler, self._results, self._store = sampler, results, store
         self._checkpoint, self._earlier = checkpoint, earlier or {}
         self.description, self._mends = description, mends_of(description)
-        self.earlier_attempts = len(self._mends)
+        self.earlier_attempts = attempts_set_aside(self._mends)
         self.chains, self.tune = store.chains, store.tune
         # Ctrl-C inside the store could leave the rows, the steps and the saves at odds.
         self.fragile = (ChainStore.__module__, *sampler.fragile)
@@ -149,7 +149,8 @@ def stored_attempts(results: Results, result: Any, checkpoint: Checkpoint | None
     for attempt, following in pairwise(checkpoint.attempts if checkpoint else []):
         store = ChainStore(attempt.description, lambda chains: None, stored=attempt.chains)
         mends = mends_of(following.description)
-        groups |= _of_attempt(len(mends), results.groups(store, mends[-1].draws_set_aside))
+        own = results.groups(store, mends[-1].draws_set_aside)
+        groups |= _of_attempt(attempts_set_aside(mends), own)
     if result is not None:
         groups |= {name: group for name, group in to_groups(result).items() if _OF_ATTEMPT in name}
     return groups

@@ -28,10 +28,10 @@ class Labels(TypedDict, total=False):
     shifted: list[str]  # the variables that Bambi changes after sampling
 
 
-class EarlierAttempts(TypedDict):
-    """The attempts that were set aside. Only ``_input/mends.py`` reads and writes this."""
+class StoredMends(TypedDict):
+    """The mends before an attempt. Only ``_input/mends.py`` reads and writes this."""
 
-    draws: int  # in each chain, of them all
+    draws: int  # that they set aside in each chain
     repairs: dict[str, Any]
 
 
@@ -44,7 +44,7 @@ class Description(Labels, total=False):
     steps: dict[str, dict[str, Any]]  # the settings of each of PyMC's step methods
     pymc: str  # its version, if the model is PyMC's
     ensemble: bool
-    first_attempt: EarlierAttempts
+    first_attempt: StoredMends
 
 
 @dataclass(frozen=True)

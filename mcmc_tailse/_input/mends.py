@@ -1,13 +1,13 @@
 """The record that a mend leaves, and the form in which results and checkpoints keep it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from mcmc_tailse._checkpoint.stored_run import Description
 
 # The kinds that a guard asks about, or that an earlier release stored without naming them.
-SECOND_TUNING, STRAYS_MOVED = "second tuning", "strays moved"
+RESCALING, SECOND_TUNING, STRAYS_MOVED = "rescaling", "second tuning", "strays moved"
 _ORDINALS = ("first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth")
 
 
@@ -17,8 +17,11 @@ class MendRecord:
 
     kind: str
     sentence: str  # for the report's notes, and for its paragraph in a paper
-    draws_set_aside: int = 0  # in each chain, if it began a new attempt
+    draws_set_aside: int = 0  # in each chain, of an attempt or a pilot run
     facts: Mapping[str, Any] = field(default_factory=dict)  # plain data, for the mend and guards
+    ends_attempt: bool = False
+    # Arrays that a run needs in order to go on. They are stored with its state alone.
+    numbers: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
 
 Mends = tuple[MendRecord, ...]
@@ -37,16 +40,24 @@ def find_mend(mends: Sequence[MendRecord], kind: str) -> MendRecord | None:
     return next((mend for mend in mends if mend.kind == kind), None)
 
 
+def attempts_set_aside(mends: Sequence[MendRecord]) -> int:
+    """Count the attempts before the present one."""
+    return sum(mend.ends_attempt for mend in mends)
+
+
 def draws_set_aside(mends: Sequence[MendRecord]) -> int:
-    """Count the draws in each chain of all earlier attempts. A budget covers them too."""
+    """Count the draws in each chain that mends have used up. A budget covers them too."""
     return sum(mend.draws_set_aside for mend in mends)
 
 
-def to_stored(mends: Sequence[MendRecord]) -> dict[str, Any]:
+def to_stored(mends: Sequence[MendRecord], with_numbers: bool = False) -> dict[str, Any]:
     """Give the records as plain data, beside the three entries that earlier releases read."""
     second_tuning = find_mend(mends, SECOND_TUNING)
     return {
-        "mends": [asdict(mend) for mend in mends],
+        "mends": [
+            {name: value for name, value in vars(mend).items() if with_numbers or name != "numbers"}
+            for mend in mends
+        ],
         "told": [mend.sentence for mend in mends],
         "retuned": second_tuning is not None,
         "neck": second_tuning.facts["neck"] if second_tuning else None,
@@ -60,12 +71,12 @@ def from_stored(stored: Mapping[str, Any], draws: int = 0) -> Mends:
     sentences = stored.get("told", ())
     if stored.get("retuned"):
         facts = {"neck": stored.get("neck")}
-        return (MendRecord(SECOND_TUNING, " ".join(sentences), draws, facts),)
+        return (MendRecord(SECOND_TUNING, " ".join(sentences), draws, facts, ends_attempt=True),)
     return tuple(MendRecord(STRAYS_MOVED, sentence) for sentence in sentences)
 
 
 def mends_of(description: Description) -> Mends:
-    """Give the mends that led to an attempt, one for each attempt before it."""
+    """Give the mends that led to an attempt."""
     earlier = description.get("first_attempt")
     return from_stored(earlier["repairs"], earlier["draws"]) if earlier else ()
 
@@ -75,5 +86,8 @@ def with_mends(description: Description, mends: Sequence[MendRecord]) -> Descrip
     if not mends:
         return description
     described = description.copy()
-    described["first_attempt"] = {"draws": draws_set_aside(mends), "repairs": to_stored(mends)}
+    described["first_attempt"] = {
+        "draws": draws_set_aside(mends),
+        "repairs": to_stored(mends, with_numbers=True),
+    }
     return described

@@ -12,6 +12,7 @@ from mcmc_tailse._adapters.driver import Attempt, drive_attempts
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_best_sampler, build_sampler
 from mcmc_tailse._adapters.pymc.mends import mend_of, mended, propose_mend
+from mcmc_tailse._adapters.pymc.mends.rescaling import build_rescaled
 from mcmc_tailse._adapters.pymc.plan import Plan, make_plan
 from mcmc_tailse._adapters.pymc.results import ModelResults, Postprocess
 from mcmc_tailse._adapters.pymc.settings import Settings
@@ -39,6 +40,7 @@ class Call:
     progressbar: bool
     surplus: bool
     automatic: bool  # whether it may choose the sampler, and mend the run
+    rescale: bool = False
     postprocess: Postprocess | None = None
 
 
@@ -46,16 +48,13 @@ def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
     """Build or resume a sampler, and run it under the rule."""
     call = replace(call, rule=as_rule(call.rule))  # A wrong one should not wait for the compiler.
     internals.load_pymc(internals.ANY_SAMPLER)
-    request = ResumeRequest(
-        settings.stated_by_user(),
-        seed_stated=settings.random_seed is not None,
-        quiet=settings.quiet,
-    )
+    call = replace(call, progressbar=call.progressbar and not settings.quiet)
     with call.storage.opened() as (sources, checkpoint):
         with collector_paused():
-            sampler, stored = resume(request, sources, partial(_build, model, settings, call))
+            sampler, stored, seconds = _start(model, settings, call, sources)
+        call = replace(call, budget=replace(call.budget, spent_seconds=seconds))
         attempts = _attempts(call, sampler, stored, checkpoint)
-        idata, report = drive_attempts(attempts, call.progressbar and not settings.quiet)
+        idata, report = drive_attempts(attempts, call.progressbar)
     if settings.compute_convergence_checks and not settings.quiet and report.draws:
         # Whatever goes wrong in these extra checks must not cost the user the draws.
         with contextlib.suppress(Exception, KeyboardInterrupt):
@@ -63,12 +62,31 @@ def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
     return idata, report
 
 
-def _build(
-    model: Any, settings: Settings, call: Call, merged: RunSettings, mends: Mends
-) -> PyMCSampler:
-    plan = mended(make_plan(model, settings.with_stored(merged), call.budget.max_draws), mends)
-    chooses = call.automatic and "nuts_sampler" not in merged
-    return build_best_sampler(plan) if chooses else build_sampler(plan)
+def _start(
+    model: Any, settings: Settings, call: Call, sources: list[StoredRun]
+) -> tuple[PyMCSampler, StoredRun | None, float]:
+    """Give the first sampler, the run that it goes on from, and the time that a pilot has taken."""
+    max_draws = call.budget.max_draws
+    if not sources:
+        plan = make_plan(model, settings, max_draws)
+        chooses = call.automatic and "nuts_sampler" not in settings.stated
+        build = build_best_sampler if chooses else build_sampler
+        if not call.rescale:
+            return build(plan), None, 0.0
+        sampler, seconds = build_rescaled(plan, build, call.budget, call.progressbar)
+        return sampler, None, seconds
+
+    def rebuild(merged: RunSettings, mends: Mends) -> PyMCSampler:
+        return build_sampler(
+            mended(make_plan(model, settings.with_stored(merged), max_draws), mends)
+        )
+
+    request = ResumeRequest(
+        settings.stated_by_user(),
+        seed_stated=settings.random_seed is not None,
+        quiet=settings.quiet,
+    )
+    return *resume(request, sources, rebuild), 0.0
 
 
 def _attempts(
@@ -79,7 +97,7 @@ def _attempts(
     with collector_paused():
         earlier = stored_attempts(results, call.storage.result, checkpoint)
         run = ChainRun(sampler, results, stored, checkpoint, call.budget.max_draws, earlier)
-    first_began = time.monotonic()
+    first_began = time.monotonic() - call.budget.spent_seconds
     while True:
         plan, began = sampler.plan, time.monotonic()
         budget = replace(

@@ -15,6 +15,7 @@ from pytensor.graph import Constant, Variable
 from pytensor.graph.traversal import ancestors
 
 from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._adapters.pymc.rescaling.transforms import Rescaling
 
 Shapes = dict[str, tuple[int, ...]]
 
@@ -71,6 +72,11 @@ def compile_once(nutpie: Any, model: Any, options: Mapping[str, Any]) -> tuple[A
     return compiled, shapes
 
 
+def pass_on_compilation(earlier: Any, later: Any) -> None:
+    """Offer one view of a model what was compiled for another. It is used only if it fits."""
+    vars(later)[_ATTRIBUTE] = vars(earlier).get(_ATTRIBUTE)
+
+
 def _with_present_data(earlier: _Compilation, model: Any, data: Mapping[str, str]) -> Any:
     """Give None if the new values need a new compilation."""
     changed = [name for name in data if data[name] != earlier.data[name]]
@@ -81,7 +87,8 @@ def _with_present_data(earlier: _Compilation, model: Any, data: Mapping[str, str
     try:
         if earlier.find_shapes() != earlier.shapes:
             return None
-        return earlier.compiled.with_data(**{name: model[name].get_value() for name in changed})
+        values = {v.name: v.get_value() for v in _data_of(model) if v.name in changed}
+        return earlier.compiled.with_data(**values)
     except Exception:  # nutpie may have compiled the values in, as it does for JAX.
         return None
 
@@ -97,7 +104,10 @@ def _shape_finder(model: Any, names: Sequence[str]) -> Callable[[], Shapes]:
 
 
 def _data_of(model: Any) -> list[Any]:
-    return [variable for variable in model.data_vars if isinstance(variable, SharedVariable)]
+    """The numbers of our own transforms count as data too."""
+    ours = [each for each in model.rvs_to_transforms.values() if isinstance(each, Rescaling)]
+    variables = [*model.data_vars, *(variable for each in ours for variable in each.shared)]
+    return [variable for variable in variables if isinstance(variable, SharedVariable)]
 
 
 def _structure(model: Any, options: Mapping[str, Any]) -> list[object]:
@@ -153,6 +163,8 @@ def _is_custom_distribution(op: Any) -> bool:
 
 def _is_plain_transform(transform: Any) -> bool:
     """Whether it is PyMC's own throughout, with any function that gives an interval's ends."""
+    if isinstance(transform, Rescaling):
+        return True
     parts, ends = getattr(transform, "transform_list", ()), getattr(transform, "args_fn", None)
     own = _is_from(type(transform), "pymc.") and (ends is None or _is_from(ends, "pymc."))
     return own and all(map(_is_plain_transform, parts))

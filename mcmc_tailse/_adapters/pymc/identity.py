@@ -21,9 +21,9 @@ class ModelIdentity:
     """A *point* has the free variables on the sampler's scale, and a *draw* on the user's."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, self._model = plan, plan.model
-        self._free = [variable.name for variable in plan.model.free_RVs]
-        self._single = any(variable.dtype == "float32" for variable in plan.model.value_vars)
+        self._plan, self._model = plan, plan.sampled
+        self._free = [variable.name for variable in plan.sampled.free_RVs]
+        self._single = any(variable.dtype == "float32" for variable in plan.sampled.value_vars)
         self._tolerance = 1e-3 if self._single else 1e-7
 
     @cached_property

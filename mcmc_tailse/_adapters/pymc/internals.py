@@ -24,6 +24,7 @@ from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._variance.geyer import Geyer
 
 _UNREPORTED_STATS = ("warning", "tune", "in_warmup")
+_CACHES = ("_cache", "_tailse_")  # the beginnings of the names under which a model keeps them
 
 _KNOWN = "PyMC 5.28 or 6.5"
 _LABELLING = "backends.arviz.coords_and_dims_for_inferencedata"
@@ -66,6 +67,17 @@ JAX_SAMPLERS = Needs(
     ),
     _KNOWN,
     "nuts_sampler='nutpie' or 'pymc'",
+)
+RESCALING = Needs(
+    "rescaling a model's effects",
+    (
+        "Model.create_value_var",
+        "distributions.multivariate.ZeroSumNormalRV",
+        "distributions.timeseries.RandomWalkRV",
+        "logprob.transforms.Transform",
+    ),
+    _KNOWN,
+    "rescale=False",
 )
 CALLBACK = Needs(
     "PyMCCallback",
@@ -343,6 +355,51 @@ def unconstrained_values(model: Any) -> PointFunction:
         moved = transform.forward(variable, *variable.owner.inputs) if transform else variable
         outputs[model.rvs_to_values[variable].name] = moved
     return _unoptimised(model.free_RVs, outputs)
+
+
+def gradients(model: Any, variables: Sequence[Any]) -> PointFunction:
+    """Give a function from a point to two gradients in each variable's value, one above the other.
+
+    The first is that of the model's log density, and the second that of the variable's own term.
+    """
+    import pytensor.tensor as pt
+    from pytensor.graph import rewrite_graph
+
+    factors = model.basic_RVs + model.potentials
+    sums = [term.sum() for term in model.logp(factors, sum=False)]
+    # As samplers do, so that the gradient of such a term as log(1 - sigmoid(x)) stays finite.
+    sums = rewrite_graph(sums, include=("canonicalize", "stabilize"))
+    values = [model.rvs_to_values[variable] for variable in variables]
+    outputs = {
+        variable.name: pt.stack([of_model, pt.grad(sums[factors.index(variable)], value)])
+        for variable, value, of_model in zip(
+            variables, values, pt.grad(pt.add(*sums), values), strict=True
+        )
+    }
+    return _unoptimised(model.value_vars, outputs)
+
+
+def with_transforms(model: Any, transforms: Mapping[str, Any]) -> Any:
+    """Give a view of a model in which the named variables have other transforms.
+
+    PyMC's own ``change_value_transforms`` copies the data, and refuses a model with an ``initval``.
+    """
+    view = object.__new__(type(model))
+    vars(view).update({k: v for k, v in vars(model).items() if not k.startswith(_CACHES)})
+    for name in ("rvs_to_values", "values_to_rvs", "rvs_to_transforms"):
+        setattr(view, name, dict(getattr(model, name)))
+    view.deterministics = list(model.deterministics)
+    for variable in (each for each in model.free_RVs if each.name in transforms):
+        value, usual = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
+        del view.values_to_rvs[value]
+        view.create_value_var(variable, default_transform=None, transform=transforms[variable.name])
+        # PyMC refuses a transform whose graph brings inputs of its own. As the values of flat
+        # variables, which are in none of the model's lists, they are there beforehand.
+        for shared in filter(lambda v: hasattr(v, "get_value"), transforms[variable.name].shared):
+            view.rvs_to_values[load_pymc().Flat.dist(shape=shared.type.shape)] = shared
+        if usual is not None:  # A result may be asked to hold this too.
+            view.deterministics.append(usual.forward(variable).copy(name=value.name))
+    return view
 
 
 def named_data(model: Any) -> dict[str, Any]:

@@ -54,7 +54,7 @@ class JaxSampler:
             method = "sequential"
         seeds, names = restart.chain_seeds(plan), list(dict.fromkeys(plan.recorded + plan.inputs))
         log_density, self._starts, record = internals.in_jax(
-            translator, plan.model, settings, names, int(seeds[0]), options.pop("jitter", True)
+            translator, plan.sampled, settings, names, int(seeds[0]), options.pop("jitter", True)
         )
         tune = int(TUNE if settings.tune is None else settings.tune)
         self._nuts = _Nuts(log_density, record, int(settings.chains), tune, method, options)

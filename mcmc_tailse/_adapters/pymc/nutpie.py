@@ -56,10 +56,10 @@ class NutpieSampler:
         self.plan, self._identity = plan, ModelIdentity(plan)
         self.notes: list[str] = []
         self._options, compiling = _options(plan)
-        self._compiling = (
-            {"initial_points": settings.initvals} | compiling | {"var_names": plan.names}
-        )
-        self._compiled, shapes = compile_once(self._nutpie, plan.model, self._compiling)
+        # nutpie records the inputs unasked.
+        names = [name for name in plan.recorded if name in plan.names or name not in plan.inputs]
+        self._compiling = {"initial_points": settings.initvals} | compiling | {"var_names": names}
+        self._compiled, shapes = compile_once(self._nutpie, plan.sampled, self._compiling)
         self._width = sum(map(math.prod, shapes.values()))
         tune = _DEFAULT_TUNE if settings.tune is None else int(settings.tune)
         self.description, self.example = restart.describe(
@@ -131,7 +131,7 @@ class NutpieSampler:
                 return replace(self._compiled, **{field: lambda seed=None: flat.copy()})
         # The public way is far slower, since it compiles the model again for each chain.
         starting = {"initial_points": point, "jitter_rvs": set()}
-        return self._nutpie.compile_pymc_model(self.plan.model, **self._compiling | starting)
+        return self._nutpie.compile_pymc_model(self.plan.sampled, **self._compiling | starting)
 
     def advance(self, store: ChainStore, goal: int) -> None:
         if not self._running:

@@ -14,17 +14,23 @@ from mcmc_tailse._input.selection import select_names
 class Plan:
     """What a sampler is built from."""
 
-    model: Any
+    model: Any  # the user's
     settings: Settings
     names: list[str]  # the variables that a rule may judge
     recorded: list[str]  # those, and any transformed ones
     max_draws: int  # for all attempts together
     mends: Mends = ()  # that have been applied to it
+    view: Any = None  # the same model with other transforms, if a mend has made one
+
+    @property
+    def sampled(self) -> Any:
+        """The model that the sampler moves through."""
+        return self.model if self.view is None else self.view
 
     @property
     def inputs(self) -> list[str]:
         """The free variables on the sampler's scale, which make up a point."""
-        return [variable.name for variable in self.model.value_vars]
+        return [variable.name for variable in self.sampled.value_vars]
 
 
 def make_plan(model: Any, settings: Settings, max_draws: int) -> Plan:

@@ -28,7 +28,7 @@ def describe(
     plan: Plan, identity: ModelIdentity, shapes: Shapes, tune: int, seeds: list[int]
 ) -> tuple[Description, Chunk]:
     """Give the run's description, and a chunk of no draws."""
-    point = {v.name: np.zeros(shapes[v.name], v.dtype) for v in plan.model.value_vars}
+    point = {v.name: np.zeros(shapes[v.name], v.dtype) for v in plan.sampled.value_vars}
     values = {name: np.zeros((0, *shapes[name])) for name in plan.recorded}
     return identity.describe(point, tune, seeds), Chunk(0, 0, values, {}, {}, None)
 

@@ -20,6 +20,7 @@ def sample(
     rule: Rule | None = None,
     *,
     model: Any = None,
+    rescale: bool = True,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
     give_up: bool = True,
@@ -35,6 +36,10 @@ def sample(
     It uses nutpie if that is installed and suits the model and the arguments, and otherwise PyMC's
     own step methods. A stored run goes on with the sampler that made it.
 
+    Effects whose prior's scale is itself sampled, as in a multilevel model, are rescaled after a
+    short pilot run, so that they form no funnel. The posterior and the result's variables are
+    those of the model as you wrote it.
+
     If divergences block the rule, and you gave neither ``target_accept`` nor ``step``, it tunes
     once more with ``target_accept=0.99``, and judges only the new draws. The report says so.
 
@@ -44,10 +49,12 @@ def sample(
         By default, `FixedWidth.publication`.
     model : pymc.Model or bambi.Model, optional
         By default, the model of the enclosing ``with`` block.
+    rescale : bool
+        False samples the model as it is written. A stored run goes on as it began, either way.
     max_draws : int
-        The budget for each chain, after tuning. It covers both attempts.
+        The budget for each chain, after tuning. It covers any pilot run, and every attempt.
     max_seconds : float, optional
-        A budget of time for both attempts, from when the model has been compiled.
+        A budget of time that covers the same, from when the model has been compiled.
     give_up, progressbar, resume, checkpoint, checkpoint_seconds, surplus
         As for `sample_pymc`.
     **options
@@ -89,7 +96,9 @@ def sample(
         Budget(max_draws, max_seconds),
         Storage(resume, checkpoint, checkpoint_seconds),
     )
-    call = Call(rule, give_up, budget, storage, progressbar, surplus, automatic=True)
+    call = Call(
+        rule, give_up, budget, storage, progressbar, surplus, automatic=True, rescale=rescale
+    )
     options = {"tune": None, "compute_convergence_checks": False} | options
     if comes_from(model, "bambi", "Model"):
         return fit(model, call, "sample", options)
@@ -131,7 +140,8 @@ def sample_pymc(
 ) -> tuple[Any, Report]:
     """Sample a PyMC model until its draws meet a rule, with exactly the sampler that you name.
 
-    Unlike `sample`, it uses PyMC's own step methods by default, and never tunes a second time.
+    Unlike `sample`, it uses PyMC's own step methods by default, rescales nothing, and never tunes a
+    second time.
 
     The rule judges constrained values and Deterministics, after tuning. A seed gives the same
     draws and the same stopping point on any number of cores.

@@ -23,7 +23,7 @@ class StepSampler:
     fragile: tuple[str, ...] = ()
 
     def __init__(self, plan: Plan) -> None:
-        model, settings = plan.model, plan.settings
+        model, settings = plan.sampled, plan.settings
         self.plan, self._identity = plan, ModelIdentity(plan)
         self.notes: list[str] = []
         rngs, seeds = internals.chain_generators(settings.random_seed, settings.chains)

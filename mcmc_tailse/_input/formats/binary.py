@@ -19,7 +19,7 @@ from mcmc_tailse._input.containers.samplers import ensemble_draws
 from mcmc_tailse._input.draws import Doubt, Draws, labelled
 from mcmc_tailse._input.formats.definition import File, Format
 from mcmc_tailse._input.layout import Layout
-from mcmc_tailse._input.mends import Mends, mends_of, ordinal
+from mcmc_tailse._input.mends import Mends, attempts_set_aside, mends_of, ordinal
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._memory import check_fits
 from mcmc_tailse._messages import spell
@@ -141,8 +141,9 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
 
 
 def _set_aside(mends: Mends) -> Doubt:
+    name = ordinal(attempts_set_aside(mends))
     return Doubt(
-        f"these draws are from the {ordinal(len(mends))} attempt, which was set aside",
+        f"these draws are from the {name} attempt, which was set aside",
         f"{mends[-1].sentence} The checkpoint has no later draws yet, so these are the ones that "
         "were set aside. Make the same call again, and the run will go on.",
         curable=True,

@@ -26,9 +26,8 @@ def mend_to(acceptance):
     kind = f"accept {acceptance}"
     return Mend(
         kind,
-        "trying again",
-        lambda plan, check: MendRecord(kind, f"We took {acceptance}.", facts={"to": acceptance}),
         lambda plan, made: replace(plan, settings=plan.settings.with_acceptance(made.facts["to"])),
+        lambda plan, check: MendRecord(kind, f"We took {acceptance}.", facts={"to": acceptance}),
     )
 
 

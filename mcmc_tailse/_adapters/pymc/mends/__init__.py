@@ -17,6 +17,7 @@ def _load(module: str) -> Mend:
 
 # They are asked in this order, and each is made at most once in a run.
 MENDS = [
+    _load("rescaling"),
     _load("second_tuning"),
 ]
 
@@ -25,7 +26,7 @@ def propose_mend(plan: Plan, check: Assessment) -> MendRecord | None:
     """Give the record of the first mend that a check calls for, of those not yet made."""
     for mend in MENDS:
         if not find_mend(plan.mends, mend.kind) and (record := mend.propose(plan, check)):
-            return replace(record, draws_set_aside=check.measures.draws.length)
+            return replace(record, draws_set_aside=check.measures.draws.length, ends_attempt=True)
     return None
 
 
@@ -43,5 +44,5 @@ def mend_of(record: MendRecord) -> Mend:
 def mended(plan: Plan, records: Sequence[MendRecord]) -> Plan:
     """Apply mends to a plan, in turn."""
     for record in records:
-        plan = replace(mend_of(record).apply(plan, record), mends=(*plan.mends, record))
+        plan = mend_of(record).made(plan, record)
     return plan

@@ -5,7 +5,7 @@ from dataclasses import replace
 from mcmc_tailse._adapters.pymc.mends.mend import Mend
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._input import stats
-from mcmc_tailse._input.mends import SECOND_TUNING, MendRecord, ordinal
+from mcmc_tailse._input.mends import SECOND_TUNING, MendRecord, attempts_set_aside, ordinal
 from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.guards.draws import UNDEFINED_TARGET
 from mcmc_tailse._stopping.guards.funnel import is_of_divergences, pattern_of
@@ -21,8 +21,9 @@ def _propose(plan: Plan, check: Assessment) -> MendRecord | None:
     draws = check.measures.recorded
     count = stats.count_flagged(draws, stats.DIVERGING)
     where = f", which gathered {pattern.gathered}" if pattern.gathered else ""
+    name = ordinal(attempts_set_aside(plan.mends) + 1)
     sentence = (
-        f"A {ordinal(len(plan.mends) + 1)} attempt of {draws.length:,} draws in each chain had "
+        f"A {name} attempt of {draws.length:,} draws in each chain had "
         f"{count:,} divergent transition{'s' if count != 1 else ''}{where}. We set it aside, and "
         f"tuned the sampler again with a target acceptance rate of {_TARGET_ACCEPT}."
     )
@@ -43,4 +44,4 @@ def _apply(plan: Plan, record: MendRecord) -> Plan:
     return replace(plan, settings=plan.settings.with_acceptance(_TARGET_ACCEPT))
 
 
-MEND = Mend(SECOND_TUNING, f"tuning again, with target_accept={_TARGET_ACCEPT}", _propose, _apply)
+MEND = Mend(SECOND_TUNING, _apply, _propose, f"tuning again, with target_accept={_TARGET_ACCEPT}")

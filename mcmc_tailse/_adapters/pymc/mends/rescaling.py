@@ -1,0 +1,113 @@
+"""Rescale a model's effects before its first attempt, since a mild funnel passes every guard."""
+
+import textwrap
+import time
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_sampler
+from mcmc_tailse._adapters.pymc.mends.mend import Mend
+from mcmc_tailse._adapters.pymc.pilot import pilot_plan, run_pilot
+from mcmc_tailse._adapters.pymc.plan import Plan
+from mcmc_tailse._adapters.pymc.settings import Settings
+from mcmc_tailse._input.mends import RESCALING, MendRecord
+from mcmc_tailse._messages import list_names, notify
+from mcmc_tailse._stopping.run.budget import Budget
+
+if TYPE_CHECKING:
+    from mcmc_tailse._adapters.pymc.rescaling.model import RescaledModel
+
+# Options of NUTS that are stated on the scale of the model as it is written.
+_OF_COORDINATES = {"scaling", "potential"}
+_FAILED = "We could not rescale the model's effects, and so sampled it as it is written."
+
+
+def build_rescaled(
+    plan: Plan, build: Callable[[Plan], PyMCSampler], budget: Budget, progressbar: bool
+) -> tuple[PyMCSampler, float]:
+    """Build a new run's sampler, with any effects rescaled. Give the pilot's seconds too."""
+    settings = plan.settings
+    if settings.step is not None or _OF_COORDINATES & settings.nuts_kwargs.keys():
+        return build(plan), 0.0
+    began = None
+    try:
+        if rescaled := _rescaled_model(plan.model):
+            pilot = build(pilot_plan(_with_view(plan, rescaled)))
+            began = time.monotonic()
+            record = _fit(rescaled, pilot, budget.seconds_left / 2, progressbar)
+            seconds = time.monotonic() - began
+            chosen = replace(settings, nuts_sampler=pilot.plan.settings.nuts_sampler)
+            return build_sampler(MEND.made(replace(plan, settings=chosen), record)), seconds
+    except Exception as error:
+        seconds = time.monotonic() - began if began else 0.0
+        cause = textwrap.shorten(f"{type(error).__name__}: {error}", 120)
+    else:
+        return build(plan), 0.0
+    # If the fault is the model's own, this raises it again.
+    sampler = build(MEND.made(plan, MendRecord(RESCALING, _FAILED, facts={"cause": cause})))
+    if not settings.quiet:
+        notify(f"the effects could not be rescaled ({cause}), so the model is sampled as written.")
+    return sampler, seconds
+
+
+def _rescaled_model(model: Any, only: Collection[str] | None = None) -> "RescaledModel | None":
+    """Give a view of the model that is yet to be fitted; None if it has no effects to rescale."""
+    internals.load_pymc(internals.RESCALING)
+    from mcmc_tailse._adapters.pymc.rescaling.effects import find_effects
+    from mcmc_tailse._adapters.pymc.rescaling.model import rescaled_model
+
+    effects = [each for each in find_effects(model) if only is None or each.variable.name in only]
+    rescaled = rescaled_model(model, effects) if effects else None
+    return rescaled if rescaled and rescaled.effects else None
+
+
+def _fit(
+    rescaled: "RescaledModel", pilot: PyMCSampler, seconds: float, progressbar: bool
+) -> MendRecord:
+    from mcmc_tailse._adapters.pymc.rescaling.fitting import fit_rescaling
+
+    numbers = fit_rescaling(rescaled, run_pilot(pilot, seconds, progressbar))
+    names, effects = list(rescaled.transforms), rescaled.effects
+    scales = list(dict.fromkeys(name for effect in effects for name in effect.scales))
+    derived = [name for effect in effects for name in effect.derived_scales]
+    sentence = (
+        f"To avoid a funnel, the sampler moved a rescaled form of {list_names(names)}, which "
+        f"follows {list_names(scales)} and leaves the posterior unchanged (after Kleppe 2019)."
+    )
+    facts = {"effects": names, "scales": [*scales, *derived]}
+    return MendRecord(RESCALING, sentence, pilot.plan.max_draws, facts, numbers=numbers)
+
+
+def _with_view(plan: Plan, rescaled: "RescaledModel") -> Plan:
+    starts = plan.settings.initvals
+    if isinstance(starts, list | tuple):
+        starts = list(map(rescaled.on_users_scale, starts))
+    else:
+        starts = rescaled.on_users_scale(starts)
+    view = rescaled.view
+    if _is_frozen_by_nutpie(plan.settings):
+        frozen = {name: transform.frozen() for name, transform in rescaled.transforms.items()}
+        view = internals.with_transforms(plan.model, frozen)
+    return replace(plan, view=view, settings=replace(plan.settings, initvals=starts))
+
+
+def _is_frozen_by_nutpie(settings: Settings) -> bool:
+    options = {**settings.compile_kwargs, **settings.nuts_kwargs}
+    to_jax = str(options.get("backend")).lower() == "jax" or internals.compiles_to_jax(settings)
+    return bool(to_jax or options.get("freeze_model"))
+
+
+def _apply(plan: Plan, record: MendRecord) -> Plan:
+    """If a stored run's numbers do not fit, the model is another, which `resume` goes on to say."""
+    rescaled = _rescaled_model(plan.model, only=record.numbers) if record.numbers else None
+    if rescaled is None:
+        return plan
+    for name, transform in rescaled.transforms.items():
+        if record.numbers[name][0].shape[1:] == transform.shape:
+            transform.use(record.numbers[name])
+    return _with_view(plan, rescaled)
+
+
+MEND = Mend(RESCALING, _apply)

@@ -1,0 +1,59 @@
+"""A short run whose only use is to show where the posterior lies."""
+
+import copy
+import time
+from dataclasses import replace
+
+from mcmc_tailse._adapters.interrupts import hold_interrupt, watch_interrupts
+from mcmc_tailse._adapters.progress import ProgressBar
+from mcmc_tailse._adapters.pymc.choice import PyMCSampler
+from mcmc_tailse._adapters.pymc.plan import Plan
+from mcmc_tailse._adapters.store import ChainStore
+from mcmc_tailse._checkpoint.chunks import Arrays
+
+_CHAINS, _DRAWS = 2, 15
+_LEAST_TUNE, _SHARE_OF_TUNE = 150, 0.15
+
+
+def pilot_plan(plan: Plan) -> Plan:
+    """Shorten a plan, and have it record whole points. It needs the same compilation."""
+    if not (draws := min(_DRAWS, plan.max_draws // 2)):
+        raise ValueError("the budget has no room for it")
+    settings = plan.settings
+    chains = min(settings.chains, _CHAINS)
+    each_has_start = isinstance(settings.initvals, list | tuple)
+    settings = replace(
+        settings,
+        chains=chains,
+        tune=max(_LEAST_TUNE, int(_SHARE_OF_TUNE * (settings.tune or 0))),
+        initvals=settings.initvals[:chains] if each_has_start else settings.initvals,
+        random_seed=copy.deepcopy(settings.random_seed),  # A generator must stay as it is.
+        discard_tuned_samples=True,
+    )
+    recorded = list(dict.fromkeys([*plan.recorded, *plan.inputs]))
+    return replace(plan, settings=settings, recorded=recorded, max_draws=draws)
+
+
+def run_pilot(sampler: PyMCSampler, seconds: float, progressbar: bool) -> list[Arrays]:
+    """Give the point of every draw. Raises TimeoutError if they take longer than ``seconds``."""
+    plan, deadline = sampler.plan, time.monotonic() + seconds
+    store = ChainStore(sampler.description, lambda chains: None)
+    sampler.start(store)
+    try:
+        with ProgressBar(progressbar) as bar, watch_interrupts(sampler.fragile) as raise_if_pressed:
+            while store.length < plan.max_draws:
+                if time.monotonic() > deadline:
+                    raise TimeoutError("it had used half of max_seconds")
+                bar.show(0, None, f"pilot run, {store.share_tuned:.0%}")
+                sampler.advance(store, plan.max_draws)
+                raise_if_pressed()
+            bar.show(0, None, "pilot run, 100%")
+    finally:
+        with hold_interrupt():
+            sampler.stop(store)
+    values, _ = store.stacked(0, plan.max_draws)
+    return [
+        {name: values[name][chain, draw] for name in plan.inputs}
+        for chain in range(store.chains)
+        for draw in range(plan.max_draws)
+    ]
