@@ -69,7 +69,8 @@ def _fit(
     from mcmc_tailse._adapters.pymc.rescaling.fitting import fit_rescaling
 
     numbers = fit_rescaling(rescaled, run_pilot(pilot, seconds, progressbar))
-    names, effects = list(rescaled.transforms), rescaled.effects
+    effects = [effect for effect in rescaled.effects if effect.scales]
+    names = [effect.variable.name for effect in effects]
     scales = list(dict.fromkeys(name for effect in effects for name in effect.scales))
     derived = [name for effect in effects for name in effect.derived_scales]
     sentence = (
@@ -105,7 +106,7 @@ def _apply(plan: Plan, record: MendRecord) -> Plan:
     if rescaled is None:
         return plan
     for name, transform in rescaled.transforms.items():
-        if record.numbers[name][0].shape[1:] == transform.shape:
+        if transform.takes(record.numbers[name]):
             transform.use(record.numbers[name])
     return _with_view(plan, rescaled)
 

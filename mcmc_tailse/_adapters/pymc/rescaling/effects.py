@@ -9,18 +9,14 @@ from typing import Any
 import pytensor.tensor as pt
 from pymc.distributions.multivariate import ZeroSumNormalRV
 from pymc.distributions.timeseries import RandomWalkRV
-from pymc.distributions.transforms import ZeroSumTransform
+from pymc.distributions.transforms import CholeskyCovPacked, ZeroSumTransform
 from pymc.logprob.transforms import LogTransform
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.basic import LogNormalRV, MvNormalRV, NormalRV, StudentTRV
 
-from mcmc_tailse._adapters.pymc.rescaling.transforms import (
-    Correlated,
-    Elementwise,
-    Parameters,
-    Rescaling,
-    Walk,
-)
+from mcmc_tailse._adapters.pymc.rescaling.transforms import Elementwise, Parameters, Rescaling
+from mcmc_tailse._adapters.pymc.rescaling.vectors import Correlated, PackedFactor
+from mcmc_tailse._adapters.pymc.rescaling.walks import Walk
 
 # A walk's basis is a full matrix, by which every gradient multiplies.
 _LARGEST_BASIS = 500**2
@@ -64,6 +60,7 @@ _FAMILIES = {
     MvNormalRV: Family(Correlated, _of_vector),
     RandomWalkRV: Family(Walk, _of_walk),
 }
+_FACTOR = Family(PackedFactor, lambda inputs: (None, None))
 
 
 @dataclass(frozen=True)
@@ -72,8 +69,8 @@ class Effect:
 
     variable: Any
     family: Family
-    scales: list[str]  # the free variables on which its scale depends
-    derived_scales: list[str]  # the Deterministics that lie between
+    scales: list[str]  # the free variables on which its scale depends; none if it is a factor
+    derived_scales: list[str]  # the Deterministics of those alone, such as the sd for a precision
 
     def fits(self, shape: tuple[int, ...]) -> bool:
         """Whether it can be rescaled at this shape."""
@@ -84,7 +81,7 @@ class Effect:
 
 
 def find_effects(model: Any) -> list[Effect]:
-    """List them in the model's order, in which an outer level comes before those within it."""
+    """List them, outer levels before those within them, after any Cholesky factor of theirs."""
     effects = []
     for variable in model.free_RVs:
         if (family := _family_of(variable, model.rvs_to_transforms[variable])) is None:
@@ -92,9 +89,22 @@ def find_effects(model: Any) -> list[Effect]:
         _, scale = family.parameters(variable.owner.inputs)
         sources = set(ancestors([scale], blockers=model.basic_RVs))
         if scales := [each.name for each in model.free_RVs if each in sources]:
-            derived = [each.name for each in model.deterministics if each in sources]
+            derived = [each.name for each in model.deterministics if _is_of(each, scales, model)]
             effects.append(Effect(variable, family, scales, derived))
-    return effects
+    scales = [name for effect in effects for name in effect.scales]
+    factors = [
+        Effect(variable, _FACTOR, [], [])
+        for variable in model.free_RVs
+        if variable.name in scales and type(model.rvs_to_transforms[variable]) is CholeskyCovPacked
+    ]
+    return factors + effects
+
+
+def _is_of(variable: Any, names: list[str], model: Any) -> bool:
+    """Whether it depends on these free variables, and on no others."""
+    sources = set(ancestors([variable], blockers=model.basic_RVs))
+    parents = {each.name for each in model.free_RVs if each in sources}
+    return bool(parents) and parents <= set(names)
 
 
 def _family_of(variable: Any, transform: Any) -> Family | None:

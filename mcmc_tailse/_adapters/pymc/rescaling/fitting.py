@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mcmc_tailse._adapters.pymc.rescaling.effects import Effect
 from mcmc_tailse._adapters.pymc.rescaling.model import RescaledModel
+from mcmc_tailse._adapters.pymc.rescaling.transforms import Blend
 from mcmc_tailse._checkpoint.chunks import Arrays
 from mcmc_tailse._types import Floats
 
@@ -20,28 +20,27 @@ def fit_rescaling(rescaled: RescaledModel, points: Sequence[Arrays]) -> dict[str
     its prior alone, which has no limit as the inner scale falls.
     """
     draws = [rescaled.functions.draw_of(point) for point in points]
-    numbers: dict[str, list[Floats]] = {}
-    for effect in reversed(rescaled.effects):
-        if numbers:
-            points = [rescaled.functions.point_of(draw) for draw in draws]
-        transform = rescaled.transforms[effect.variable.name]
-        numbers[effect.variable.name] = transform.for_likelihood(
-            *_normal_likelihood(rescaled, effect, points)
-        )
-        transform.use(numbers[effect.variable.name])
+    numbers: dict[str, list[Floats]] = {name: [] for name in rescaled.transforms}
+    for name, transform in reversed(rescaled.transforms.items()):
+        if isinstance(transform, Blend):
+            if any(numbers.values()):
+                points = [rescaled.functions.point_of(draw) for draw in draws]
+            numbers[name] = transform.for_likelihood(
+                *_normal_likelihood(rescaled, name, transform, points)
+            )
+            transform.use(numbers[name])
     return numbers
 
 
 def _normal_likelihood(
-    rescaled: RescaledModel, effect: Effect, points: Sequence[Arrays]
+    rescaled: RescaledModel, name: str, transform: Blend, points: Sequence[Arrays]
 ) -> tuple[Floats, Floats]:
     """Give q and h, such that the gradient of the rest of the model is about h - q θ.
 
     One nudge of every element, each to a random side, shows the diagonal of the Hessian. That is
     exact where the elements do not interact, and otherwise the points average the errors out.
     """
-    name, transform = effect.variable.name, rescaled.transforms[effect.variable.name]
-    key = rescaled.view.rvs_to_values[effect.variable].name
+    key = rescaled.view.rvs_to_values[rescaled.view[name]].name
 
     def gradient_at(point: Arrays, values: Floats) -> Floats:
         gradients = rescaled.functions.gradients({**point, key: values})[name]

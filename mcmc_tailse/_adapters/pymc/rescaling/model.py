@@ -39,7 +39,9 @@ class _Functions:
     @cached_property
     def gradients(self) -> PointFunction:
         """From a point to the gradients in each effect, of the model and of its own prior."""
-        return internals.gradients(self._view, [effect.variable for effect in self._effects])
+        return internals.gradients(
+            self._view, [each.variable for each in self._effects if each.scales]
+        )
 
 
 @dataclass
