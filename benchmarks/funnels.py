@@ -27,6 +27,22 @@ def model_of(development, name, centred):
     return build(hierarchy, *(DEVELOPMENT if development else CONFIRMATION)[name], centred)
 
 
+def against_exact(idata, report, exact):
+    """Hold the mean of tau and its 2.5% quantile against the truth."""
+    # The report's table may hold the median in place of the mean, and an eased goal.
+    plain = mt.FixedWidth(rel_half_width=0.2, quantiles=0.025, var_names="tau", max_tail_shape=None)
+    table = plain.check(idata).table
+    mean, low = table.loc["tau"], report.table.loc["tau 2.5%"]
+    mean_off = abs(mean["estimate"] - exact.mean) / mean["half_width"]
+    low_off = abs(low["estimate"] - exact.low)
+    return {
+        "met": report.met,
+        "met and wrong": report.met and (mean_off > 2 or low_off > table["target"].iloc[-1]),
+        "mean covered": mean_off <= 1,
+        "2.5% covered": low_off <= low["half_width"],
+    }
+
+
 def one_run(arguments, task):
     name, centred, sampler, seed = task
     data = (DEVELOPMENT if arguments.development else CONFIRMATION)[name]
@@ -34,7 +50,7 @@ def one_run(arguments, task):
     off = {"refuse_divergent": False, "refuse_frozen": False} if arguments.no_guards else {}
     logging.getLogger("pymc").disabled = True
     with warnings.catch_warnings(action="ignore"):
-        sample = mt.sample if arguments.second_tuning else mt.sample_pymc
+        sample = partial(mt.sample, rescale=False) if arguments.second_tuning else mt.sample_pymc
         idata, report = sample(
             mt.FixedWidth.publication(**off),
             model=model_of(arguments.development, name, centred),
@@ -46,12 +62,6 @@ def one_run(arguments, task):
             cores=1,
             quiet=True,
         )
-    # The report's table may hold the median in place of the mean, and an eased goal.
-    plain = mt.FixedWidth(rel_half_width=0.2, quantiles=0.025, var_names="tau", max_tail_shape=None)
-    table = plain.check(idata).table
-    mean, low = table.loc["tau"], report.table.loc["tau 2.5%"]
-    mean_off = abs(mean["estimate"] - exact.mean) / mean["half_width"]
-    low_off = abs(low["estimate"] - exact.low)
     guards = set(report.history["guard"])
     return {
         "posterior": name,
@@ -61,10 +71,7 @@ def one_run(arguments, task):
         "draws": report.draws,
         "tuned again": hasattr(idata, "first_attempt_posterior"),
         "divergences": report.divergences,
-        "met": report.met,
-        "met and wrong": report.met and (mean_off > 2 or low_off > table["target"].iloc[-1]),
-        "mean covered": mean_off <= 1,
-        "2.5% covered": low_off <= low["half_width"],
+        **against_exact(idata, report, exact),
         "given up": report.hopeless,
         "soon, naming tau": report.hopeless
         and report.draws <= SOON
@@ -99,7 +106,7 @@ def main():
     parser.add_argument("--target-accept", type=float, help="for the centred form alone")
     parser.add_argument("--no-guards", action="store_true", help="for the centred form alone")
     parser.add_argument("--tune", type=int, default=1000)
-    parser.add_argument("--second-tuning", action="store_true", help="call mt.sample")
+    parser.add_argument("--second-tuning", action="store_true", help="mt.sample, not rescaled")
     parser.add_argument("--samplers", nargs="+", default=["nutpie", "pymc"])
     arguments = parser.parse_args()
     variant = "_no_guards" if arguments.no_guards else ""

@@ -35,7 +35,12 @@ def exact_scale(y, errors):
     precision = weights.sum(axis=1) + 1 / 5**2  # of mu, given tau
     misfit = weights @ y**2 - (weights @ y) ** 2 / precision
     log_density = (np.log(weights).sum(axis=1) - np.log(precision) - misfit) / 2
-    log_density += log_tau - np.log1p((tau / 5) ** 2)
+    return scale_on_grid(log_tau, log_density + log_tau - np.log1p((tau / 5) ** 2))
+
+
+def scale_on_grid(log_tau, log_density):
+    """Summarise tau, given the unnormalised density of its logarithm."""
+    tau = np.exp(log_tau)
     density = np.exp(log_density - log_density.max())
     density /= integrate.trapezoid(density, log_tau)
     mean, square = (integrate.trapezoid(tau**k * density, log_tau) for k in (1, 2))

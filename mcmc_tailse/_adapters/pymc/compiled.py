@@ -106,7 +106,7 @@ def _shape_finder(model: Any, names: Sequence[str]) -> Callable[[], Shapes]:
 def _data_of(model: Any) -> list[Any]:
     """The numbers of our own transforms count as data too."""
     ours = [each for each in model.rvs_to_transforms.values() if isinstance(each, Rescaling)]
-    variables = [*model.data_vars, *(variable for each in ours for variable in each.shared)]
+    variables = [*model.data_vars, *{each.pool for each in ours}]
     return [variable for variable in variables if isinstance(variable, SharedVariable)]
 
 

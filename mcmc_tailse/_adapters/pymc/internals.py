@@ -393,12 +393,12 @@ def with_transforms(model: Any, transforms: Mapping[str, Any]) -> Any:
         value, usual = model.rvs_to_values[variable], model.rvs_to_transforms[variable]
         del view.values_to_rvs[value]
         view.create_value_var(variable, default_transform=None, transform=transforms[variable.name])
-        # PyMC refuses a transform whose graph brings inputs of its own. As the values of flat
-        # variables, which are in none of the model's lists, they are there beforehand.
-        for shared in filter(lambda v: hasattr(v, "get_value"), transforms[variable.name].shared):
-            view.rvs_to_values[load_pymc().Flat.dist(shape=shared.type.shape)] = shared
         if usual is not None:  # A result may be asked to hold this too.
             view.deterministics.append(usual.forward(variable).copy(name=value.name))
+    # PyMC refuses a transform whose graph brings an input of its own. As the value of a flat
+    # variable, which is in none of the model's lists, that input is there beforehand.
+    for pool in {each.pool for each in transforms.values() if hasattr(each.pool, "get_value")}:
+        view.rvs_to_values[load_pymc().Flat.dist(shape=pool.type.shape)] = pool
     return view
 
 

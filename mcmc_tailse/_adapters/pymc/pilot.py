@@ -1,6 +1,5 @@
 """A short run whose only use is to show where the posterior lies."""
 
-import copy
 import time
 from dataclasses import replace
 
@@ -27,7 +26,6 @@ def pilot_plan(plan: Plan) -> Plan:
         chains=chains,
         tune=max(_LEAST_TUNE, int(_SHARE_OF_TUNE * (settings.tune or 0))),
         initvals=settings.initvals[:chains] if each_has_start else settings.initvals,
-        random_seed=copy.deepcopy(settings.random_seed),  # A generator must stay as it is.
         discard_tuned_samples=True,
     )
     recorded = list(dict.fromkeys([*plan.recorded, *plan.inputs]))

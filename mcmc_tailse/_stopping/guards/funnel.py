@@ -4,8 +4,8 @@ Each makes the whole run wrong, so they look at all that was recorded, and fail 
 """
 
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.mends import SECOND_TUNING, find_mend
-from mcmc_tailse._messages import spell
+from mcmc_tailse._input.mends import RESCALING, SECOND_TUNING, find_mend
+from mcmc_tailse._messages import spell, variable_of
 from mcmc_tailse._stopping.guards.divergences import (
     DivergencePattern,
     ParameterTail,
@@ -151,12 +151,20 @@ def _quiet_neck(limits: Limits, measures: Measures) -> Shortfall | None:
         f"the run is too short to show that the second tuning copes {neck}",
         measures.every_target,
         growth=_LONGEST_IN_DOUBT / length,
-        remedy=lambda: (
-            f"The first attempt failed {neck}. With smaller steps, a sampler can miss such a place "
-            f"for thousands of draws, so each chain must make {_LONGEST_IN_DOUBT:,} without a "
-            f"divergence. It is quicker to reparameterise: if {neck.label} is the scale of a group "
-            "of effects, write them in the non-centred form."
-        ),
+        remedy=lambda: _explain_quiet_neck(measures.recorded, neck),
+    )
+
+
+def _explain_quiet_neck(draws: Draws, neck: ParameterTail) -> str:
+    text = (
+        f"The first attempt failed {neck}. With smaller steps, a sampler can miss such a place for "
+        f"thousands of draws, so each chain must make {_LONGEST_IN_DOUBT:,} without a divergence."
+    )
+    if _is_rescaled(draws, neck.label):
+        return text
+    return (
+        f"{text} It is quicker to reparameterise: if {neck.label} is the scale of a group of "
+        "effects, write them in the non-centred form."
     )
 
 
@@ -213,6 +221,15 @@ def _advise_on_tail(draws: Draws, tail: ParameterTail) -> str:
             f"biased. If {name} is a missing outcome, leave it out and predict it afterwards. "
             f"Otherwise sum {name} out of the model{_or_smaller_steps(draws)}."
         )
+    biased = (
+        "It cannot explore that part of the posterior, so the estimates may be biased, and more "
+        "draws would only hide that."
+    )
+    if _is_rescaled(draws, name):
+        return (
+            f"{biased} The effects have been rescaled already, so the non-centred form is no cure. "
+            f"Give {name} a tighter prior{_or_smaller_steps(draws)}."
+        )
     if tail.small:
         reform = (
             f"If {name} is the scale of a group of effects, write them in the non-centred form: "
@@ -224,11 +241,13 @@ def _advise_on_tail(draws: Draws, tail: ParameterTail) -> str:
             "form. If it is the scale of effects that are in that form already, try the "
             "centred one."
         )
-    return (
-        "It cannot explore that part of the posterior, so the estimates may be biased, and more "
-        f"draws would only hide that. {reform} Otherwise give {name} a tighter "
-        f"prior{_or_smaller_steps(draws)}."
-    )
+    return f"{biased} {reform} Otherwise give {name} a tighter prior{_or_smaller_steps(draws)}."
+
+
+def _is_rescaled(draws: Draws, label: str) -> bool:
+    """Whether a parameter is one of the effects that were rescaled, or a scale of theirs."""
+    facts = mend.facts if (mend := find_mend(draws.mends, RESCALING)) else {}
+    return variable_of(label) in (*facts.get("effects", ()), *facts.get("scales", ()))
 
 
 def _has_small_steps(draws: Draws) -> bool:

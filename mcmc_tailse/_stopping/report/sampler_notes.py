@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.mends import RESCALING, find_mend
 from mcmc_tailse._stopping.guards.divergences import DivergencePattern
 from mcmc_tailse._stopping.guards.funnel import count_divergences, explain_allowed_divergences
 from mcmc_tailse._stopping.guards.sampler_terms import setting_names
@@ -31,9 +32,13 @@ def sampler_notes(
             f"sampler. Raise {setting_names(draws).depth}, or rescale or reparameterise the model."
         )
     if pattern and not pattern.harmful and (bfmi := stats.least_bfmi(draws)) < _LOW_BFMI:
+        rescaling = find_mend(draws.mends, RESCALING)
+        example = (
+            "" if rescaling and "effects" in rescaling.facts else ", as with a non-centred form"
+        )
         yield (
             f"The lowest E-BFMI of a chain is {bfmi:.2f}. Below {_LOW_BFMI}, the sampler changes "
-            "its energy so slowly that it may miss the tails. Reparameterise the model, as with a "
-            "non-centred form, or give its scales tighter priors."
+            f"its energy so slowly that it may miss the tails. Reparameterise the model{example}, "
+            "or give its scales tighter priors."
         )
     yield from draws.notes

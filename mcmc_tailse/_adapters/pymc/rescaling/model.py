@@ -15,7 +15,7 @@ from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.compiled import pass_on_compilation
 from mcmc_tailse._adapters.pymc.internals import PointFunction
 from mcmc_tailse._adapters.pymc.rescaling.effects import Effect
-from mcmc_tailse._adapters.pymc.rescaling.transforms import Rescaling
+from mcmc_tailse._adapters.pymc.rescaling.transforms import Rescaling, pool_numbers
 
 _ATTRIBUTE = "_tailse_rescaled"
 
@@ -106,6 +106,7 @@ def _new_transforms(
         variable, family = effect.variable, effect.family
         usual = model.rvs_to_transforms[variable]
         transforms[variable.name] = family.rescaling(
-            variable.name, shapes[variable.name], variable.dtype, family.parameters, usual
+            shapes[variable.name], variable.dtype, family.parameters, usual
         )
+    pool_numbers(transforms.values())
     return transforms

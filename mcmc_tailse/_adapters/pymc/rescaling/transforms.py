@@ -5,13 +5,14 @@ log density h θ - q θ² / 2. Then θ has the variance v = s² / (1 + q s²) an
 and z is θ less that mean, over that sd. With its Jacobian the map is exact for any h and any
 q ≥ 0, so a poor fit costs only speed.
 
-The fitted numbers are shared variables, so that new ones need no compilation. Until they are set,
-the map leaves the variable as it was written.
+The fitted numbers are in a shared variable, so that new ones need no compilation. Until they are
+set, the map leaves the variable as it was written.
 """
 
 import copy
+import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -37,14 +38,13 @@ class Rescaling(Transform):
     name = "rescaled"
 
     def __init__(
-        self, label: str, shape: tuple[int, ...], dtype: str, parameters: Parameters, base: Any
+        self, shape: tuple[int, ...], dtype: str, parameters: Parameters, base: Any
     ) -> None:
         self.shape, self._dtype, self._parameters, self.base = shape, dtype, parameters, base
-        # nutpie finds shared variables by their names.
-        self.shared = [
-            pytensor.shared(each.astype(dtype), f"{label} rescaling {i}", shape=each.shape)
-            for i, each in enumerate(self.as_written())
-        ]
+        self._shapes = list(map(np.shape, self.as_written()))
+        # Its numbers are a stretch of one vector, which `pool_numbers` sets.
+        self.pool: Any = None
+        self.stretch = slice(0)
 
     def as_written(self) -> list[Floats]:
         """Give the numbers that make z equal to θ; none if it has nothing to fit."""
@@ -52,18 +52,27 @@ class Rescaling(Transform):
 
     def takes(self, numbers: Sequence[Floats]) -> bool:
         """Whether these numbers are for a variable of this shape."""
-        return [each.shape for each in numbers] == [each.type.shape for each in self.shared]
+        return list(map(np.shape, numbers)) == self._shapes
 
     def use(self, numbers: Sequence[Floats]) -> None:
         """Change the numbers, in every function that has been compiled with them too."""
-        for variable, values in zip(self.shared, numbers, strict=True):
-            variable.set_value(np.asarray(values, self._dtype))
+        pooled = self.pool.get_value()
+        pooled[self.stretch] = np.concatenate([[], *map(np.ravel, numbers)])
+        self.pool.set_value(pooled)
 
     def frozen(self) -> Self:
         """Give a copy that has the present numbers as constants, for a model that is cloned."""
         frozen = copy.copy(self)
-        frozen.shared = [pt.constant(variable.get_value()) for variable in self.shared]
+        frozen.pool = pt.constant(self.pool.get_value())
         return frozen
+
+    @property
+    def _numbers(self) -> list[Any]:
+        arrays, start = [], self.stretch.start
+        for shape in self._shapes:
+            flat = self.pool[start : (start := start + math.prod(shape))]
+            arrays.append(flat.reshape(shape).astype(self._dtype))
+        return arrays
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         effects = self.base.forward(value, *inputs) if self.base else value
@@ -99,24 +108,30 @@ class Rescaling(Transform):
         """Give each element's part of the log of the Jacobian of `_restore`."""
 
 
+def pool_numbers(transforms: Iterable[Rescaling]) -> None:
+    """Give a model's transforms one shared vector. Each would cost nutpie a second to compile."""
+    transforms, size = list(transforms), 0
+    for transform in transforms:
+        transform.stretch = slice(size, size := size + sum(map(np.size, transform.as_written())))
+    pool = pytensor.shared(np.zeros(size), "numbers of the rescaling", shape=(size,))
+    for transform in transforms:
+        transform.pool = pool
+
+
 class Blend(Rescaling):
     """The map that is stated above, whose numbers are fitted."""
 
     def as_written(self) -> list[Floats]:
         zeros = np.zeros(self.shape)
-        return [np.array([zeros, zeros + 1, zeros])]
+        return [zeros, zeros + 1, zeros]
 
     def for_likelihood(self, q: Floats, h: Floats) -> list[Floats]:
         """Give the numbers that suit a likelihood, which is stated for each element."""
-        return [np.array([np.ones(self.shape), q, h])]
+        return [np.ones(self.shape), q, h]
 
     def likelihood_gradient(self, of_model: Floats, of_prior: Floats) -> Floats:
         """Give the part of the model's gradient in θ for which q and h are to stand."""
         return of_model - of_prior
-
-    @property
-    def _numbers(self) -> list[Any]:
-        return [self.shared[0][row] for row in range(self.shared[0].type.shape[0])]
 
     def _mean_and_sd(self, location: Any, scale: Any) -> tuple[Any, Any]:
         weight, q, h = self._numbers

@@ -20,13 +20,13 @@ class Walk(Blend):
     def as_written(self) -> list[Floats]:
         zeros, length = np.zeros(self.shape), self.shape[-1]
         basis = np.broadcast_to(np.eye(length), (*self.shape, length))
-        return [np.array([zeros, zeros + 1, zeros, zeros]), basis]
+        return [zeros, zeros + 1, zeros, zeros, basis]
 
     def for_likelihood(self, q: Floats, h: Floats) -> list[Floats]:
-        numbers, bases = (each.copy() for each in self.as_written())
+        numbers, bases = np.empty((4, *self.shape)), np.empty((*self.shape, self.shape[-1]))
         for walk in np.ndindex(self.shape[:-1]):
             numbers[:, *walk], bases[walk] = _fit_walk(q[walk], h[walk])
-        return [numbers, bases]
+        return [*numbers, bases]
 
     def likelihood_gradient(self, of_model: Floats, of_prior: Floats) -> Floats:
         # The start's own prior counts as likelihood. The steps' part of the gradient sums to zero.
@@ -35,15 +35,15 @@ class Walk(Blend):
         return gradient
 
     def _mean_and_sd(self, location: Any, scale: Any) -> tuple[Any, Any]:
-        weight, q, h, rise = self._numbers
+        weight, q, h, rise, _ = self._numbers
         return blend(weight, rise * location, scale, q, h)
 
     def _standardise(self, effects: Any, location: Any, scale: Any) -> Any:
-        coordinates = pt.linalg.solve(self.shared[1], effects, b_ndim=1)
+        coordinates = pt.linalg.solve(self._numbers[-1], effects, b_ndim=1)
         return super()._standardise(coordinates, location, scale)
 
     def _restore(self, z: Any, location: Any, scale: Any) -> Any:
-        basis, coordinates = self.shared[1], super()._restore(z, location, scale)
+        basis, coordinates = self._numbers[-1], super()._restore(z, location, scale)
         if coordinates.ndim == 1:
             return basis @ coordinates
         return (basis * coordinates[..., None, :]).sum(axis=-1)

@@ -84,7 +84,7 @@ def test_the_budget_covers_both_attempts_and_a_stored_run_goes_on_with_the_secon
 
 def test_a_funnel_ends_with_its_cause_and_no_advice_to_do_it_again():
     with pytest.warns(mt.StoppingWarning) as caught:
-        idata, report = mt.sample(model=schools(True), **QUIET)
+        idata, report = mt.sample(model=schools(True), rescale=False, **QUIET)
     assert (report.met, report.hopeless, len(caught)) == (False, True, 1)
     assert hasattr(idata, "first_attempt_posterior")
     assert "where tau is small" in report.reason
