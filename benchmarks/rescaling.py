@@ -25,6 +25,7 @@ import textbook
 from common import RESULTS, in_parallel, machine, markdown
 from funnels import against_exact
 from mcmc_tailse._adapters.pymc import pilot
+from mcmc_tailse._adapters.pymc.rescaling.effects import find_effects
 from multilevel import normal_cases, other_families
 from posteriors import build
 
@@ -169,12 +170,10 @@ def seconds(arguments):
     print(f"Refit of radon_both: {refit:.1f} s, and nutpie compiled {compiler.call_count} times")
 
     # Two whole calls differ by more than this costs, so the search for effects is timed alone.
-    from mcmc_tailse._adapters.pymc.mends.rescaling import _rescaled_model
-
     model = build(without_effects)
     first, again = (timed(mt.sample, model, 1, arguments) for _ in range(2))
     began = time.perf_counter()
-    _rescaled_model(model)
+    find_effects(model)
     search = time.perf_counter() - began
     print(f"Without effects: {search / first:.3%} of a first call, {search / again:.3%} of a refit")
 

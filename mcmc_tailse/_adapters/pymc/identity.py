@@ -47,7 +47,7 @@ class ModelIdentity:
             "settings": self._plan.settings.to_store() | {"tune": tune},
             "pymc": internals.version(),
             "seeds": list(map(int, seeds)),
-            "model": identity.describe(point, internals.named_data(self._model)),
+            "model": identity.describe(point, internals.named_data(self._plan.model)),
         }
         return with_mends(description, self._plan.mends)
 

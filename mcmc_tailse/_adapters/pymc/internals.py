@@ -379,6 +379,18 @@ def gradients(model: Any, variables: Sequence[Any]) -> PointFunction:
     return _unoptimised(model.value_vars, outputs)
 
 
+def frozen_if_asked(model: Any, settings: Settings) -> Any:
+    """Make constants of the data and the sizes, if nutpie would. JAX needs to know the shapes."""
+    options = {**settings.compile_kwargs, **settings.nuts_kwargs}
+    to_jax = str(options.get("backend")).lower() == "jax" or compiles_to_jax(settings)
+    asked = options.get("freeze_model")
+    if not (to_jax if asked is None else asked):
+        return model
+    from pymc.model.transform.optimization import freeze_dims_and_data
+
+    return freeze_dims_and_data(model)
+
+
 def with_transforms(model: Any, transforms: Mapping[str, Any]) -> Any:
     """Give a view of a model in which the named variables have other transforms.
 
@@ -397,7 +409,7 @@ def with_transforms(model: Any, transforms: Mapping[str, Any]) -> Any:
             view.deterministics.append(usual.forward(variable).copy(name=value.name))
     # PyMC refuses a transform whose graph brings an input of its own. As the value of a flat
     # variable, which is in none of the model's lists, that input is there beforehand.
-    for pool in {each.pool for each in transforms.values() if hasattr(each.pool, "get_value")}:
+    for pool in {each.pool for each in transforms.values()}:
         view.rvs_to_values[load_pymc().Flat.dist(shape=pool.type.shape)] = pool
     return view
 

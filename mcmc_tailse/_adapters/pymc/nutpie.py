@@ -203,6 +203,8 @@ def _options(plan: Plan) -> tuple[dict[str, Any], dict[str, Any]]:
     if internals.compiles_to_jax(plan.settings):
         compiling.setdefault("backend", "jax")
     compiling.pop("mode", None)
+    if plan.view is not None:  # It is frozen already if need be, and would not survive a copy.
+        compiling["freeze_model"] = False
     return options, compiling
 
 

@@ -4,14 +4,13 @@ import textwrap
 import time
 from collections.abc import Callable, Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_sampler
 from mcmc_tailse._adapters.pymc.mends.mend import Mend
 from mcmc_tailse._adapters.pymc.pilot import pilot_plan, run_pilot
 from mcmc_tailse._adapters.pymc.plan import Plan
-from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._input.mends import RESCALING, MendRecord
 from mcmc_tailse._messages import list_names, notify
 from mcmc_tailse._stopping.run.budget import Budget
@@ -33,7 +32,7 @@ def build_rescaled(
         return build(plan), 0.0
     began = None
     try:
-        if rescaled := _rescaled_model(plan.model):
+        if rescaled := _rescaled_model(plan):
             pilot = build(pilot_plan(_with_view(plan, rescaled)))
             began = time.monotonic()
             record = _fit(rescaled, pilot, budget.seconds_left / 2, progressbar)
@@ -52,12 +51,15 @@ def build_rescaled(
     return sampler, seconds
 
 
-def _rescaled_model(model: Any, only: Collection[str] | None = None) -> "RescaledModel | None":
+def _rescaled_model(plan: Plan, only: Collection[str] | None = None) -> "RescaledModel | None":
     """Give a view of the model that is yet to be fitted; None if it has no effects to rescale."""
     internals.load_pymc(internals.RESCALING)
     from mcmc_tailse._adapters.pymc.rescaling.effects import find_effects
     from mcmc_tailse._adapters.pymc.rescaling.model import rescaled_model
 
+    if not find_effects(plan.model):
+        return None
+    model = internals.frozen_if_asked(plan.model, plan.settings)
     effects = [each for each in find_effects(model) if only is None or each.variable.name in only]
     rescaled = rescaled_model(model, effects) if effects else None
     return rescaled if rescaled and rescaled.effects else None
@@ -87,22 +89,12 @@ def _with_view(plan: Plan, rescaled: "RescaledModel") -> Plan:
         starts = list(map(rescaled.on_users_scale, starts))
     else:
         starts = rescaled.on_users_scale(starts)
-    view = rescaled.view
-    if _is_frozen_by_nutpie(plan.settings):
-        frozen = {name: transform.frozen() for name, transform in rescaled.transforms.items()}
-        view = internals.with_transforms(plan.model, frozen)
-    return replace(plan, view=view, settings=replace(plan.settings, initvals=starts))
-
-
-def _is_frozen_by_nutpie(settings: Settings) -> bool:
-    options = {**settings.compile_kwargs, **settings.nuts_kwargs}
-    to_jax = str(options.get("backend")).lower() == "jax" or internals.compiles_to_jax(settings)
-    return bool(to_jax or options.get("freeze_model"))
+    return replace(plan, view=rescaled.view, settings=replace(plan.settings, initvals=starts))
 
 
 def _apply(plan: Plan, record: MendRecord) -> Plan:
     """If a stored run's numbers do not fit, the model is another, which `resume` goes on to say."""
-    rescaled = _rescaled_model(plan.model, only=record.numbers) if record.numbers else None
+    rescaled = _rescaled_model(plan, only=record.numbers) if record.numbers else None
     if rescaled is None:
         return plan
     for name, transform in rescaled.transforms.items():

@@ -9,11 +9,10 @@ The fitted numbers are in a shared variable, so that new ones need no compilatio
 set, the map leaves the variable as it was written.
 """
 
-import copy
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pytensor
@@ -59,12 +58,6 @@ class Rescaling(Transform):
         pooled = self.pool.get_value()
         pooled[self.stretch] = np.concatenate([[], *map(np.ravel, numbers)])
         self.pool.set_value(pooled)
-
-    def frozen(self) -> Self:
-        """Give a copy that has the present numbers as constants, for a model that is cloned."""
-        frozen = copy.copy(self)
-        frozen.pool = pt.constant(self.pool.get_value())
-        return frozen
 
     @property
     def _numbers(self) -> list[Any]:

@@ -101,7 +101,8 @@ def test_the_user_sees_their_own_model(model, tmp_path):
     assert list(theta["school"]) == list("ABCDEFGH")
     assert_allclose(idata.posterior["gap"], theta[..., 0] - theta[..., 1])
     assert_allclose(idata.log_likelihood["y"], stats.norm.logpdf(Y, theta, ERRORS))
-    predicted = pm.sample_posterior_predictive(idata, model, progressbar=False)
+    # PyMC 5 would add a second y to the model, which the other tests share.
+    predicted = pm.sample_posterior_predictive(idata, model, var_names=["y"], progressbar=False)
     assert predicted.posterior_predictive["y"].shape == theta.shape
     idata.to_netcdf(path := str(tmp_path / "run.nc"))
     for each in (report, NEVER.check(path)):
@@ -215,9 +216,6 @@ def test_bambis_centred_effects_agree_with_its_non_centred_ones():
 @pytest.mark.jax
 @pytest.mark.parametrize("how", [{"nuts_sampler": "numpyro"}, {"nuts": {"backend": "jax"}}])
 def test_it_runs_on_jax(how):
-    with pm.Model():
-        theta = pm.Normal("theta", pm.Normal("mu", 0, 5), pm.HalfNormal("tau", 10), shape=8)
-        pm.Normal("y", theta, ERRORS, observed=Y)
-        _, report = mt.sample(**QUIET | how)
+    _, report = mt.sample(model=schools(), **QUIET | how)
     assert SAID in report.methods()
     assert_exact(report, 1)
