@@ -18,7 +18,7 @@ MEANS = mt.FixedWidth(rel_half_width=0.1)
 CALLS = {
     "pm.sample()": lambda **given: pm.sample(chains=4, **given),
     "mt.sample()": lambda **given: mt.sample(**given),
-    "mt.sample(), rel_half_width=0.1": lambda **given: mt.sample(MEANS, **given),
+    "mt.sample(rescale=False)": lambda **given: mt.sample(rescale=False, **given),
     "mt.sample_pymc()": lambda **given: mt.sample_pymc(**given),
 }
 REFITS = 20
@@ -97,8 +97,8 @@ def main():
     logging.getLogger("pymc").setLevel(logging.CRITICAL)
     warnings.simplefilter("ignore")
     print(machine("pymc", "nutpie"))
-    first_calls(rounds=7)
-    refits(rounds=5)
+    first_calls(rounds=3)
+    refits(rounds=3)
 
 
 if __name__ == "__main__":

@@ -3,14 +3,16 @@
 Run: python benchmarks/rescaling.py exact --sampler nutpie --replications 40 [--development]
      python benchmarks/rescaling.py textbook --data FOLDER  # of posteriordb's JSON files
      python benchmarks/rescaling.py gradients
-     python benchmarks/rescaling.py seconds
+     python benchmarks/rescaling.py seconds --data FOLDER
 """
 
 import argparse
 import json
 import logging
+import multiprocessing
 import time
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from unittest.mock import patch
@@ -93,7 +95,8 @@ def runs_of_textbook(arguments, task):
     place, define = task
     model = textbook_model(define, arguments)
     return [
-        {"model": define.__name__, "seed": seed} | outcome(*sample(model, arguments, seed))
+        {"model": define.__name__, "seed": seed}
+        | outcome(*sample(model, arguments, seed, max_seconds=100))
         for seed in seeds(arguments, place)
     ]
 
@@ -138,10 +141,21 @@ def gradients(arguments):
     print(markdown(table.round().assign(ratio=(table["rescaled"] / table["as written"]).round(2))))
 
 
-def timed(call, model, seed, arguments):
+def timed(ours, model, seed, arguments):
+    call = mt.sample if ours else pm.sample
     began = time.perf_counter()
     call(model=model, chains=4, nuts_sampler=arguments.sampler, random_seed=seed, quiet=True)
     return time.perf_counter() - began
+
+
+def first_call(ours, define, seed, arguments):
+    warnings.simplefilter("ignore")
+    return timed(ours, textbook_model(define, arguments), seed, arguments)
+
+
+def in_new_process(*task):
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(first_call, *task).result()
 
 
 def without_effects(pm):
@@ -150,28 +164,25 @@ def without_effects(pm):
 
 
 def seconds(arguments):
-    """Time first calls, in turns. The first round fills the compilers' caches, and is left out."""
+    """Time the first calls of new processes. One round fills the compilers' caches beforehand."""
     print(machine("pymc", "nutpie"))
     timed_models = (textbook.eight_schools, textbook.radon_both, textbook.radon_correlated)
     for define in timed_models:
         times = [
-            [
-                timed(call, textbook_model(define, arguments), seed, arguments)
-                for call in (pm.sample, mt.sample)
-            ]
+            [in_new_process(ours, define, seed, arguments) for ours in (False, True)]
             for seed in range(arguments.replications + 1)
         ]
         theirs, ours = np.median(times[1:], axis=0)
         print(f"{define.__name__}: {ours:.1f} s, or {ours / theirs:.2f} times pm.sample")
 
-    timed(mt.sample, model := textbook_model(textbook.radon_both, arguments), 1, arguments)
+    timed(True, model := textbook_model(textbook.radon_both, arguments), 1, arguments)
     with patch.object(nutpie, "compile_pymc_model", wraps=nutpie.compile_pymc_model) as compiler:
-        refit = timed(mt.sample, model, 2, arguments)
+        refit = timed(True, model, 2, arguments)
     print(f"Refit of radon_both: {refit:.1f} s, and nutpie compiled {compiler.call_count} times")
 
     # Two whole calls differ by more than this costs, so the search for effects is timed alone.
     model = build(without_effects)
-    first, again = (timed(mt.sample, model, 1, arguments) for _ in range(2))
+    first, again = (timed(True, model, 1, arguments) for _ in range(2))
     began = time.perf_counter()
     find_effects(model)
     search = time.perf_counter() - began

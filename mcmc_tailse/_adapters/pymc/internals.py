@@ -302,13 +302,17 @@ PointFunction = Callable[[Mapping[str, Any]], dict[str, Any]]
 
 
 def _unoptimised(
-    inputs: Sequence[Any], outputs: Mapping[str, Any], rewrites: Sequence[str] = ()
+    inputs: Sequence[Any], outputs: Mapping[str, Any], rewrites: Sequence[str] = (), **options: Any
 ) -> PointFunction:
     """Compile a function that is little used, between dicts of named values."""
     from pytensor.compile.mode import get_mode
 
     build = partial(
-        load_pymc().pytensorf.compile, inputs, list(outputs.values()), on_unused_input="ignore"
+        load_pymc().pytensorf.compile,
+        inputs,
+        list(outputs.values()),
+        on_unused_input="ignore",
+        **options,
     )
     compiled = [build(mode=get_mode("FAST_COMPILE").including(*rewrites))]
 
@@ -354,7 +358,9 @@ def unconstrained_values(model: Any) -> PointFunction:
         transform = model.rvs_to_transforms.get(variable)
         moved = transform.forward(variable, *variable.owner.inputs) if transform else variable
         outputs[model.rvs_to_values[variable].name] = moved
-    return _unoptimised(model.free_RVs, outputs)
+    # A transform may depend on an observed variable, which would otherwise be drawn afresh.
+    data = {v: model.rvs_to_values[v].astype(v.dtype) for v in model.observed_RVs}
+    return _unoptimised(model.free_RVs, outputs, givens=data, rebuild_strict=False)
 
 
 def gradients(model: Any, variables: Sequence[Any]) -> PointFunction:

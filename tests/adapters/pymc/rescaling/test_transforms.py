@@ -29,6 +29,9 @@ FAMILIES = {
     "nested": lambda mu, tau: pm.Normal(
         "theta", pm.Normal("outer", mu, tau, shape=2)[[0, 0, 1]], pm.HalfNormal("inner")
     ),
+    "observed parent": lambda mu, tau: pm.Normal(
+        "theta", mu * pm.Normal("x", observed=[1.0, 3]), tau
+    ),
     "log-normal": lambda mu, tau: pm.LogNormal("theta", mu, tau, shape=(1, 3)),
     "Student": lambda mu, tau: pm.StudentT("theta", 4, mu=mu, sigma=tau, shape=3),
     "zero sum": lambda mu, tau: pm.ZeroSumNormal("theta", tau, dims=("column", "row")),
