@@ -12,6 +12,7 @@ from mcmc_tailse._checkpoint.chunks import Arrays
 
 _CHAINS, _DRAWS = 2, 15
 _LEAST_TUNE, _SHARE_OF_TUNE = 150, 0.15
+_LONGER = 5  # times the tuning, for a pilot that had not settled
 
 
 def pilot_plan(plan: Plan) -> Plan:
@@ -32,9 +33,16 @@ def pilot_plan(plan: Plan) -> Plan:
     return replace(plan, settings=settings, recorded=recorded, max_draws=draws)
 
 
-def run_pilot(sampler: PyMCSampler, seconds: float, progressbar: bool) -> list[Arrays]:
-    """Give the point of every draw. Raises TimeoutError if they take longer than ``seconds``."""
-    plan, deadline = sampler.plan, time.monotonic() + seconds
+def longer(pilot: Plan) -> Plan:
+    """Give a pilot more time to reach the posterior from its start."""
+    return replace(
+        pilot, settings=replace(pilot.settings, tune=_LONGER * (pilot.settings.tune or 0))
+    )
+
+
+def run_pilot(sampler: PyMCSampler, deadline: float, progressbar: bool) -> list[Arrays]:
+    """Give every draw's point. Raises TimeoutError if the monotonic clock passes ``deadline``."""
+    plan = sampler.plan
     store = ChainStore(sampler.description, lambda chains: None)
     sampler.start(store)
     try:

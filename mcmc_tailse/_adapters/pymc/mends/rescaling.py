@@ -2,14 +2,14 @@
 
 import textwrap
 import time
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_sampler
 from mcmc_tailse._adapters.pymc.mends.mend import Mend
-from mcmc_tailse._adapters.pymc.pilot import pilot_plan, run_pilot
+from mcmc_tailse._adapters.pymc.pilot import longer, pilot_plan, run_pilot
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._input.mends import RESCALING, MendRecord
 from mcmc_tailse._messages import list_names, notify
@@ -35,7 +35,7 @@ def build_rescaled(
         if rescaled := _rescaled_model(plan):
             pilot = build(pilot_plan(_with_view(plan, rescaled)))
             began = time.monotonic()
-            record = _fit(rescaled, pilot, budget.seconds_left / 2, progressbar)
+            record = _fit(rescaled, pilot, budget, progressbar)
             seconds = time.monotonic() - began
             chosen = replace(settings, nuts_sampler=pilot.plan.settings.nuts_sampler)
             return build_sampler(MEND.made(replace(plan, settings=chosen), record)), seconds
@@ -66,11 +66,21 @@ def _rescaled_model(plan: Plan, only: Collection[str] | None = None) -> "Rescale
 
 
 def _fit(
-    rescaled: "RescaledModel", pilot: PyMCSampler, seconds: float, progressbar: bool
+    rescaled: "RescaledModel", pilot: PyMCSampler, budget: Budget, progressbar: bool
 ) -> MendRecord:
     from mcmc_tailse._adapters.pymc.rescaling.fitting import fit_rescaling
 
-    numbers = fit_rescaling(rescaled, run_pilot(pilot, seconds, progressbar))
+    # Pilots may take half of the budget.
+    deadline, draws = time.monotonic() + budget.seconds_left / 2, pilot.plan.max_draws
+    fit = fit_rescaling(rescaled, run_pilot(pilot, deadline, progressbar))
+    if not fit.settled and 4 * draws <= budget.max_draws:
+        rescaled.unfit()
+        pilot, draws = build_sampler(longer(pilot.plan)), 2 * draws
+        fit = fit_rescaling(rescaled, run_pilot(pilot, deadline, progressbar))
+    return _record(rescaled, fit.numbers, draws)
+
+
+def _record(rescaled: "RescaledModel", numbers: Mapping[str, Any], draws: int) -> MendRecord:
     effects = [effect for effect in rescaled.effects if effect.scales]
     names = [effect.variable.name for effect in effects]
     scales = list(dict.fromkeys(name for effect in effects for name in effect.scales))
@@ -80,7 +90,7 @@ def _fit(
         f"follows {list_names(scales)} and leaves the posterior unchanged (after Kleppe 2019)."
     )
     facts = {"effects": names, "scales": [*scales, *derived]}
-    return MendRecord(RESCALING, sentence, pilot.plan.max_draws, facts, numbers=numbers)
+    return MendRecord(RESCALING, sentence, draws, facts, numbers=numbers)
 
 
 def _with_view(plan: Plan, rescaled: "RescaledModel") -> Plan:

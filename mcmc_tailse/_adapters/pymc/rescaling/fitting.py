@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,31 +12,49 @@ from mcmc_tailse._checkpoint.chunks import Arrays
 from mcmc_tailse._types import Floats
 
 _NUDGE = 0.1  # of each element's sd among the pilot's points
+# A pilot that is still on its way shows in a likelihood whose precision changes by this factor.
+_UNSETTLED_RATIO = 3
 
 
-def fit_rescaling(rescaled: RescaledModel, points: Sequence[Arrays]) -> dict[str, list[Floats]]:
-    """Fit each transform to some points of the model as it is written, and give its numbers.
+class Fit(NamedTuple):
+    """The numbers of each transform, and whether the points agreed about them."""
+
+    numbers: dict[str, list[Floats]]
+    settled: bool
+
+
+class _Likelihood(NamedTuple):
+    """The gradient of the rest of the model is about h - q θ."""
+
+    q: Floats
+    h: Floats
+    settled: bool
+
+
+def fit_rescaling(rescaled: RescaledModel, points: Sequence[Arrays]) -> Fit:
+    """Fit each transform to some points of the model as it is written.
 
     An inner level goes first. Its outer level then feels the data through it, and not the pull of
     its prior alone, which has no limit as the inner scale falls.
     """
     draws = [rescaled.functions.draw_of(point) for point in points]
     numbers: dict[str, list[Floats]] = {name: [] for name in rescaled.transforms}
+    likelihoods: list[_Likelihood] = []
     for name, transform in reversed(rescaled.transforms.items()):
         if isinstance(transform, Blend):
-            if any(numbers.values()):
+            if likelihoods:
                 points = [rescaled.functions.point_of(draw) for draw in draws]
-            numbers[name] = transform.for_likelihood(
-                *_normal_likelihood(rescaled, name, transform, points)
-            )
+            likelihoods.append(found := _normal_likelihood(rescaled, name, transform, points))
+            numbers[name] = transform.for_likelihood(found.q, found.h)
             transform.use(numbers[name])
-    return numbers
+    # An outer level's precision follows the inner scale, so it varies even in equilibrium.
+    return Fit(numbers, likelihoods[0].settled)
 
 
 def _normal_likelihood(
     rescaled: RescaledModel, name: str, transform: Blend, points: Sequence[Arrays]
-) -> tuple[Floats, Floats]:
-    """Give q and h, such that the gradient of the rest of the model is about h - q θ.
+) -> _Likelihood:
+    """Take the gradient at each point, and beside it.
 
     One nudge of every element, each to a random side, shows the diagonal of the Hessian. That is
     exact where the elements do not interact, and otherwise the points average the errors out.
@@ -53,7 +72,10 @@ def _normal_likelihood(
     here, there = (np.array(list(map(gradient_at, points, x))) for x in (values, values + nudges))
     # Medians, since a short pilot may have points that are still far out, or have no gradient.
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        q = np.nanmedian((here - there) / nudges, axis=0)
+        precisions = (here - there) / nudges
+        q = np.nanmedian(precisions, axis=0)
         h = np.nanmedian(here + q * values, axis=0)
+        low, high = np.nanquantile(precisions.reshape(len(points), -1).sum(axis=1), [0.1, 0.9])
     usable = (q > 0) & np.isfinite(q) & np.isfinite(h)
-    return np.where(usable, q, 0), np.where(usable, h, 0)
+    settled = not (low > 0 and high > _UNSETTLED_RATIO * low)
+    return _Likelihood(np.where(usable, q, 0), np.where(usable, h, 0), settled)

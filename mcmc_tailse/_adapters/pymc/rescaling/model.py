@@ -55,6 +55,11 @@ class RescaledModel:
     parts: list[Any]  # of the model, as it was when those were made
     start: Any  # gives a point of the model as it is written, which shows the shapes
 
+    def unfit(self) -> None:
+        """Let the effects be sampled as they are written."""
+        for transform in self.transforms.values():
+            transform.use(transform.as_written())
+
     def on_users_scale(self, initvals: Any) -> Any:
         """Restate any start that is given on the scale of PyMC's own transform of an effect."""
         if not initvals:
@@ -86,14 +91,13 @@ def rescaled_model(model: Any, effects: list[Effect]) -> RescaledModel:
         earlier = None
 
     transforms = earlier.transforms if earlier else _new_transforms(model, effects, shapes)
-    for transform in transforms.values():
-        transform.use(transform.as_written())
     # The view is made afresh, so that no change to the model can be missed.
     view = internals.with_transforms(model, transforms)
     if earlier:
         pass_on_compilation(earlier.view, view)
     functions = earlier.functions if earlier else _Functions(view, effects)
     rescaled = RescaledModel(view, effects, transforms, functions, parts, start)
+    rescaled.unfit()
     vars(model)[_ATTRIBUTE] = rescaled
     return rescaled
 

@@ -168,6 +168,13 @@ def test_if_it_fails_the_model_is_sampled_as_written_and_that_is_said(failing, m
     assert mt.sample(NEVER, resume=idata, **options | {"max_draws": 50})[1].draws == 50
 
 
+def test_a_pilot_that_has_not_settled_is_made_again_and_both_count(model):
+    with patch("mcmc_tailse._adapters.pymc.rescaling.fitting._UNSETTLED_RATIO", 0.5):
+        idata, report = mt.sample(NEVER, model=model, max_draws=500, **QUIET)
+    assert report.draws == 500 - 2 * 15
+    assert idata.sample_stats["n_steps"].mean() < 10
+
+
 def test_a_pilot_may_take_only_half_of_the_time(model):
     _, report = mt.sample(NEVER, model=model, max_seconds=1e-9, **SHORT)
     assert "could not rescale" in report.notes[-1]

@@ -16,7 +16,7 @@ def fitted(model, **fixed):
     rescaled, rng = rescaled_model(model, find_effects(model)), np.random.default_rng(1)
     start = internals.starting_point(rescaled.view)(0)
     points = [{k: rng.normal(size=x.shape) for k, x in start.items()} | fixed for _ in range(9)]
-    return rescaled, fit_rescaling(rescaled, points)
+    return rescaled, fit_rescaling(rescaled, points).numbers
 
 
 @pytest.mark.parametrize(
@@ -56,3 +56,13 @@ def test_an_element_without_data_or_with_a_convex_likelihood_is_non_centred():
         pm.Potential("data", pm.math.sqrt(1 + theta[1] ** 2) - 2 * (theta[2] - 1) ** 2)
     _, q, h = fitted(model)[1]["theta"]
     assert (q, h) == (pytest.approx([0, 0, 4]), pytest.approx([0, 0, 4]))
+
+
+@pytest.mark.parametrize(("log_noises", "settled"), [([0, 0.2], True), ([0, 2], False)])
+def test_a_chain_that_has_yet_to_find_the_noise_unsettles_the_fit(log_noises, settled):
+    with pm.Model() as model:
+        theta = pm.Normal("theta", 0, pm.HalfNormal("tau"), shape=4)
+        pm.Normal("y", theta, pm.HalfNormal("noise"), observed=Y)
+    point = {"tau_log__": 0, "theta_rescaled__": Y}
+    points = [point | {"noise_log__": each} for each in 5 * log_noises]
+    assert fit_rescaling(rescaled_model(model, find_effects(model)), points).settled == settled
