@@ -132,11 +132,9 @@ def count_gradients(arguments, task):
 
 def gradients(arguments):
     """Where the data pin each effect down, compare all that is needed to meet the rule."""
-    strong = [
-        name
-        for name, case in cases(arguments.development).items()
-        if "weak" not in name and case.exact().median < 2 * case.exact().low
-    ]
+    scales = {name: case.exact() for name, case in normal_cases(arguments.development).items()}
+    strong = [name for name, scale in scales.items() if scale.median < 2 * scale.low]
+    strong += [name for name in other_families(arguments.development) if "strong" in name]
     table = each_model(count_gradients, strong, arguments).groupby("posterior").mean()
     print(markdown(table.round().assign(ratio=(table["rescaled"] / table["as written"]).round(2))))
 

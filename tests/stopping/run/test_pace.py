@@ -9,6 +9,7 @@ import xarray as xr
 import mcmc_tailse as mt
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._input.draws import labelled
+from mcmc_tailse._stopping.report.forecast import roughly
 from mcmc_tailse._stopping.run import pace
 from mcmc_tailse._stopping.run.checker import Checker
 
@@ -83,4 +84,4 @@ def test_a_finished_run_is_forecast_only_if_it_says_how_long_it_took():
     ],
 )
 def test_a_forecast_has_one_digit(seconds, text):
-    assert pace.roughly(seconds) == text
+    assert roughly(seconds) == text
