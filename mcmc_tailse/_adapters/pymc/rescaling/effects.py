@@ -87,8 +87,7 @@ def find_effects(model: Any) -> list[Effect]:
         if (family := _family_of(variable, model.rvs_to_transforms[variable])) is None:
             continue
         _, scale = family.parameters(variable.owner.inputs)
-        sources = set(ancestors([scale], blockers=model.basic_RVs))
-        if scales := [each.name for each in model.free_RVs if each in sources]:
+        if scales := _free_parents(scale, model):
             derived = [each.name for each in model.deterministics if _is_of(each, scales, model)]
             effects.append(Effect(variable, family, scales, derived))
     scales = [name for effect in effects for name in effect.scales]
@@ -100,10 +99,15 @@ def find_effects(model: Any) -> list[Effect]:
     return factors + effects
 
 
+def _free_parents(variable: Any, model: Any) -> list[str]:
+    """Name the free variables from which it is computed, in the model's order."""
+    sources = set(ancestors([variable], blockers=model.basic_RVs))
+    return [each.name for each in model.free_RVs if each in sources]
+
+
 def _is_of(variable: Any, names: list[str], model: Any) -> bool:
     """Whether it depends on these free variables, and on no others."""
-    sources = set(ancestors([variable], blockers=model.basic_RVs))
-    parents = {each.name for each in model.free_RVs if each in sources}
+    parents = set(_free_parents(variable, model))
     return bool(parents) and parents <= set(names)
 
 
