@@ -1,6 +1,7 @@
 """Compile a model for nutpie once, and use that again while only the values of its data change.
 
-A stale function would give a wrong posterior in silence, so any doubt means compiling again.
+A stale function would give a wrong posterior in silence. So at each call the log density is built
+afresh, and the old code is used only if that graph is the one from which it was compiled.
 """
 
 import hashlib
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 import pytensor
 from pytensor.compile import SharedVariable
-from pytensor.graph import Constant, Variable
+from pytensor.graph import Constant, Op, Type, Variable
 from pytensor.graph.traversal import ancestors
 
 from mcmc_tailse._adapters.pymc import internals
@@ -46,16 +47,9 @@ class _Compilation:
         return type(None), ()
 
 
-class _Opaque(Exception):
-    """The model runs code from elsewhere, which may change where we cannot see it."""
-
-
 def compile_once(nutpie: Any, model: Any, options: Mapping[str, Any]) -> tuple[Any, Shapes]:
     """Give nutpie's form of the model with its present data, and the shapes of what it records."""
-    try:
-        structure = _structure(model, options)
-    except _Opaque:
-        structure = None
+    structure = _structure(model, options)
     data = {v.name: _digest(v.get_value(borrow=True)) for v in _data_of(model)}
     earlier = vars(model).get(_ATTRIBUTE)
     if earlier and earlier.structure == structure:
@@ -110,8 +104,8 @@ def _data_of(model: Any) -> list[Any]:
     return [variable for variable in variables if isinstance(variable, SharedVariable)]
 
 
-def _structure(model: Any, options: Mapping[str, Any]) -> list[object]:
-    """List all that a compilation depends on, but for the values of the model's data."""
+def _structure(model: Any, options: Mapping[str, Any]) -> list[object] | None:
+    """List all that a compilation depends on, but for the data's values; None if that is hidden."""
     variables = model.basic_RVs + model.potentials + model.deterministics
     settings = {
         "options": options,
@@ -128,9 +122,11 @@ def _structure(model: Any, options: Mapping[str, Any]) -> list[object]:
     }
     graphs: list[Variable] = []
     structure = list(_flattened(settings, graphs))
-    if _calls_users_code(model):  # It may read anything, so see what it gives now.
-        graphs += [*model.logp(sum=False), *model.unobserved_value_vars]
-    return structure + list(_described(graphs, set(_data_of(model))))
+    # Building these may call functions of the user's, which may read anything.
+    evaluated = [*model.logp(sum=False), *model.unobserved_value_vars]
+    if not all(_is_pure(v.owner.op) for v in _walk(evaluated) if v.owner):
+        return None
+    return structure + list(_described([*graphs, *evaluated], set(_data_of(model))))
 
 
 def _flattened(value: Any, graphs: list[Variable]) -> Iterator[object]:
@@ -146,32 +142,6 @@ def _flattened(value: Any, graphs: list[Variable]) -> Iterator[object]:
             yield from _flattened(part, graphs)
     else:
         yield _digest(value) if hasattr(value, "__array__") else value
-
-
-def _calls_users_code(model: Any) -> bool:
-    """Whether a function of the user's helps to build the log density, as in a CustomDist."""
-    transforms = [each for each in model.rvs_to_transforms.values() if each is not None]
-    if not all(map(_is_plain_transform, transforms)):
-        return True
-    variables = _walk(list(model.named_vars.values()))
-    return any(_is_custom_distribution(v.owner.op) for v in variables if v.owner)
-
-
-def _is_custom_distribution(op: Any) -> bool:
-    return any(base.__module__ == "pymc.distributions.custom" for base in type(op).__mro__)
-
-
-def _is_plain_transform(transform: Any) -> bool:
-    """Whether it is PyMC's own throughout, with any function that gives an interval's ends."""
-    if isinstance(transform, Rescaling):
-        return True
-    parts, ends = getattr(transform, "transform_list", ()), getattr(transform, "args_fn", None)
-    own = _is_from(type(transform), "pymc.") and (ends is None or _is_from(ends, "pymc."))
-    return own and all(map(_is_plain_transform, parts))
-
-
-def _is_from(definition: Any, *packages: str) -> bool:
-    return str(getattr(definition, "__module__", "")).startswith(packages)
 
 
 def _walk(outputs: Sequence[Variable]) -> Iterator[Variable]:
@@ -190,7 +160,6 @@ def _described(outputs: Sequence[Variable], data: set[Variable]) -> Iterator[obj
     for variable in variables:
         yield variable.name, variable.type
         if variable.owner:
-            _check_transparent(variable.owner.op)
             yield variable.owner.op, variable.index, [places[v] for v in variable.owner.inputs]
         elif variable in data:
             yield variable, np.shape(variable.get_value(borrow=True))
@@ -201,16 +170,25 @@ def _described(outputs: Sequence[Variable], data: set[Variable]) -> Iterator[obj
             yield _digest(variable.data)  # It may be the user's own array, changed in place.
 
 
-def _check_transparent(op: Any) -> None:
-    """An operation from elsewhere may hold values, or code, that were compiled in."""
-    kind = type(op)
-    if _is_custom_distribution(op):
-        return  # Its log density is part of the graph.
-    if not _is_from(kind, "pytensor.", "pymc.") or kind.__name__ in ("FromFunctionOp", "JAXOp"):
-        raise _Opaque
-    for name in ("core_op", "scalar_op"):
-        if hasattr(op, name):
-            _check_transparent(getattr(op, name))
+def _is_pure(op: Any) -> bool:
+    """Whether an operation is PyTensor's or PyMC's, and holds no code from elsewhere."""
+    return _is_from(type(op), "pytensor.", "pymc.") and _holds_no_code(getattr(op, "__dict__", {}))
+
+
+def _holds_no_code(value: Any) -> bool:
+    if isinstance(value, Op):
+        return _is_pure(value)
+    if isinstance(value, Mapping | list | tuple):
+        return all(map(_holds_no_code, value.values() if isinstance(value, Mapping) else value))
+    if not callable(value) or isinstance(value, Type | np.ufunc):
+        return True
+    # A library's closure may wrap a function of the user's.
+    is_closure = bool(getattr(value, "__closure__", None))
+    return _is_from(value, "pytensor.", "pymc.", "numpy", "scipy.", "builtins") and not is_closure
+
+
+def _is_from(definition: Any, *packages: str) -> bool:
+    return str(getattr(definition, "__module__", "")).startswith(packages)
 
 
 def _digest(value: Any) -> str:

@@ -15,6 +15,7 @@ from pytensor.graph.op import Op
 import mcmc_tailse as mt
 from mcmc_tailse._adapters.pymc.compiled import compile_once
 from tests.adapters.helpers import NEVER, assert_same_draws
+from tests.helpers import SIGMAS
 
 SHORT = {"tune": 50, "chains": 1, "random_seed": 1, "max_draws": 20, "quiet": True}
 
@@ -176,7 +177,19 @@ def custom_bound(world):
     pm.Normal("bounded", transform=ends)
 
 
-@pytest.mark.parametrize("define", [custom_density, custom_bound])
+def diffusion(world):
+    start = pm.Normal.dist()
+    pm.EulerMaruyama("path", 0.1, lambda x, a: (a * x, world.sd), (-1,), init_dist=start, shape=5)
+
+
+def unheard_of(world):
+    """A distribution that passes for PyMC's own, and whose density reads a Python value."""
+    kind = type("NewRV", (type(pm.Normal.rv_op),), {"__module__": "pymc.distributions.new"})
+    pm.logprob.abstract._logprob.register(kind)(lambda op, values, *_, **__: -world.sd * values[0])
+    world.model.register_rv(kind()(0.0, 1.0), "new", initval=0.0)
+
+
+@pytest.mark.parametrize("define", [custom_density, custom_bound, diffusion, unheard_of])
 def test_a_users_function_is_called_again_to_see_what_it_gives(define):
     world, recorder = World(), Recorder()
     with world.model:
@@ -201,6 +214,51 @@ def test_an_operation_from_elsewhere_is_compiled_every_time(nested):
     with world.model:
         pm.Potential("foreign", operation(world.model["slope"]))
     assert [recorder.compiles(world.model) for _ in range(2)] == [True, True]
+
+
+def wrapped_python():
+    return pytensor.compile.ops.wrap_py([pt.dscalar], [pt.dscalar])(lambda x: x)
+
+
+def wrapped_jax():
+    return pytensor.wrap_jax(lambda x: x)
+
+
+@pytest.mark.parametrize("wrap", [wrapped_python, pytest.param(wrapped_jax, marks=pytest.mark.jax)])
+def test_an_operation_of_pytensors_that_wraps_a_users_code_is_compiled_every_time(wrap):
+    world, recorder = World(), Recorder()
+    with world.model:
+        pm.Potential("wrapped", wrap()(world.model["slope"]))
+    assert [recorder.compiles(world.model) for _ in range(2)] == [True, True]
+
+
+def test_a_graph_that_is_only_wired_otherwise_compiles_again():
+    world, recorder = World(), Recorder()
+
+    def density(value, centre):
+        square = (value - centre) ** 2
+        return -(square + (value if world.sd == 1 else centre))
+
+    with world.model:
+        pm.CustomDist("custom", world.model["slope"], logp=density, dtype="float64")
+    assert [recorder.compiles(world.model) for _ in range(2)] == [True, False]
+    world.sd = 2.0
+    assert recorder.compiles(world.model)
+
+
+def test_a_changed_drift_gives_the_new_answer():
+    path, known = np.cumsum(np.random.default_rng(1).normal(0.1, 0.3, 40)), {}
+
+    def drift_and_noise(x, rate):
+        return rate + known["offset"], 1.0
+
+    with pm.Model():
+        known["offset"], rate, start = 0.0, pm.Normal("rate", 0, 1e3), pm.Normal.dist()
+        pm.EulerMaruyama("path", 0.1, drift_and_noise, (rate,), init_dist=start, observed=path)
+        for known["offset"] in (0.0, 4.5):
+            _, report = mt.sample(mt.FixedWidth(rel_half_width=0.1), random_seed=1, quiet=True)
+            row, exact = report.table.loc["rate"], np.diff(path).mean() / 0.1 - known["offset"]
+            assert abs(row["estimate"] - exact) < SIGMAS * row["mcse"]
 
 
 @pytest.mark.jax
