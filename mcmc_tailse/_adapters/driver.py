@@ -18,6 +18,9 @@ from mcmc_tailse._stopping.run.budget import Budget, why_end
 from mcmc_tailse._stopping.run.checker import Checker
 from mcmc_tailse._stopping.run.pace import Pace
 
+# A doomed run has this long to reach its first check, so that a quick one has draws to show.
+_DOOMED_SECONDS = 3
+
 
 @dataclass(frozen=True)
 class Attempt:
@@ -26,6 +29,7 @@ class Attempt:
     run: Run
     checker: Checker
     budget: Budget
+    doomed: bool = False  # whether it is known already that no check could pass
 
 
 def drive(run: Run, checker: Checker, budget: Budget, progressbar: bool) -> tuple[Any, Report]:
@@ -115,5 +119,6 @@ def _sample(attempt: Attempt, bar: ProgressBar, raise_if_signalled: Callable[[],
             return Ending(End.SET_ASIDE)
         draws, seconds = run.length - fixed_burn_in, time.monotonic() - began
         full = wanted > 0 and not fitting
-        if ending := why_end(checker.met, checker.gave_up, budget, draws, seconds, full):
+        gave_up = checker.gave_up or (attempt.doomed and seconds > _DOOMED_SECONDS)
+        if ending := why_end(checker.met, gave_up, budget, draws, seconds, full):
             return ending

@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from mcmc_tailse._input.boundary import Boundary
 from mcmc_tailse._input.mends import Mends, to_stored
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._messages import list_names
@@ -19,6 +20,7 @@ from mcmc_tailse._types import Flags, Floats, Ints
 ENSEMBLE_ATTR, DOUBTS_ATTR = "tailse_ensemble", "tailse_doubts"
 FREE_ATTR, NOTES_ATTR, LOG_ATTR = "tailse_free", "tailse_notes", "tailse_from_log"
 PACE_ATTR, MENDS_ATTR = "tailse_seconds_per_draw", "tailse_repairs"
+BOUNDARY_ATTR = "tailse_boundary"
 Container = Literal["array", "dataarray", "dataset"]
 Repairs = SimpleNamespace  # Reports that an earlier release pickled name it.
 
@@ -106,6 +108,9 @@ class Draws:
     # The variables that the sampler is known to move. True if it must move every element.
     free: Mapping[Hashable, bool] = field(default_factory=dict)
     doubts: tuple[Doubt, ...] = ()
+    boundary: Boundary | None = None  # that the divergences meet, if a driver has found it
+    # A driver's search for that. It is slow, so a guard calls it only where it would decide.
+    find_boundary: Callable[[], Boundary | None] | None = None
     mends: Mends = ()
     provenance: Provenance = field(default_factory=Provenance)
     notes: tuple[str, ...] = ()  # for a report, on what cannot be told from these draws
@@ -182,7 +187,8 @@ class Draws:
 
     def without_values(self) -> "Draws":
         """Keep only what is known about the draws, so that a report need not hold their memory."""
-        return replace(self, variables=(), stats=(), coords={}, read_errors={}, axes=Draws.axes)
+        bare = replace(self, variables=(), stats=(), coords={}, read_errors={}, axes=Draws.axes)
+        return replace(bare, find_boundary=None)
 
     def head(self, length: int) -> "Draws":
         """Keep the first draws of each chain."""
@@ -317,6 +323,8 @@ class Draws:
         attrs = {FREE_ATTR: json.dumps(free)} if free else {}
         if self.mends:
             attrs[MENDS_ATTR] = json.dumps(to_stored(self.mends))
+        if self.boundary:
+            attrs[BOUNDARY_ATTR] = json.dumps(self.boundary)
         return attrs | self.provenance.sampler_attrs()
 
 

@@ -55,6 +55,7 @@ def open_run(data: Any, layout: Layout, running: bool = False) -> Draws:
     if layout.names is not None and not from_files:
         raise ValueError("names is for the columns of a text file, and the data is no file.")
     parts = open_files(data, layout) if from_files else open_container(data, layout)
+    parts = list(map(stats.with_error_codes, parts))
     weighted = layout.weights is not None or any(part.weights is not None for part in parts)
     if weighted:
         parts = repeat_rows(parts, layout.weights)

@@ -1,13 +1,14 @@
 """What a sampler records about itself, under the names that each sampler uses."""
 
 from collections.abc import Collection, Hashable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._input.draws import Doubt, Draws, Variable
+from mcmc_tailse._input.draws import Doubt, Draws, Variable, unlabelled
 from mcmc_tailse._input.keys import plain
-from mcmc_tailse._input.values import loaded
+from mcmc_tailse._input.values import as_array, loaded
 from mcmc_tailse._input.weights import IMPORTANCE
 from mcmc_tailse._messages import spell
 from mcmc_tailse._types import Flags, Floats
@@ -18,10 +19,16 @@ AT_MAX_DEPTH = ("reached_max_treedepth", "maxdepth_reached", "reached_max_tree_d
 _ENERGY = ("energy", "energy__", "hamiltonian_energy")
 _LARGEST_ENERGY_ERROR = ("max_energy_error", "max_hamiltonian_energy_error")
 _DIVERGENT_ENERGY_ERROR = "divergence_energy_error"
+MESSAGE = "divergence_message"
+# These two are ours. The first holds the number in nutpie's message, and the second stands in for
+# the energy error of a nutpie that has neither.
+_ERROR_CODE, NOT_FINITE = "divergence_error_code", "divergence_not_finite"
+# nutpie tests the gradient first, so the second code also says that the gradient was finite.
+GRADIENT_NOT_FINITE, DENSITY_NOT_FINITE = 3, 4
 _ACCEPTANCE = ("acceptance_rate", "mean_tree_accept")
 USED = (
     *(*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH, *_ACCEPTANCE),
-    *(*_ENERGY, *_LARGEST_ENERGY_ERROR, _DIVERGENT_ENERGY_ERROR),
+    *(*_ENERGY, *_LARGEST_ENERGY_ERROR, _DIVERGENT_ENERGY_ERROR, _ERROR_CODE, NOT_FINITE),
 )
 # The logs of CosmoSIS, BEAST, RevBayes and MrBayes hold the log density as an ordinary column.
 LOG_DENSITY_IN_LOGS = ("post", "posterior", "Posterior", "joint", "LnL", "lnLike")
@@ -126,7 +133,27 @@ def met_infinite_energy(draws: Draws) -> Flags | None:
         return np.asarray(~np.isfinite(_by_step(matches[0])).all(axis=2))
     if matches := _named(draws.stats, _LARGEST_ENERGY_ERROR, draws):
         return np.asarray(np.isposinf(_by_step(matches[0])).any(axis=2))
-    return None
+    return flagged(draws, [NOT_FINITE])
+
+
+def with_error_codes(draws: Draws) -> Draws:
+    """Take the numbers out of nutpie's messages, since only numbers go further."""
+    by_name = {variable.name: variable for variable in draws.stats}
+    if MESSAGE not in by_name:
+        return draws
+    messages = np.asarray(as_array(MESSAGE, by_name.pop(MESSAGE).values))
+    codes = np.zeros(messages.shape, np.int8)
+    if messages.dtype.kind in "OU":
+        for code in (GRADIENT_NOT_FINITE, DENSITY_NOT_FINITE):
+            codes[messages == f"Logp function returned error code: {code}"] = code
+    return replace(draws, stats=(*by_name.values(), unlabelled(_ERROR_CODE, codes)))
+
+
+def had_error(draws: Draws, code: int) -> Flags:
+    """Flag the transitions, (chain, draw), that are known to have ended with one of those codes."""
+    if matches := _named(draws.stats, [_ERROR_CODE], draws):
+        return np.asarray((_by_step(matches[0]) == code).any(axis=2))
+    return np.zeros((draws.chains, draws.length), dtype=bool)
 
 
 def acceptance(draws: Draws) -> Floats | None:

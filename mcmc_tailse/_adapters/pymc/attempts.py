@@ -11,6 +11,7 @@ from mcmc_tailse._adapters.chain_run import ChainRun, stored_attempts
 from mcmc_tailse._adapters.driver import Attempt, drive_attempts
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_best_sampler, build_sampler
+from mcmc_tailse._adapters.pymc.failed_start import naming_the_cause
 from mcmc_tailse._adapters.pymc.mends import mend_of, mended, propose_mend
 from mcmc_tailse._adapters.pymc.mends.rescaling import build_rescaled
 from mcmc_tailse._adapters.pymc.plan import Plan, make_plan
@@ -49,7 +50,7 @@ def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
     call = replace(call, rule=as_rule(call.rule))  # A wrong one should not wait for the compiler.
     internals.load_pymc(internals.ANY_SAMPLER)
     call = replace(call, progressbar=call.progressbar and not settings.quiet)
-    with call.storage.opened() as (sources, checkpoint):
+    with call.storage.opened() as (sources, checkpoint), naming_the_cause(model):
         with collector_paused():
             sampler, stored, seconds = _start(model, settings, call, sources)
         call = replace(call, budget=replace(call.budget, spent_seconds=seconds))
@@ -71,7 +72,7 @@ def _start(
         plan = make_plan(model, settings, max_draws)
         chooses = call.automatic and "nuts_sampler" not in settings.stated
         build = build_best_sampler if chooses else build_sampler
-        if not call.rescale:
+        if not call.rescale or plan.doubts:  # A pilot would only delay the verdict.
             return build(plan), None, 0.0
         sampler, seconds = build_rescaled(plan, build, call.budget, call.progressbar)
         return sampler, None, seconds
@@ -105,7 +106,7 @@ def _attempts(
         )
         calls_for_mend = partial(_calls_for_mend, plan, budget, began) if call.automatic else None
         checker = Checker(call.rule, call.give_up, calls_for_mend=calls_for_mend)
-        yield Attempt(run, checker, budget)
+        yield Attempt(run, checker, budget, doomed=checker.gives_up_on(plan.doubts))
 
         assert checker.latest is not None
         with collector_paused():

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._adapters.pymc.boundary import BoundarySearch
 from mcmc_tailse._adapters.pymc.labels import (
     JUDGED_STATS,
     labelled_draws,
@@ -69,6 +70,7 @@ class PyMCCallback:
         run = self._run
         if run is None or draw.chain >= len(run.traces) or run.traces[draw.chain] is not trace:
             run = self._start(trace)
+        self._ends[draw.chain] = draw.point
         length = len(trace) - run.tune
         if run.cores >= len(run.traces):
             stop = self._watch_all(run, length)
@@ -93,7 +95,9 @@ class PyMCCallback:
                 f"With cores={run.cores} and chains={chains}, stopping would lose the chains that "
                 f"wait for a core. Pass cores={chains} or cores=1, or use mt.sample_pymc."
             )
-        self._checker.validate(_draws(run, run.traces, 0))
+        self._search = BoundarySearch(run.traces[0].model)
+        self._ends: dict[int, Any] = {}  # the latest point of each chain
+        self._checker.validate(self._draws(run, run.traces, 0))
         self._due = self._checker.due(chains)
         self._planned: int | None = None
         self._gave_up = False
@@ -104,7 +108,7 @@ class PyMCCallback:
         if length < self._due or min(map(len, run.traces)) < run.tune + self._due:
             return False
         chains, due = len(run.traces), self._due
-        fetch = partial(_draws, run, run.traces, due)
+        fetch = partial(self._draws, run, run.traces, due)
         _without_raising(lambda: self._checker.poll(chains, due, fetch, run.draws))
         if self._checker.done:
             cut_traces(run.traces, run.tune + self._due)
@@ -115,7 +119,7 @@ class PyMCCallback:
 
     def _watch_in_turn(self, run: Sampling, chain: int, length: int) -> bool:
         if chain == 0 and length >= self._due:
-            pilot = assess(self._rule, _draws(run, run.traces[:1], length))
+            pilot = assess(self._rule, self._draws(run, run.traces[:1], length))
             needed = max(
                 _PLANNING_MARGIN * (pilot.projected_draws or math.inf) / len(run.traces),
                 length * _PLANNING_ESS / np.fmin.reduce(pilot.table["ess"]),
@@ -140,7 +144,16 @@ class PyMCCallback:
         if max(map(len, run.traces)) <= run.tune:
             return self._checker.report(None, Ending(End.FINISHED, "sampling ended during tuning"))
         traces, end = kept_traces(run.traces, run.tune)
-        return self._checker.report(_draws(run, traces, int(end) - run.tune), self._ending(run))
+        draws = self._draws(run, traces, int(end) - run.tune)
+        return self._checker.report(draws, self._ending(run))
+
+    def _draws(self, run: Sampling, traces: Sequence[Any], length: int) -> Draws:
+        model, span = traces[0].model, (run.tune, run.tune + length)
+        values = trace_values(traces, *span)
+        draws = labelled_draws(model, values, trace_stats(traces, JUDGED_STATS, *span))
+        draws = replace(draws, provenance=Provenance(tuning=run.tune))
+        ends = [self._ends[trace.chain] for trace in traces if trace.chain in self._ends]
+        return with_free_variables(self._search.offered_to(draws, values, ends), model)
 
     def _ending(self, run: Sampling) -> Ending:
         if min(map(len, run.traces)) < run.tune + (self._planned or run.draws):
@@ -151,14 +164,6 @@ class PyMCCallback:
         if self._planned:
             return Ending(End.FINISHED, "the length that the first chain planned was too short")
         return Ending(End.OUT_OF_DRAWS, f"the budget of draws={run.draws} ran out")
-
-
-def _draws(run: Sampling, traces: Sequence[Any], length: int) -> Draws:
-    span = run.tune, run.tune + length
-    stats = trace_stats(traces, JUDGED_STATS, *span)
-    draws = labelled_draws(traces[0].model, trace_values(traces, *span), stats)
-    draws = replace(draws, provenance=Provenance(tuning=run.tune))
-    return with_free_variables(draws, traces[0].model)
 
 
 def _without_raising(give_warning: Callable[[], object]) -> None:

@@ -26,6 +26,8 @@ from mcmc_tailse._variance.geyer import Geyer
 _UNREPORTED_STATS = ("warning", "tune", "in_warmup")
 _CACHES = ("_cache", "_tailse_")  # the beginnings of the names under which a model keeps them
 
+_STABILISING = ("canonicalize", "stabilize", "specialize")  # rewrites
+
 _KNOWN = "PyMC 5.28 or 6.5"
 _LABELLING = "backends.arviz.coords_and_dims_for_inferencedata"
 _CHECK_AFTERWARDS = "pm.sample, and then rule.check(idata)"
@@ -334,7 +336,7 @@ def log_densities(model: Any, stable: bool = True) -> PointFunction:
 
     The stable form has the rewrites with which samplers avoid overflow, as in log(1 - sigmoid(x)).
     """
-    rewrites = ("canonicalize", "stabilize", "specialize") if stable else ()
+    rewrites = _STABILISING if stable else ()
     factors = model.basic_RVs + model.potentials
     terms = zip(factors, model.logp(factors, sum=False), strict=True)
     return _unoptimised(model.value_vars, {factor.name: term for factor, term in terms}, rewrites)
@@ -361,6 +363,18 @@ def unconstrained_values(model: Any) -> PointFunction:
     # A transform may depend on an observed variable, which would otherwise be drawn afresh.
     data = {v: model.rvs_to_values[v].astype(v.dtype) for v in model.observed_RVs}
     return _unoptimised(model.free_RVs, outputs, givens=data, rebuild_strict=False)
+
+
+def gradient(model: Any) -> PointFunction:
+    """Give a function from a point to the log density's gradient in each continuous variable."""
+    import pytensor.tensor as pt
+    from pytensor.graph import rewrite_graph
+
+    values = model.continuous_value_vars
+    total = rewrite_graph(model.logp(), include=("canonicalize", "stabilize"))
+    slopes = pt.grad(total, values, disconnected_inputs="ignore")
+    names = (model.values_to_rvs[value].name for value in values)
+    return _unoptimised(model.value_vars, dict(zip(names, slopes, strict=True)), _STABILISING)
 
 
 def gradients(model: Any, variables: Sequence[Any]) -> PointFunction:

@@ -11,10 +11,10 @@ from mcmc_tailse._adapters.movable import FreeVariable, must_move
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._checkpoint.chunks import Arrays, is_text, stats_by_name
 from mcmc_tailse._input.draws import Draws, labelled
-from mcmc_tailse._input.stats import USED
+from mcmc_tailse._input.stats import MESSAGE, USED, with_error_codes
 from mcmc_tailse._messages import warn
 
-JUDGED_STATS = (*USED, "model_logp")
+JUDGED_STATS = (*USED, MESSAGE, "model_logp")
 
 
 def labelled_draws(
@@ -25,7 +25,7 @@ def labelled_draws(
         {**own, **((extra or {}).get(key) or {})}
         for key, own in zip(("coords", "dims"), internals.coords_and_dims(model), strict=True)
     )
-    return labelled(values, coords, dims).with_stats(stats_by_name(stats or {}))
+    return with_error_codes(labelled(values, coords, dims).with_stats(stats_by_name(stats or {})))
 
 
 def with_free_variables(draws: Draws, model: Any) -> Draws:

@@ -20,6 +20,7 @@ from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint
 from mcmc_tailse._checkpoint.stored_run import StoredRun
 from mcmc_tailse._input.mends import draws_set_aside
+from mcmc_tailse._input.stats import NOT_FINITE
 from mcmc_tailse._memory import draws_that_fit
 from mcmc_tailse._messages import warn
 
@@ -35,6 +36,8 @@ _FEWEST_DRAWS = 50
 _OWN_COPIES = 3  # of each draw: nutpie's, a snapshot's and the store's
 # The private field of a compiled model that makes a chain's start, under Numba and under JAX.
 _START_FIELDS = ("initial_point_func", "_make_initial_points")
+# Where a divergent trajectory ended. It has no such point if it met a number that is not finite.
+_END = "divergence_end"
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,9 @@ class NutpieSampler:
         self.plan, self._identity = plan, ModelIdentity(plan)
         self.notes: list[str] = []
         self._options, compiling = _options(plan)
+        # Only later versions say why a transition diverged.
+        self._lacks_messages = self._nutpie.__version__ == "0.16.8"
+        self._options |= {"store_divergences": True} if self._lacks_messages else {}
         # nutpie records the inputs unasked.
         names = [name for name in plan.recorded if name in plan.names or name not in plan.inputs]
         self._compiling = {"initial_points": settings.initvals} | compiling | {"var_names": names}
@@ -173,6 +179,8 @@ class NutpieSampler:
                 continue
             values = {name: _column(table, name, first) for name in names}
             recorded = {name: _column(records, name, first) for name in _scalars(records)}
+            if self._lacks_messages:
+                recorded[NOT_FINITE] = recorded["diverging"] & _is_null(records, _END, first)
             steps, tunings = table.num_rows, self._later_tunings
             store.add(restart.as_chunk(self.plan, chain, steps, values, recorded, tunings))
 
@@ -219,6 +227,10 @@ def _column(table: Any, name: str, first: int) -> Any:
         filler = "" if "string" in str(values.type) else pyarrow.scalar(0).cast(values.type)
         values = values.fill_null(filler)
     return np.array(values.to_numpy(zero_copy_only=False)).reshape(table.num_rows - first, *shape)
+
+
+def _is_null(table: Any, name: str, first: int) -> Any:
+    return np.array(pyarrow.array(table.column(name)).slice(first).is_null())
 
 
 def _scalars(table: Any) -> list[str]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._adapters.pymc.improper import improper_doubts
 from mcmc_tailse._adapters.pymc.settings import Settings
+from mcmc_tailse._input.draws import Doubt
 from mcmc_tailse._input.mends import Mends
 from mcmc_tailse._input.selection import select_names
 
@@ -19,6 +21,7 @@ class Plan:
     names: list[str]  # the variables that a rule may judge
     recorded: list[str]  # those, and any transformed ones
     max_draws: int  # for all attempts together
+    doubts: tuple[Doubt, ...] = ()  # that hold of any draws it could give
     mends: Mends = ()  # that have been applied to it
     view: Any = None  # the same model with other transforms, if a mend has made one
 
@@ -47,4 +50,4 @@ def make_plan(model: Any, settings: Settings, max_draws: int) -> Plan:
     recorded = list(names)
     if settings.idata_kwargs.get("include_transformed") and settings.var_names is None:
         recorded += [variable.name for variable in model.value_vars if variable.name not in names]
-    return Plan(model, settings, names, recorded, max_draws)
+    return Plan(model, settings, names, recorded, max_draws, improper_doubts(model))

@@ -11,6 +11,7 @@ import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import Groups, labels_to_store, made_by
 from mcmc_tailse._adapters.pymc import labels
+from mcmc_tailse._adapters.pymc.boundary import BoundarySearch
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.result_state import RENAMED_STATS, SAMPLED_GROUP
 from mcmc_tailse._adapters.store import ChainStore
@@ -32,6 +33,7 @@ class ModelResults:
         self._plan, self._surplus, self._postprocess = plan, surplus, postprocess
         self._options = plan.settings.idata_kwargs
         self._altered: list[str] = []  # the variables that the front end drops or changes
+        self._search = BoundarySearch(plan.sampled)
         self._began = time.monotonic()
 
     def _label(self, values: Arrays, stats: Arrays | None = None) -> Draws:
@@ -57,11 +59,13 @@ class ModelResults:
 
     def draws(self, store: ChainStore, length: int) -> Draws:
         first = store.warm_up
-        draws = self._label(*store.stacked(first, first + length, labels.JUDGED_STATS))
+        values, stats = store.stacked(first, first + length, labels.JUDGED_STATS)
+        draws = self._label(values, stats)
         if self._postprocess:
             shown = _postprocessed(self._postprocess, draws.to_dataset())
             draws = replace(read_piece(shown, Layout(piece=True)), stats=draws.stats, notes=())
-        return labels.with_free_variables(draws, self._plan.model)
+        draws = self._search.offered_to(draws, values, [s["point"] for s in store.states if s])
+        return labels.with_free_variables(draws, self._plan.model).with_doubts(*self._plan.doubts)
 
     def groups(self, store: ChainStore, length: int) -> Groups:
         model, chains = self._plan.model, store.whole_chains()

@@ -11,7 +11,9 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._input import keys, stats
+from mcmc_tailse._input.boundary import Beyond, Boundary
 from mcmc_tailse._input.draws import (
+    BOUNDARY_ATTR,
     DOUBTS_ATTR,
     ENSEMBLE_ATTR,
     FREE_ATTR,
@@ -178,6 +180,7 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         from_log=LOG_ATTR in dataset.attrs,
         library=str(dataset.attrs.get("inference_library", "")),
         seconds_per_draw=_pace(dataset.attrs, axes[1][1]),
+        boundary=_boundary(dataset.attrs),
         mends=from_stored(json.loads(dataset.attrs.get(MENDS_ATTR, "{}"))),
         provenance=Provenance.from_attrs(dataset.attrs, axes[1][1]),
         free=_free_variables(dataset, ensemble),
@@ -186,6 +189,13 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         read_errors={name: _without_sample_dims(name, dataset[name], dims) for name in missed},
         axes=axes,
     )
+
+
+def _boundary(attrs: Mapping[str, Any]) -> Boundary | None:
+    if BOUNDARY_ATTR not in attrs:
+        return None
+    beyond, variable = json.loads(attrs[BOUNDARY_ATTR])
+    return Boundary(Beyond(beyond), variable)
 
 
 def _pace(attrs: Any, numbers: Any) -> float | None:

@@ -6,13 +6,14 @@ How many divergences there are says little about their harm. Where they are says
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from mcmc_tailse._diagnostics.ranks import normal_scores
 from mcmc_tailse._diagnostics.sorting import sort_with_order
 from mcmc_tailse._input import stats
+from mcmc_tailse._input.boundary import Boundary
 from mcmc_tailse._input.draws import Draws, spaced
 from mcmc_tailse._types import Flags, Floats, Ints
 
@@ -75,17 +76,26 @@ class DivergencePattern:
     divergences: int  # those at a hard limit are not among them
     share: float
     at_limit: int
-    shows_limits: bool  # whether this sampler's statistics can tell those apart
     frequent: bool
     gathered: ParameterTail | None
     stalls: Stalls | None
     beyond_doubt: bool  # whether more draws could not acquit the run
     neck: ParameterTail | None  # where it fails, if that is high in the log density, as in a funnel
+    boundary: Boundary | None = None  # what a driver has found beside them
+    may_be_at_limit: bool = False  # whether nothing shows if they are
+    gradient_fails: bool = False  # whether the sampler says so of most of them
+
+    @property
+    def fault(self) -> Boundary | None:
+        """A numerical failure of the model, if the sampler meets it more than rarely."""
+        is_fault = self.boundary and not self.boundary.is_limit and self.share > _RARE
+        return self.boundary if is_fault else None
 
     @property
     def harmful(self) -> bool:
         """Whether there are divergences, and they may bias the estimates."""
-        return bool(self.divergences and (self.frequent or self.gathered or self.stalls))
+        signs = (self.frequent, self.gathered, self.stalls, self.fault)
+        return bool(self.divergences and any(signs))
 
 
 def divergence_pattern(draws: Draws) -> DivergencePattern | None:
@@ -95,10 +105,41 @@ def divergence_pattern(draws: Draws) -> DivergencePattern | None:
     lp = stats.log_density(draws)
     draws = draws.set_apart(stats.NEVER_PARAMETERS)  # A table may hold them among its variables.
     stayed = _stayed(draws, lp)
-    not_finite = stats.met_infinite_energy(draws)
-    at_limit = np.zeros_like(diverged) if not_finite is None else not_finite & diverged
-    if at_limit.sum() < _NEARLY_ALL * diverged.sum() or stayed.mean() > 1 - _LEAST_MOVING:
-        at_limit = np.zeros_like(diverged)
+    nowhere = np.zeros_like(diverged)
+    if (not_finite := stats.met_infinite_energy(draws)) is None:
+        # Nothing can be excused, but the cause of a refusal can still be named.
+        pattern = _pattern(draws, lp, stayed, diverged, nowhere)
+        boundary = _boundary(draws) if pattern.frequent else None
+        return replace(pattern, boundary=boundary, may_be_at_limit=True)
+    not_finite = not_finite & diverged
+    if not_finite.sum() < max(_NEARLY_ALL * diverged.sum(), _FEWEST_GATHERED):
+        return _pattern(draws, lp, stayed, diverged, nowhere)
+
+    if (boundary := _boundary(draws)) is None:
+        at_limit = stats.had_error(draws, stats.DENSITY_NOT_FINITE) & diverged
+    else:
+        at_limit = not_finite if boundary.is_limit else nowhere
+    if stayed.mean() > 1 - _LEAST_MOVING:
+        at_limit = nowhere
+    unexplained = not_finite & ~at_limit
+    of_gradient = stats.had_error(draws, stats.GRADIENT_NOT_FINITE) & unexplained
+    rest = (diverged & ~at_limit).sum()
+    return replace(
+        _pattern(draws, lp, stayed, diverged, at_limit),
+        boundary=boundary,
+        may_be_at_limit=boundary is None and bool(unexplained.sum() > _MOSTLY * rest),
+        gradient_fails=boundary is None and bool(of_gradient.sum() > _MOSTLY * rest),
+    )
+
+
+def _boundary(draws: Draws) -> Boundary | None:
+    return draws.find_boundary() if draws.find_boundary else draws.boundary
+
+
+def _pattern(
+    draws: Draws, lp: Floats | None, stayed: Flags, diverged: Flags, at_limit: Flags
+) -> DivergencePattern:
+    """Study the divergences that are not ``at_limit``. Flags are (chain, draw)."""
     halves = np.array_split(diverged & ~at_limit, 2, axis=1)
     # From here on, the chains are end to end.
     diverged, stayed = (diverged & ~at_limit).ravel(), (stayed & ~at_limit).ravel()
@@ -119,7 +160,6 @@ def divergence_pattern(draws: Draws) -> DivergencePattern | None:
         divergences=count,
         share=share,
         at_limit=int(at_limit.sum()),
-        shows_limits=not_finite is not None,
         frequent=share > _FREQUENT,
         gathered=gathered,
         stalls=stalls,

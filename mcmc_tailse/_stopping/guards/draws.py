@@ -5,6 +5,7 @@ import numpy as np
 from mcmc_tailse._diagnostics.problems import Problem, describe_problems
 from mcmc_tailse._diagnostics.rounding import MORE_DIGITS
 from mcmc_tailse._input.burn_in import UNSETTLED
+from mcmc_tailse._input.improper import is_of_improper
 from mcmc_tailse._messages import spell
 from mcmc_tailse._stopping.guards.guard import Guard, Rank, Shortfall
 from mcmc_tailse._stopping.guards.limits import PATIENCE, Limits
@@ -52,7 +53,9 @@ UNDEFINED_TARGET = Guard("undefined target", _undefined_target, switch=None)
 
 
 def _doubtful_draws(limits: Limits, measures: Measures) -> Shortfall | None:
-    if not (doubts := [doubt for doubt in measures.draws.doubts if doubt != UNSETTLED]):
+    # These two have guards of their own.
+    doubts = [d for d in measures.draws.doubts if d != UNSETTLED and not is_of_improper(d)]
+    if not doubts:
         return None
     # A false alarm about the layout may pass, so it must not end a run.
     lasting = [doubt for doubt in doubts if not doubt.of_layout]

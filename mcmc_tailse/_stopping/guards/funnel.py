@@ -70,12 +70,18 @@ def _explain_divergences(draws: Draws, pattern: DivergencePattern) -> str:
             f"{first} the parameters on similar scales, give them tighter priors, or "
             "reparameterise the model."
         )
-    if pattern.shows_limits:
-        return text
-    return (
-        f"{text} If they only mark a hard limit that you gave the log density on purpose, they do "
-        f"no harm: allow them with {spell(refuse_divergent=False)}."
+    return f"{text} {if_at_a_limit(draws)}" if pattern.may_be_at_limit else text
+
+
+def if_at_a_limit(draws: Draws) -> str:
+    """Say what to do about divergences that may mark a hard limit."""
+    text = (
+        "If they only mark a hard limit that you gave the log density on purpose, they do no harm: "
+        f"allow them with {spell(refuse_divergent=False)}."
     )
+    if draws.library in ("pymc", "nutpie") and not draws.free:  # Our drivers have looked already.
+        return f"{text} Or sample with mt.sample, which looks at the model to find out."
+    return text
 
 
 DIVERGENCES = Guard(
@@ -190,7 +196,7 @@ def explain_allowed_divergences(draws: Draws, pattern: DivergencePattern) -> str
         tail = pattern.gathered or (pattern.stalls and pattern.stalls.tail)
         where = f", and fails {tail}" if tail else ""
         cure = "Reparameterise"
-        if not pattern.shows_limits:
+        if pattern.may_be_at_limit:
             cure = "Unless they only mark a hard limit of the model, reparameterise"
         return (
             f"{had}{where}, so the estimates may be biased, however precise. {cure} the "

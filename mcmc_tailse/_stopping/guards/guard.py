@@ -47,6 +47,7 @@ class Condition:
     warns_after: int | None = None  # draws in each chain, burn-in included
     # Whether it mimics heavy tails and the like, so that the notes on those would mislead.
     distorts_targets: bool = False
+    hides: tuple["Condition", ...] = ()  # those that would mistake its fault for their own
 
 
 GOAL = Condition("", rank=Rank.LENGTH, firm_projection=True)  # the rule's own width or ESS
@@ -89,7 +90,6 @@ class Guard(Condition):
     _: KW_ONLY
     switch: str | None  # the argument of a rule that turns it off, if any does
     evidence: tuple[Evidence, ...] = ()  # what its test finds in ``Measures.evidence``
-    hides: tuple["Guard", ...] = ()  # those that would mistake its fault for their own
 
     def apply(self, limits: Limits, measures: Measures) -> Shortfall | None:
         """Test the run, unless the rule has turned this guard off or does not have it."""

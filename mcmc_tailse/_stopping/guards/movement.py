@@ -142,7 +142,7 @@ IMMOBILE_VARIABLES = Guard(
 
 
 def _walkers_in_a_subspace(limits: Limits, measures: Measures) -> Shortfall | None:
-    if not (tied := _find_tied_coordinates(measures.recorded)):
+    if not (tied := find_tied_coordinates(measures.recorded)):
         return None
     return Shortfall(
         f"the walkers span only a subspace of {list_names(tied)}",
@@ -156,7 +156,7 @@ def _walkers_in_a_subspace(limits: Limits, measures: Measures) -> Shortfall | No
     )
 
 
-def _find_tied_coordinates(recorded: Draws) -> list[str]:
+def find_tied_coordinates(recorded: Draws) -> list[str]:
     """Name the coordinates that keep an exact linear relation, which walkers can never break."""
     free = tuple(v for v in recorded.variables if v.name in recorded.free)
     coordinates = replace(recorded, variables=free)

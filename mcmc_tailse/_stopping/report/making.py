@@ -10,9 +10,10 @@ from mcmc_tailse._input import stats
 from mcmc_tailse._input.burn_in import UNSETTLED, with_thinning
 from mcmc_tailse._input.draws import DOUBTS_ATTR, PACE_ATTR, Draws
 from mcmc_tailse._stopping.assessment import Assessment
+from mcmc_tailse._stopping.guards.funnel import pattern_of
 from mcmc_tailse._stopping.measure.measures import Measures
 from mcmc_tailse._stopping.report.answer import answer_of
-from mcmc_tailse._stopping.report.details import NOT_REACHED, REACHED, ReportDetails
+from mcmc_tailse._stopping.report.details import NOT_REACHED, REACHED, Note, ReportDetails, Role
 from mcmc_tailse._stopping.report.ending import Ending
 from mcmc_tailse._stopping.report.methods import name_estimator
 from mcmc_tailse._stopping.report.notes import mend_notes, notes_of
@@ -50,14 +51,18 @@ def make_report(
 
 def report_of_no_draws(burn_in: Draws | None, ending: Ending | None) -> Report:
     """Describe a run that has made nothing but its ``burn_in``, if that."""
-    reason = NOT_REACHED + "; ".join([*([ending.clause] if ending else []), "there are no draws"])
+    doubts = burn_in.lasting_doubts if burn_in else []
+    clauses = [ending.clause if ending else "", *(d.cause for d in doubts), "there are no draws"]
+    reason = NOT_REACHED + "; ".join(filter(None, clauses))
     if burn_in is None:
         return Report(False, reason, 0, 0)
     divergences = stats.count_flagged(burn_in, stats.DIVERGING)
     report = Report(
         False, reason, 0, burn_in.chains, divergences=divergences, burn_in=burn_in.length
     )
-    return with_notes(report, mend_notes(burn_in))
+    return with_notes(
+        report, [*(Note(d.remedy, Role.REMEDY) for d in doubts), *mend_notes(burn_in)]
+    )
 
 
 def as_check(assessment: Assessment) -> Check:
@@ -111,5 +116,8 @@ def _details(
 
 def _attrs(measures: Measures) -> dict[str, Any]:
     of_burn_in = [each for each in measures.draws.doubts if each.curable and each != UNSETTLED]
-    doubts = {DOUBTS_ATTR: json.dumps(of_burn_in)} if of_burn_in else {}
-    return measures.recorded.sampler_attrs() | doubts
+    kept = list(dict.fromkeys([*measures.recorded.doubts, *of_burn_in]))
+    doubts = {DOUBTS_ATTR: json.dumps(kept)} if kept else {}
+    pattern = pattern_of(measures)
+    recorded = replace(measures.recorded, boundary=pattern.boundary if pattern else None)
+    return recorded.sampler_attrs() | doubts

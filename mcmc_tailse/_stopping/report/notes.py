@@ -8,7 +8,7 @@ import numpy as np
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import AT_COMMAND_LINE, spell
 from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.guards.funnel import is_of_divergences, pattern_of
+from mcmc_tailse._stopping.guards.funnel import DIVERGENCES, is_of_divergences, pattern_of
 from mcmc_tailse._stopping.guards.guard import Rank
 from mcmc_tailse._stopping.guards.mixing import PUBLISHED_R_HAT
 from mcmc_tailse._stopping.measure.measures import Measures
@@ -50,7 +50,10 @@ def mend_notes(draws: Draws) -> list[Note]:
 def about_sampler(assessment: Assessment) -> Iterator[str]:
     """Pass on what the sampler recorded, beyond what the remedies say."""
     measures = assessment.measures
-    explained = assessment.diagnose and any(map(is_of_divergences, assessment.shortfalls))
+    explained = assessment.diagnose and any(
+        is_of_divergences(each) or DIVERGENCES in each.condition.hides
+        for each in assessment.shortfalls
+    )
     return sampler_notes(measures.recorded, pattern_of(measures), explained)
 
 

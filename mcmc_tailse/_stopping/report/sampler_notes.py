@@ -20,11 +20,7 @@ def sampler_notes(
     if pattern and pattern.divergences and not explained:
         yield explain_allowed_divergences(draws, pattern)
     if pattern and pattern.at_limit:
-        yield (
-            f"The sampler had {count_divergences(pattern.at_limit)} where the log density or its "
-            "gradient is not finite. If you gave the model a hard limit there on purpose, they do "
-            "no harm. If not, the sampler is kept out of part of the posterior."
-        )
+        yield _explain_limit(pattern)
     deep = stats.flagged(draws, stats.AT_MAX_DEPTH)
     if deep is not None and deep.size and deep.mean() > _NOTABLE_DEPTH_SHARE:
         yield (
@@ -42,3 +38,16 @@ def sampler_notes(
             "or give its scales tighter priors."
         )
     yield from draws.notes
+
+
+def _explain_limit(pattern: DivergencePattern) -> str:
+    had = f"The sampler had {count_divergences(pattern.at_limit)}"
+    if pattern.boundary:
+        return (
+            f"{had} at the hard limit that {pattern.boundary.variable} sets, where the posterior "
+            "ends. They do no harm."
+        )
+    return (
+        f"{had} where the log density is not finite, though its gradient is. That marks a hard "
+        "limit, which does no harm if you gave it to the model on purpose."
+    )
