@@ -1,7 +1,8 @@
 """What the log density says of where the chains have been.
 
-A place's share of the posterior is its height times its volume, so a low place counts for nothing
-only if it is not much wider than the high one. ``docs/method.md`` states each test.
+A place's share of the posterior is its height times its volume, and its pull on an estimate grows
+with its distance. So a low place counts for nothing only if it is neither much wider than the high
+one nor very far from it. ``docs/method.md`` states each test.
 """
 
 import math
@@ -15,11 +16,12 @@ from mcmc_tailse._types import Flags, Floats, Ints
 
 _FEWEST_DRAWS = 16
 _SETTLING_STEPS = 100  # Until then, some walkers lag behind in many a healthy run.
-NEGLIGIBLE = 10.0  # minus the log of a share of the posterior that changes no estimate
-_STRAY_SDS = 3.0
+NEGLIGIBLE = 10.0  # minus the log of a share of the posterior that changes no estimate nearby
+_HARMLESS_REACH = 5.0  # the log of the squared distance, in sds, that still counts as nearby
+_STRAY_SDS, _HOME_SDS = 3.0, 6.0
 _STILL_CLIMBING = 0.1  # of the gap, gained in a quarter of the run
 _NEW_RECORD = 5.0  # log units above the earlier record, besides one sd
-_NOTABLE = math.log(100)  # a place that holds 1% as much as the other
+_NOTABLE = math.log(100)  # a place that adds 1% to the mass, or to a variance
 _FEWEST_IN_STAY, _FEWEST_MOVES_IN_STAY = 40, 8
 _MOST_CHAINS_TRIED = 8
 _LEAST_ROOM = 0.1  # of a place beside the kept draws, in sds, for its height alone to speak
@@ -35,6 +37,7 @@ class Strays:
     chains: tuple[int, ...]
     log_density: float  # the usual one of the highest of them
     others: float  # that of the other chains
+    home: tuple[int, ...]  # those of them that had arrived for all of the time
 
 
 @dataclass(frozen=True)
@@ -61,19 +64,25 @@ def find_strays(draws: Draws) -> Strays | None:
     if (high := _upper_group(late, usual)) is None:
         return None
     others, strays = float(np.median(usual[high])), []
+    sd = _robust_sd(late[high])
+    # A chain that was still on its way in would make the others' place look far wider than it is.
+    home = np.flatnonzero(high & (late.min(axis=1) > others - NEGLIGIBLE - _HOME_SDS * sd))
     # Each dimension adds about a half to the variance of the log density, recorded or not.
-    unseen = max(2 * _robust_sd(late[high]) ** 2 - draws.size, 0) * math.log(_UNSEEN_WIDTH)
+    unseen = max(2 * sd**2 - draws.size, 0) * math.log(_UNSEEN_WIDTH)
     for chain in np.flatnonzero(highest < usual[high].min() - NEGLIGIBLE).tolist():
         if usual[chain] > -np.inf:
             gap = others - usual[chain]
             earlier, later = (np.median(part) for part in np.array_split(late[chain], 2))
-            if later - earlier > _STILL_CLIMBING * gap:
+            if not home.size or later - earlier > _STILL_CLIMBING * gap:
                 continue  # That is burn-in.
-            volume = _most_log_volume(draws.after(half), chain, np.flatnonzero(high))
-            if gap - volume - unseen < NEGLIGIBLE:
+            own, theirs = places_of(draws.after(half), chain, home)
+            volume = _most_log_volume(own, theirs, draws.ensemble)
+            if gap - volume - unseen - leverage(own, theirs) < NEGLIGIBLE:
                 continue
         strays.append(chain)
-    return Strays(tuple(strays), float(usual[strays].max()), others) if strays else None
+    if not strays:
+        return None
+    return Strays(tuple(strays), float(usual[strays].max()), others, tuple(home.tolist()))
 
 
 def medians(lp: Floats) -> Floats:
@@ -97,18 +106,60 @@ def _upper_group(lp: Floats, usual: Floats) -> Flags | None:
     return None
 
 
-def _most_log_volume(draws: Draws, chain: int, others: Ints) -> float:
-    """Bound from above the log of how much more room a chain has than the others."""
+def places_of(draws: Draws, chain: int, others: Ints) -> tuple[Floats, Floats]:
+    """Give a few draws of one chain and of some others, each as (parameter, chain, draw)."""
     own = draws.at(np.array([chain]), spaced(0, draws.length, _SAMPLE))
     few = others[spaced(0, others.size, 16)]
-    ratios = _log_sd_ratios(own, draws.at(few, spaced(0, draws.length, _SAMPLE // 2)))
-    wider = np.maximum(ratios, 0)
+    return own, draws.at(few, spaced(0, draws.length, _SAMPLE // 2))
+
+
+def leverage(own: Floats, others: Floats) -> float:
+    """Give the log of how much smaller a place's share must be, because it lies so far away."""
+    return max(_log_reach(own, others) - _HARMLESS_REACH, 0)
+
+
+def _log_reach(own: Floats, others: Floats) -> float:
+    """Give the log of a place's largest squared distance from the others, in their sds.
+
+    Its share, times this, is the share by which it changes a variance.
+    """
+    with np.errstate(all="ignore"):
+        spread = np.sqrt(others.var(axis=2).mean(axis=1))
+        distance = np.abs(own - others.mean(axis=(1, 2), keepdims=True)).mean(axis=(1, 2))
+        ratios = np.nan_to_num(distance[spread > 0] / spread[spread > 0], nan=np.inf)
+    return 2 * math.log(min(ratios.max(initial=1), np.finfo(float).max))
+
+
+def _most_log_volume(own: Floats, others: Floats, ensemble: bool) -> float:
+    """Bound from above the log of how much more room a chain has than the others."""
+    wider = np.maximum(_log_sd_ratios(own, others, ensemble), 0)
     # A lone walker moves mostly along the line to the others, and shows its room only there.
-    return float(wider.size * wider.max(initial=0) if draws.ensemble else wider.sum())
+    return float(wider.size * wider.max(initial=0) if ensemble else wider.sum())
 
 
-def _log_sd_ratios(own: Floats, others: Floats) -> Floats:
+def _on_roomiest_scale(own: Floats, others: Floats) -> tuple[Floats, Floats]:
+    """Take the log or the logit of each parameter that allows it, if ``own`` is then wider.
+
+    Most samplers record a density on such a scale, and do not say for which parameters.
+    """
+    from scipy.special import logit
+
+    def room(one: Floats, other: Floats) -> Floats:
+        return np.asarray(one.var(axis=2).mean(axis=1) / other.var(axis=2).mean(axis=1))
+
+    best = own, others
+    with np.errstate(all="ignore"):  # A scale that a parameter does not allow gives it NaN.
+        for scale in (np.log, logit):
+            scaled = scale(own), scale(others)
+            better = (room(*scaled) > room(*best))[:, None, None]
+            best = np.where(better, scaled[0], best[0]), np.where(better, scaled[1], best[1])
+    return best
+
+
+def _log_sd_ratios(own: Floats, others: Floats, ensemble: bool) -> Floats:
     """Compare two places, each given as (parameter, chain, draw), direction by direction."""
+    if not ensemble:  # Walkers move on the scale that they record.
+        own, others = _on_roomiest_scale(own, others)
     own, others = (
         (x - x[..., :1] - (x - x[..., :1]).mean(axis=2, keepdims=True)).reshape(len(x), -1)
         for x in (own, others)
@@ -163,6 +214,7 @@ class _Stay:
     end: int
     place: float
     roomy: bool  # whether it spread out there, unlike walkers that start in a tight ball
+    settled: bool  # whether it neither moved on nor spread further
 
 
 def after_burn_in(targets: Draws, whole: Draws, burn_in: int) -> Draws:
@@ -174,6 +226,7 @@ def after_burn_in(targets: Draws, whole: Draws, burn_in: int) -> Draws:
     if burn_in < _FEWEST_IN_STAY:
         return kept
     lp, parameters = stats.log_density(whole), targets.set_apart(stats.NEVER_PARAMETERS)
+    notes = []
     for stay in _stays(parameters, burn_in, lp):
         if lp is None and not stay.roomy:
             continue
@@ -197,7 +250,13 @@ def after_burn_in(targets: Draws, whole: Draws, burn_in: int) -> Draws:
                 "rule the mode out in the prior."
             )
             return kept.with_doubts(Doubt("the burn-in cut away a mode", remedy, curable=True))
-    return kept
+        if stay.settled and there > usual - _NOTABLE and not whole.ensemble:
+            notes.append(
+                f"{seen} The burn-in has cut it away. It is as high as the rest, but seems too "
+                "narrow to matter. If it lies against a bound of that parameter, it may be wide on "
+                "the sampler's scale, and the estimates then leave out part of the posterior."
+            )
+    return kept.with_notes(*notes[:1])
 
 
 def _stays(whole: Draws, burn_in: int, lp: Floats | None) -> list[_Stay]:
@@ -226,9 +285,25 @@ def _stays(whole: Draws, burn_in: int, lp: Floats | None) -> list[_Stay]:
             own, later = np.asarray(column[chain, :end], float), column[:, burn_in:]
             place = float(np.median(own))
             if place > later.max() if above else place < later.min():
-                roomy = _robust_sd(own) >= _LEAST_ROOM * _robust_sd(kept[parameter])
-                stays.append(_Stay(chain, parameter, end, place, roomy))
+                room = _room(own, kept[parameter], whole.ensemble)
+                stays.append(_Stay(chain, parameter, end, place, *room))
     return stays
+
+
+def _room(own: Floats, kept: Floats, ensemble: bool) -> tuple[bool, bool]:
+    """Say of a stay in one parameter whether it is roomy, and whether it has settled."""
+    if _robust_sd(own) >= _LEAST_ROOM * _robust_sd(kept):
+        return True, _has_settled(own)
+    if not ensemble:
+        own, kept = (x.ravel() for x in _on_roomiest_scale(own[None, None], kept[None, None]))
+    settled = _has_settled(own)
+    return settled and _robust_sd(own) >= _LEAST_ROOM * _robust_sd(kept), settled
+
+
+def _has_settled(stay: Floats) -> bool:
+    earlier, later = np.array_split(stay[stay.size // 5 :], 2)
+    narrower, wider = sorted(map(_robust_sd, (earlier, later)))
+    return bool(abs(np.median(later) - np.median(earlier)) < narrower and wider < 2 * narrower)
 
 
 def _end_of_stay(distance: Floats, moment: int) -> int | None:
@@ -242,10 +317,10 @@ def _end_of_stay(distance: Floats, moment: int) -> int | None:
 
 
 def _could_matter(whole: Draws, burn_in: int, stay: _Stay, gap: float, sd: float) -> bool:
-    """Whether a place that is lower by ``gap`` is about as high, or else holds notable mass."""
+    """Whether a place that is lower by ``gap`` is about as high, or else can move a target."""
     if stay.roomy and abs(gap) < _NOTABLE + sd / 2:
         return True
     own = whole.at(np.array([stay.chain]), spaced(stay.end // 5, stay.end * 9 // 10, _SAMPLE))
     kept = whole.at(spaced(0, whole.chains, 16), spaced(burn_in, whole.length, _SAMPLE // 2))
-    ratios = _log_sd_ratios(own, kept)
-    return bool(gap - ratios[np.isfinite(ratios)].sum() < _NOTABLE)
+    ratios = _log_sd_ratios(own, kept, whole.ensemble)
+    return bool(gap - ratios[np.isfinite(ratios)].sum() - _log_reach(own, kept) < _NOTABLE)

@@ -11,7 +11,7 @@ from enum import Enum, auto
 import numpy as np
 
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._input.log_density import NEGLIGIBLE, medians
+from mcmc_tailse._input.log_density import NEGLIGIBLE, leverage, medians
 from mcmc_tailse._types import Flags, Floats
 
 _BALL = 0.01  # of the spread of the other walkers
@@ -72,9 +72,12 @@ class Mass(Enum):
 
 
 def probe(
-    log_prob: Callable[[Floats], Floats], stray: Floats, home: Region, seed: int
+    log_prob: Callable[[Floats], Floats], stray: Floats, home: Region, pull: float, seed: int
 ) -> Generator[None, None, tuple[Mass, Region]]:
-    """Run an ensemble from around a point. It yields after each step, so that it can be stopped."""
+    """Run an ensemble from around a point. It yields after each step, so that it can be stopped.
+
+    ``pull`` is the point's `leverage` on the targets, of which the probe sees only the coordinates.
+    """
     emcee, rng = import_extra("emcee", "emcee"), np.random.default_rng(seed)
     size = stray.size
     walkers = max(_FEWEST_WALKERS, _WALKERS_PER_PARAMETER * size)
@@ -88,13 +91,13 @@ def probe(
             yield
         state = sampler.get_last_sample()
         whole = Region(sampler.get_chain(), sampler.get_log_prob())
-        mass = _weigh(whole, home)
+        mass = _weigh(whole, home, pull)
         if mass is Mass.NEGLIGIBLE:
             break
     return mass, whole.part(slice(sampler.iteration // 2, None))
 
 
-def _weigh(probed: Region, home: Region) -> Mass:
+def _weigh(probed: Region, home: Region, pull: float) -> Mass:
     """Compare the later half of a probe with home, and with the quarter before it."""
     away = ~home.holds(probed.coords[-1], probed.log_prob[-1])
     if not away.any():
@@ -111,6 +114,7 @@ def _weigh(probed: Region, home: Region) -> Mass:
     # Each walker's own spread counts, since the gaps between any other modes hold no mass.
     own = Region(home.coords - home.coords.mean(axis=0), home.log_prob)
     log_share = heights[1] - np.median(home.log_prob) + max(volumes[1] - own.log_volume, 0)
+    log_share += max(pull, leverage(probed.part(halves[1], away).coords.T, home.coords.T))
     if log_share + _EXTRAPOLATION * growth < -NEGLIGIBLE:
         return Mass.NEGLIGIBLE
     settled = away.all() and growth < _SETTLED

@@ -122,7 +122,10 @@ class EmceeRun(Run):
         first, search = max(self.forced_burn_in, self._untrusted), strays.StraySearch()
         if first < self._stored:
             search = yield from strays.look(
-                self._region(first), lambda coords: self._evaluate(coords)["lp"], self._stored
+                self._region(first),
+                lambda: self._named().after(first),
+                lambda coords: self._evaluate(coords)["lp"],
+                self._stored,
             )
         if search.strays:
             self._steps = iter(())
@@ -152,11 +155,14 @@ class EmceeRun(Run):
             if isinstance(rows := vars(backend).get(name), np.ndarray):
                 setattr(backend, name, rows[: backend.iteration])
 
+    def _named(self) -> Draws:
+        stored = map(self._sampler.get_value, ("chain", "log_prob", "blobs"))
+        return self._naming.draws(*stored).head(self.length)
+
     def draws(self) -> Draws | None:
         if not self._stored:
             return None
-        stored = map(self._sampler.get_value, ("chain", "log_prob", "blobs"))
-        draws = self._naming.draws(*stored).head(self.length).with_doubts(*self._doubts)
+        draws = self._named().with_doubts(*self._doubts)
         provenance = Provenance(thinning=self._options["thin_by"])
         mends = tuple(move.record() for move in self._moves)
         return replace(draws, mends=mends, provenance=provenance)

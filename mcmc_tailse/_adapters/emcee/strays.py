@@ -1,7 +1,7 @@
 """Move stray walkers in among the others, and find such moves again in a stored run.
 
 A move is stored as a step of its own, in which each stray lands exactly on an earlier place of
-another walker. No other step does that, so any backend shows its moves without further records.
+another walker. So any backend shows its moves without further records.
 """
 
 import math
@@ -13,8 +13,8 @@ import numpy as np
 
 from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.probe import Mass, Region, probe
-from mcmc_tailse._input.draws import Doubt
-from mcmc_tailse._input.log_density import find_strays, medians
+from mcmc_tailse._input.draws import Doubt, Draws
+from mcmc_tailse._input.log_density import NEGLIGIBLE, find_strays, leverage, medians, places_of
 from mcmc_tailse._input.mends import STRAYS_MOVED, MendRecord
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
@@ -66,24 +66,28 @@ def next_look(steps: int) -> int:
 
 
 def look(
-    run: Region, log_prob: Callable[[Floats], Floats], seed: int
+    run: Region, targets: Callable[[], Draws], log_prob: Callable[[Floats], Floats], seed: int
 ) -> Generator[None, None, StraySearch]:
-    """Find the walkers that seem to be strays, and probe their places. It yields between steps."""
+    """Find the walkers that seem to be strays, and probe their places. It yields between steps.
+
+    ``targets`` gives the same steps, with all that is derived from them.
+    """
     seeming = find_strays(Naming(None, None, None).draws(run.coords, run.log_prob, None))
     if seeming is None:
         return StraySearch()
     steps, walkers, size = run.coords.shape
-    home = run.part(slice(steps // 2, None), ~np.isin(np.arange(walkers), seeming.chains))
-    home = home.part(slice(None), np.asarray(np.isfinite(home.log_prob).all(axis=0)))
+    home = run.part(slice(steps // 2, None), np.isin(np.arange(walkers), seeming.home))
     if home.coords.shape[1] <= size + 1:  # So few cannot show their own volume.
         return StraySearch()
+    late = targets().after(steps // 2)
     strays: list[int] = []
     negligible: list[Region] = []
     for walker in seeming.chains:
         coords, height = run.coords[-1, [walker]], run.log_prob[-1, [walker]]
         if height > -np.inf and not any(region.holds(coords, height) for region in negligible):
+            pull = leverage(*places_of(late, walker, np.array(seeming.home)))
             try:
-                mass, region = yield from probe(log_prob, coords[0], home, seed + walker)
+                mass, region = yield from probe(log_prob, coords[0], home, pull, seed + walker)
             except (ArithmeticError, ValueError):  # The function, or a covariance, fails out there.
                 return StraySearch(unsure=True)
             if mass is Mass.NOTABLE:
@@ -101,9 +105,9 @@ def _another_mode(walker: int, mode: Region, home: Region) -> Doubt:
         f"walker {walker} is near another mode",
         f"Walker {walker} stays far below the others, but walkers that we started around it found "
         f"a mode with a log density of about {mode.height:,.1f}, against {home.height:,.1f}. For "
-        "its width, it may hold a real share of the posterior, so the walker was not moved. Use a "
-        "sampler that moves between modes, such as parallel tempering, or rule the mode out in the "
-        "prior.",
+        "its width and its distance, it may change the estimates, so the walker was not moved. Use "
+        "a sampler that moves between modes, such as parallel tempering, or rule the mode out in "
+        "the prior.",
     )
 
 
@@ -128,17 +132,26 @@ def moved_state(sampler: Any, strays: tuple[int, ...], since: int) -> Any:
 
 
 def stored_moves(run: Region) -> list[Move]:
-    """Find the steps in which every walker that moved rose to an earlier place of another."""
+    """Find the steps in which every walker that moved rose to an earlier place of another.
+
+    On a lattice a sampler does that by itself. So the step must also follow one of our looks, and
+    the walkers must have lain far below the others until then.
+    """
     log_prob, walkers = run.log_prob, run.log_prob.shape[1]
     _, first, which = np.unique(log_prob.ravel(), return_index=True, return_inverse=True)
     first_step = (first[which] // walkers).reshape(log_prob.shape)  # that had each value
     changed, rose = log_prob[1:] != log_prob[:-1], log_prob[1:] > log_prob[:-1]
     seen_before = first_step[1:] < np.arange(1, len(log_prob))[:, None]
-    moves = []
+    moves: list[Move] = []
     for step in 1 + np.flatnonzero(
         changed.any(axis=1) & (changed == (rose & seen_before)).all(axis=1)
     ):
-        moved = np.flatnonzero(changed[step - 1])
+        moved, since = np.flatnonzero(changed[step - 1]), moves[-1].steps if moves else 0
+        if step - since != next_look(step - since - 1):
+            continue
+        lately = log_prob[max((since + step) // 2, step - _FIRST_LOOK // 2) : step]
+        if not lately[:, moved].max() < medians(lately.T).max() - NEGLIGIBLE:
+            continue
         earlier = run.coords[:step, ~changed[step - 1]]
         if all((earlier == run.coords[step, walker]).all(axis=2).any() for walker in moved):
             gap = np.median(log_prob[step]) - log_prob[step - 1, moved].max()

@@ -169,6 +169,33 @@ def draws_noise(model: Any) -> bool:
     return any(type(variable.type).__name__ == "RandomGeneratorType" for variable in variables)
 
 
+def free_parents(variables: Sequence[Any], model: Any) -> list[str]:
+    """Name the free variables from which these are computed, in the model's order."""
+    from pytensor.graph.traversal import ancestors
+
+    sources = set(ancestors(variables, blockers=model.basic_RVs))
+    return [each.name for each in model.free_RVs if each in sources]
+
+
+def is_custom(variable: Any) -> bool:
+    """Whether its distribution is the user's own, or another library's."""
+    kind = type(variable.owner.op)
+    is_ours = kind.__module__.startswith(("pymc.", "pytensor."))
+    return not is_ours or any(
+        base.__module__ == "pymc.distributions.custom" for base in kind.__mro__
+    )
+
+
+def spread_parameters(variable: Any) -> list[Any]:
+    """Give the parameters that could shrink a distribution to a point: at most, all of them."""
+    from pytensor.tensor.random.basic import NormalRV
+
+    if not variable.dtype.startswith("float"):
+        return []
+    inputs = list(variable.owner.inputs)
+    return inputs[-1:] if type(variable.owner.op) is NormalRV else inputs
+
+
 def parameters_of(kind: type) -> set[str]:
     """Name the arguments of a step class, with those that it hands on to its bases."""
     makers = [vars(base)["__init__"] for base in kind.__mro__[:-1] if "__init__" in vars(base)]

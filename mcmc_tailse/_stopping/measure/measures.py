@@ -83,7 +83,7 @@ class SlowParts:
 
     def names(self, rows: Flags) -> str:
         """List the slow variables on which the flagged targets depend."""
-        return list_names([self.labels[i] for i in np.unique(self.source[rows])])
+        return list_names(list(dict.fromkeys(self.labels[i] for i in np.unique(self.source[rows]))))
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mcmc_tailse._diagnostics.mixing import in_separate_modes
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.stats import LOG_DENSITY
@@ -32,6 +33,7 @@ _LEAST_SHARE = 0.1
 _MOST_VARIABLES = 64
 _MOST_VALUES = 2**24
 _SAME_VARIABLE = 0.98  # a correlation
+_LEAST_MOVEMENT = 1e-6  # in normal scores; any less is rounding
 _LAGS_PER_TIME = 1 / 12
 
 
@@ -85,7 +87,7 @@ def slowest_variables(
         scores = CentredSeries(screened.scores).standardised()
         flat = scores.reshape(len(scores), -1)
         distinct = ~(np.abs(np.tril(flat @ flat.T, -1)) > _SAME_VARIABLE * total).any(axis=1)
-        scores, chosen = scores[distinct], chosen[distinct]
+        scores, chosen = _with_modes_apart(scores[distinct], chosen[distinct], recorded.ensemble)
         result = long_run(CentredSeries(scores), estimator, recorded.ensemble)
     time = np.nan_to_num(result.variance)
     lags = np.clip(np.ceil(_LAGS_PER_TIME * time), 1, max(recorded.length // 16, 1)).astype(int)
@@ -95,6 +97,21 @@ def slowest_variables(
     return SlowVariables(
         [labels[i] for i in chosen], scores, neighbours, persistence, time, result.log_noise
     )
+
+
+def _with_modes_apart(scores: Floats, places: Ints, ensemble: bool) -> tuple[Floats, Ints]:
+    """Make two variables of one whose chains keep to separate modes: the mode, and the rest.
+
+    A target may follow it within each mode and yet be the same in all, as when labels are swapped.
+    """
+    if not (apart := in_separate_modes(scores, ensemble)).any():
+        return scores, places
+    modes = np.broadcast_to(scores[apart].mean(axis=2, keepdims=True), scores[apart].shape)
+    rest = scores[apart] - modes
+    moving = rest.std(axis=(1, 2)) > _LEAST_MOVEMENT
+    parts = CentredSeries(np.concatenate([modes, rest[moving]])).standardised()
+    sources = [places[~apart], places[apart], places[apart][moving]]
+    return np.concatenate([scores[~apart], parts]), np.concatenate(sources)
 
 
 def _neighbours(series: Floats, lag: int) -> Floats:

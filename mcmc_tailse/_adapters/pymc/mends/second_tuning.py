@@ -2,10 +2,19 @@
 
 from dataclasses import replace
 
+from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.mends.mend import Mend
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._input import stats
-from mcmc_tailse._input.mends import SECOND_TUNING, MendRecord, attempts_set_aside, ordinal
+from mcmc_tailse._input.mends import (
+    RESCALING,
+    SECOND_TUNING,
+    MendRecord,
+    attempts_set_aside,
+    find_mend,
+    ordinal,
+)
+from mcmc_tailse._messages import variable_of
 from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.guards.draws import UNDEFINED_TARGET
 from mcmc_tailse._stopping.guards.funnel import is_of_divergences, pattern_of
@@ -28,8 +37,26 @@ def _propose(plan: Plan, check: Assessment) -> MendRecord | None:
         f"tuned the sampler again with a target acceptance rate of {_TARGET_ACCEPT}."
     )
     # The guards watch this tail in the next attempt.
-    neck = [pattern.neck.label, pattern.neck.small] if pattern.neck else None
+    tail = pattern.neck
+    neck = [tail.label, tail.small] if tail and _may_be_a_neck(plan, tail.label) else None
     return MendRecord(SECOND_TUNING, sentence, facts={"neck": neck})
+
+
+def _may_be_a_neck(plan: Plan, label: str) -> bool:
+    """Only the model's form can rule it out: a neck needs a scale that squeezes other variables."""
+    model, rescaling = plan.model, find_mend(plan.mends, RESCALING)
+    place = model.named_vars.get(variable_of(label))
+    if place is None or model.potentials:
+        return True
+    rescaled = rescaling.facts.get("effects", ()) if rescaling else ()
+    for variable in model.free_RVs:
+        has_parents = internals.free_parents(variable.owner.inputs, model)
+        if variable.name not in rescaled and (has_parents or internals.is_custom(variable)):
+            return True
+    # The noise of continuous data squeezes the latent values that they measure.
+    noise = [each for data in model.observed_RVs for each in internals.spread_parameters(data)]
+    scales = internals.free_parents(noise, model)
+    return any(name in scales for name in internals.free_parents([place], model))
 
 
 def _divergences_decide(check: Assessment) -> bool:

@@ -11,9 +11,9 @@ from pymc.distributions.multivariate import ZeroSumNormalRV
 from pymc.distributions.timeseries import RandomWalkRV
 from pymc.distributions.transforms import CholeskyCovPacked, ZeroSumTransform
 from pymc.logprob.transforms import LogTransform
-from pytensor.graph.traversal import ancestors
 from pytensor.tensor.random.basic import LogNormalRV, MvNormalRV, NormalRV, StudentTRV
 
+from mcmc_tailse._adapters.pymc.internals import free_parents
 from mcmc_tailse._adapters.pymc.rescaling.transforms import Elementwise, Parameters, Rescaling
 from mcmc_tailse._adapters.pymc.rescaling.vectors import Correlated, PackedFactor
 from mcmc_tailse._adapters.pymc.rescaling.walks import Walk
@@ -87,7 +87,7 @@ def find_effects(model: Any) -> list[Effect]:
         if (family := _family_of(variable, model.rvs_to_transforms[variable])) is None:
             continue
         _, scale = family.parameters(variable.owner.inputs)
-        if scales := _free_parents(scale, model):
+        if scales := free_parents([scale], model):
             derived = [each.name for each in model.deterministics if _is_of(each, scales, model)]
             effects.append(Effect(variable, family, scales, derived))
     scales = [name for effect in effects for name in effect.scales]
@@ -99,15 +99,9 @@ def find_effects(model: Any) -> list[Effect]:
     return factors + effects
 
 
-def _free_parents(variable: Any, model: Any) -> list[str]:
-    """Name the free variables from which it is computed, in the model's order."""
-    sources = set(ancestors([variable], blockers=model.basic_RVs))
-    return [each.name for each in model.free_RVs if each in sources]
-
-
 def _is_of(variable: Any, names: list[str], model: Any) -> bool:
     """Whether it depends on these free variables, and on no others."""
-    parents = set(_free_parents(variable, model))
+    parents = set(free_parents([variable], model))
     return bool(parents) and parents <= set(names)
 
 
