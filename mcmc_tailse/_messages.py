@@ -40,9 +40,11 @@ def variable_of(label: str) -> str:
     return label.partition("[")[0] or label
 
 
-def describe_size(chains: int, draws: int, burn_in: int = 0, state: int | None = None) -> str:
+def describe_size(
+    chains: int, draws: int, burn_in: int = 0, state: int | None = None, word: str = "chain"
+) -> str:
     """Say how long a run is, and how much was discarded before it."""
-    noun = "chain" if chains == 1 else "chains"
+    noun = word if chains == 1 else f"{word}s"
     text = f"{chains:,} {noun} of {draws:,} draws"
     if burn_in:
         text += f", after a burn-in of {burn_in:,}"

@@ -51,12 +51,17 @@ def warm_up_apart(groups: Groups, burn_in: int) -> Groups:
 
 
 def labels_to_store(draws: Draws) -> Labels:
-    """Give the dimensions and their labels, with objects turned into text."""
+    """Give all that is known without any draws. Labels that are objects are turned into text."""
     coords = {}
     for dim, coord in draws.coords.items():
         labels = np.asarray(coord)
         coords[str(dim)] = np.array(list(map(str, labels))) if labels.dtype.hasobject else labels
-    return {"dims": {str(v.name): v.dims for v in draws.variables}, "coords": coords}
+    return {
+        "dims": {str(v.name): v.dims for v in draws.variables},
+        "coords": coords,
+        "free": {str(name): every for name, every in draws.free.items()},
+        "doubts": list(map(list, draws.doubts)),
+    }
 
 
 def made_by(library: ModuleType) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """A run that can be stored: a sampler, the store that it fills, and what labels its draws."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Protocol
@@ -128,6 +129,12 @@ class ChainRun(Run):
             self._sampler.stop(self._store)
         finally:
             self._store.save()
+
+    def keep_outcome(self, attrs: Mapping[str, Any]) -> None:
+        if self._checkpoint:
+            # A full disk must not cost the result. The run then reads as one that has not ended.
+            with contextlib.suppress(OSError):
+                self._checkpoint.set_outcome(attrs)
 
     def to_arviz(self) -> Any:
         groups = self._results.groups(self._store, self.length) | self._earlier

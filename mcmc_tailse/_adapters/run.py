@@ -1,7 +1,7 @@
 """What the driver needs of a sampler."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mcmc_tailse._input.draws import Draws
@@ -61,6 +61,9 @@ class Run(ABC):
     def notes(self) -> Sequence[str]:
         """Give what the report should say of how the draws were made."""
         return ()
+
+    def keep_outcome(self, attrs: Mapping[str, Any]) -> None:  # noqa: B027
+        """Store how the run ended, beside any draws that it has saved."""
 
     def close(self, ended_by_check: bool) -> None:  # noqa: B027
         """Stop sampling and release resources. If a check ended the run, ``length`` must stay."""

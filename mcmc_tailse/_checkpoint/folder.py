@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +17,8 @@ FORMAT = 1
 # A checkpoint takes this once it holds a second attempt, which earlier releases would join on.
 _FORMAT_WITH_ATTEMPTS = 2
 MARKER, _MARKER_TEXT = "checkpoint.json", json.dumps({"format": FORMAT})
-_LOCK, _UNFINISHED = "lock", "unfinished"
+_LOCK, _UNFINISHED, _OUTCOME = "lock", "unfinished", "outcome.json"
+_NOT_ENDED = {"tailse_met": 0, "tailse_reason": "it had not ended when it was last saved"}
 # A killed run's workers share its lock, and need a moment to notice that it has gone.
 _LOCK_SECONDS = 3
 
@@ -79,6 +80,17 @@ def load_attempts(folder: Path) -> list[StoredRun]:
     return [StoredRun(run, list(map(join, chains))) for run, chains in attempts]
 
 
+def load_outcome(folder: Path) -> dict[str, Any]:
+    """Give the outcome as a result's attrs have it; nothing if an earlier release made the run."""
+    try:
+        stored = json.loads((folder / _OUTCOME).read_bytes())
+        return dict(stored["attrs"] if stored["records"] == count_records(folder) else _NOT_ENDED)
+    except FileNotFoundError:
+        return {}
+    except (ValueError, KeyError, TypeError):
+        return _NOT_ENDED | {"tailse_reason": f"its {_OUTCOME} is damaged, so that is not known"}
+
+
 class Checkpoint:
     """A folder to which this process alone may add."""
 
@@ -99,10 +111,17 @@ class Checkpoint:
     def append(self, description: Description, chunks: Sequence[Chunk]) -> None:
         """Add the chains' new stretches. An attempt's first record also describes it."""
         self._last_save = time.monotonic()
+        if not (self.folder / _OUTCOME).exists():
+            self.set_outcome(_NOT_ENDED)
         record: dict[str, Any] = {} if self._described else {"run": description}
         record["chunks"] = [storable(chunk)._asdict() for chunk in chunks]
         self._write(record_path(self.folder, self._records), records.encode(record))
         self._records, self._described = self._records + 1, True
+
+    def set_outcome(self, attrs: Mapping[str, Any]) -> None:
+        """Say how the run has ended. That holds until another record is added."""
+        outcome = {"records": self._records, "attrs": attrs}
+        self._write(self.folder / _OUTCOME, json.dumps(outcome).encode())
 
     def begin_again(self) -> None:
         """Let the records that follow be those of a new attempt."""

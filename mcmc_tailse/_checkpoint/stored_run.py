@@ -21,11 +21,13 @@ class ModelDescription(TypedDict, total=False):
 
 
 class Labels(TypedDict, total=False):
-    """What a reader of a checkpoint needs in order to name its draws."""
+    """What a reader of a checkpoint needs in order to name its draws, and to judge them."""
 
     dims: dict[str, Any]
     coords: Arrays
     shifted: list[str]  # the variables that Bambi changes after sampling
+    free: dict[str, bool]  # as in ``Draws``
+    doubts: list[Any]  # the fields of each that was known before sampling
 
 
 class StoredMends(TypedDict):

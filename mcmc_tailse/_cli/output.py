@@ -60,7 +60,9 @@ def tell_reading(recorded: Draws | None, burn_in: int, state: int | None) -> dic
         "left_out": list(map(str, left_out)),
     }
     size = {"chains": draws.chains, "draws": draws.length - burn_in, "burn_in": burn_in}
-    clauses = [f"read as {reading.format}: {describe_size(**size, state=state)}"]
+    clauses = [
+        f"read as {reading.format}: {describe_size(**size, state=state, word=draws.chain_word)}"
+    ]
     clauses += [] if burn_in else ["no burn-in"]
     clauses += [f"{reading.warm_up:,} rows of warm-up dropped"] if reading.warm_up else []
     clauses += [

@@ -1,7 +1,11 @@
 """What lies where a sampler's trajectories end at a number that is not finite."""
 
+import json
+from collections.abc import Mapping
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+BOUNDARY_ATTR = "tailse_boundary"
 
 
 class Beyond(StrEnum):
@@ -23,3 +27,11 @@ class Boundary(NamedTuple):
     def is_limit(self) -> bool:
         """Whether it keeps the sampler out of nothing that has any mass."""
         return self.beyond == Beyond.LIMIT
+
+
+def stored_boundary(attrs: Mapping[str, Any]) -> Boundary | None:
+    """Read it from a posterior's attrs, if it is there."""
+    if BOUNDARY_ATTR not in attrs:
+        return None
+    beyond, variable = json.loads(attrs[BOUNDARY_ATTR])
+    return Boundary(Beyond(beyond), variable)

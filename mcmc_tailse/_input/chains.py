@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.draws import Doubt, Draws, Variable, spaced
+from mcmc_tailse._input.keys import without_counters
 from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.stats import DIVERGENCES_LOST, DIVERGING, STAN_COLUMNS, has_divergences
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._messages import describe_size, list_names, spell, warn
+from mcmc_tailse._types import Flags, Floats
+
+_SAMPLE, _FEWEST_ROWS = 256, 200
 
 
 def as_stated(parts: list[Draws], layout: Layout) -> list[Draws]:
@@ -61,6 +66,7 @@ def join_chains(parts: Sequence[Draws], cut: bool, quiet: bool = False) -> Draws
         return replace(first, variables=(), read_errors=read_errors)
     lengths = [v.values.shape[1] for part in parts for v in part.variables]
     listed = list_names([str(min(v.values.shape[1] for v in part.variables)) for part in parts])
+    doubts = [doubt for part in others for doubt in part.doubts]
     if min(lengths) < max(lengths):
         if not cut:
             raise ValueError(
@@ -68,6 +74,7 @@ def join_chains(parts: Sequence[Draws], cut: bool, quiet: bool = False) -> Draws
             )
         if not quiet:
             warn(f"The chains have {listed} draws; each was cut to its first {min(lengths)}.")
+            doubts += filter(None, (_doubt_cut(part, min(lengths)) for part in parts))
 
     def joined(groups: list[tuple[Variable, ...]]) -> tuple[Variable, ...]:
         named = [{v.name: v.values[:, : min(lengths)] for v in group} for group in groups]
@@ -77,16 +84,44 @@ def join_chains(parts: Sequence[Draws], cut: bool, quiet: bool = False) -> Draws
             if len({each[v.name].shape[1:] if v.name in each else None for each in named}) == 1
         )
 
+    stats = joined([part.stats for part in parts])
+    if not any(v.name in DIVERGING for v in stats) and any(map(has_divergences, parts)):
+        doubts.append(DIVERGENCES_LOST)
     return replace(
         first,
         variables=joined([part.variables for part in parts]),
-        stats=joined([part.stats for part in parts]),
+        stats=stats,
         chain_labels=_labels(parts),
         reading=min(parts, key=lambda part: part.length).reading,
         provenance=next((p.provenance for p in parts if p.provenance.unmet), first.provenance),
         read_errors=read_errors,
         axes=Draws.axes,
-    ).with_doubts(*(doubt for part in others for doubt in part.doubts))
+    ).with_doubts(*doubts)
+
+
+def _doubt_cut(part: Draws, length: int) -> Doubt | None:
+    """Doubt a cut that drops more of a chain than it keeps, if that lies somewhere else."""
+    if length < _FEWEST_ROWS or part.length < 2 * length:
+        return None
+    part, chains = without_counters(part.set_apart(STAN_COLUMNS)), np.arange(part.chains)
+    kept = part.at(chains, spaced(length // 2, length, _SAMPLE)).reshape(part.size, -1)
+    dropped = part.at(chains, spaced(length, part.length, _SAMPLE)).reshape(part.size, -1)
+    if not (moved := lie_elsewhere(dropped, kept)).any():
+        return None
+    return Doubt(
+        "the draws that were cut off disagree with the rest",
+        f"The chains were cut to the shortest, but the later draws of {part.source or 'a chain'} "
+        f"lie elsewhere in {part.labels()[moved.argmax()]}. Leave out the short chains.",
+        curable=True,
+    )
+
+
+def lie_elsewhere(dropped: Floats, kept: Floats) -> Flags:
+    """Flag the parameters, (parameter, draw), whose usual dropped draw is beyond most kept ones."""
+    with np.errstate(all="ignore"):
+        low, high = np.quantile(kept, [0.05, 0.95], axis=1)
+        usual = np.median(dropped, axis=1)
+    return np.asarray((usual < low) | (usual > high))
 
 
 def _require_one_model(first: Draws, part: Draws) -> None:

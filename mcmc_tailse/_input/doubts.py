@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._input.draws import Doubt, Draws
+from mcmc_tailse._input.draws import Doubt, Draws, Variable, spaced
 from mcmc_tailse._input.repeats import FILE_REPEATED, chains_in_step, repeats_itself
-from mcmc_tailse._messages import spell, warn
+from mcmc_tailse._messages import list_names, spell, warn
 
 _MOST_PARAMETERS = 6
 _MOST_VALUES = 2**14  # of each parameter, where a part of the run shows as much as the whole
@@ -27,10 +27,13 @@ _LEAST_SHIFT = 0.25
 # The variance between places, over what chance gives. Slow draws leave it one degree of freedom.
 _LEAST_F = 30.0
 _FEWEST_ROWS, _FEWEST_BLOCKS, _FEWEST_IN_BLOCKS = 100, 10, 200
+_ANGLES_TRIED, _WIDEST_RADIANS, _WIDEST_DEGREES = 256, 3 * np.pi, 720
+_LEAST_DIRECTED = 0.3  # the length of a mean unit vector
 
 
 def examine(draws: Draws, thoroughly: bool = False) -> Draws:
     """Add the doubts that the values raise. Only a rule's check repays looking ``thoroughly``."""
+    draws = draws.with_doubts(*_doubt_degrees(draws))
     if not thoroughly and draws.lazy:
         swapped = draws.maybe_swapped and draws.chains > max(4 * draws.length, 1)
         return draws.with_doubts(_swapped(draws)) if swapped else draws
@@ -64,6 +67,30 @@ def with_doubt_of_blocks(draws: Draws, length: int) -> Draws:
             )
             return draws.with_doubts(Doubt("each block may be one draw of a vector", remedy, True))
     return draws
+
+
+def _doubt_degrees(draws: Draws) -> list[Doubt]:
+    """Radians stay within about a turn of zero, unless they have gone round and round."""
+    names = [v.label for v in draws.variables if v.circular and not _in_radians(draws, v)]
+    if not names:
+        return []
+    remedy = (
+        f"circular takes radians, but the draws of {list_names(names)} lie far beyond a turn of "
+        "2 pi. If they are degrees, convert them with np.deg2rad. If they are radians, take them "
+        "modulo 2 pi."
+    )
+    return [Doubt(f"the angles of {list_names(names)} may be in degrees", remedy)]
+
+
+def _in_radians(draws: Draws, variable: Variable) -> bool:
+    chains, steps = spaced(0, draws.chains, 16), spaced(0, draws.length, _ANGLES_TRIED)
+    angles = Draws((variable,)).at(chains, steps).reshape(variable.size, -1)
+    angles = angles[np.isfinite(angles).all(axis=1)]
+    angles = angles[np.abs(angles).max(axis=1) > _WIDEST_RADIANS]
+    # A law that repeats itself in several turns is far narrower on the circle than on the line.
+    length = np.abs(np.exp(1j * angles).mean(axis=1))
+    repeats = (length > _LEAST_DIRECTED) & (np.exp(-angles.var(axis=1) / 8) < length)
+    return bool((repeats | (np.abs(angles).min(axis=1) > _WIDEST_DEGREES)).all())
 
 
 def _doubt_axes(draws: Draws) -> Doubt | None:

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
-from mcmc_tailse._input.boundary import Boundary
+from mcmc_tailse._input.boundary import BOUNDARY_ATTR, Boundary
 from mcmc_tailse._input.mends import Mends, to_stored
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._messages import list_names
@@ -20,7 +20,6 @@ from mcmc_tailse._types import Flags, Floats, Ints
 ENSEMBLE_ATTR, DOUBTS_ATTR = "tailse_ensemble", "tailse_doubts"
 FREE_ATTR, NOTES_ATTR, LOG_ATTR = "tailse_free", "tailse_notes", "tailse_from_log"
 PACE_ATTR, MENDS_ATTR = "tailse_seconds_per_draw", "tailse_repairs"
-BOUNDARY_ATTR = "tailse_boundary"
 Container = Literal["array", "dataarray", "dataset"]
 Repairs = SimpleNamespace  # Reports that an earlier release pickled name it.
 

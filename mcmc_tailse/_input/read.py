@@ -16,6 +16,7 @@ from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats import is_files, open_files
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
 from mcmc_tailse._input.log_density import explain_strays, find_strays
+from mcmc_tailse._input.origins import with_doubt_of_origin
 from mcmc_tailse._input.repeats import file_repeats_another
 from mcmc_tailse._input.selection import (
     Circular,
@@ -64,7 +65,7 @@ def open_run(data: Any, layout: Layout, running: bool = False) -> Draws:
     if from_files and (doubt := file_repeats_another(parts)):
         parts[0] = parts[0].with_doubts(doubt)
     draws = join_chains(as_stated(parts, layout), cut=from_files or weighted, quiet=running)
-    draws = stats.with_own_columns_apart(draws, weighted)
+    draws = with_doubt_of_origin(stats.with_own_columns_apart(draws, weighted))
     if layout.ensemble is None:
         return draws
     draws = replace(draws, ensemble=layout.ensemble)

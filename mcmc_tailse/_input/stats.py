@@ -9,12 +9,15 @@ import numpy as np
 from mcmc_tailse._input.draws import Doubt, Draws, Variable, unlabelled
 from mcmc_tailse._input.keys import plain
 from mcmc_tailse._input.values import as_array, loaded
-from mcmc_tailse._input.weights import IMPORTANCE
+from mcmc_tailse._input.weights import COUNTS_NOT_APPLIED, IMPORTANCE
 from mcmc_tailse._messages import spell
 from mcmc_tailse._types import Flags, Floats
 
-LOG_DENSITY = ("lp", "logp", "lp__", "minuslogpost")
-DIVERGING = ("diverging", "divergent__", "numerical_error")
+LOG_DENSITY = ("lp", "logp", "lp__", "minuslogpost", "logjoint")
+# AdvancedHMC's, BlackJAX's and emcee's. A parameter may have such a name, so they count only among
+# the statistics.
+_LOG_DENSITY_IN_STATS = ("log_density", "logdensity", "log_prob")
+DIVERGING = ("diverging", "divergent__", "numerical_error", "is_divergent")
 AT_MAX_DEPTH = ("reached_max_treedepth", "maxdepth_reached", "reached_max_tree_depth")
 _ENERGY = ("energy", "energy__", "hamiltonian_energy")
 _LARGEST_ENERGY_ERROR = ("max_energy_error", "max_hamiltonian_energy_error")
@@ -27,20 +30,38 @@ _ERROR_CODE, NOT_FINITE = "divergence_error_code", "divergence_not_finite"
 GRADIENT_NOT_FINITE, DENSITY_NOT_FINITE = 3, 4
 _ACCEPTANCE = ("acceptance_rate", "mean_tree_accept")
 USED = (
-    *(*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH, *_ACCEPTANCE),
+    *(*LOG_DENSITY, *_LOG_DENSITY_IN_STATS, *DIVERGING, *AT_MAX_DEPTH, *_ACCEPTANCE),
     *(*_ENERGY, *_LARGEST_ENERGY_ERROR, _DIVERGENT_ENERGY_ERROR, _ERROR_CODE, NOT_FINITE),
 )
 # The logs of CosmoSIS, BEAST, RevBayes and MrBayes hold the log density as an ordinary column.
 LOG_DENSITY_IN_LOGS = ("post", "posterior", "Posterior", "joint", "LnL", "lnLike")
+_LOG_PRIOR_OF = {"LnL": "LnPr", "lnLike": "lnPrior"}  # MrBayes gives the two parts.
 LOGS = ("CosmoSIS", "BEAST", "RevBayes", "MrBayes")
 # Other names end in two underscores too, such as PyMC's transformed parameters.
 STAN_COLUMNS = (
     *("lp__", "accept_stat__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__"),
-    *("energy__", "int_time__", "log_p__", "log_g__", "lp_approx__", "path__"),
+    *("energy__", "int_time__", "log_p__", "log_g__", "log_q__", "lp_approx__", "path__"),
 )
+_MOST_MISSING = 0.25  # of a chain's log densities
 KEPT = (*USED, *STAN_COLUMNS)
 # Unlike "energy", these are no names for a parameter.
 NEVER_PARAMETERS = (*LOG_DENSITY, *DIVERGING, *AT_MAX_DEPTH, *STAN_COLUMNS)
+DIVERGENCES_LOST = Doubt(
+    "the divergences cannot be matched with the draws",
+    "The sampler recorded divergences, but its statistics do not cover the same chains and draws, "
+    "so they could not be studied. Pass the whole run. To leave out a burn-in, use burn_in.",
+)
+
+
+def stan_name(name: Hashable) -> Hashable:
+    """Restore the case of a column of Stan's, which a database or a spreadsheet may change."""
+    return name.lower() if isinstance(name, str) and name.lower() in STAN_COLUMNS else name
+
+
+def has_divergences(draws: Draws) -> bool:
+    """Whether any is recorded, in a statistic of whatever shape."""
+    flags = (v.values for v in draws.stats if v.name in DIVERGING)
+    return any((np.asarray(values) > 0).any() for values in flags)
 
 
 def cobaya_weights(names: Collection[Hashable]) -> Hashable | None:
@@ -61,11 +82,14 @@ def with_own_columns_apart(draws: Draws, weighted: bool) -> Draws:
         draws = draws.set_apart([k for k in names if str(k).partition("__")[0] in parts])
     elif "minuslogpost" in names and (name := cobaya_weights(names)):
         doubt = Doubt(
-            "the rows' repeat counts were not applied",
+            COUNTS_NOT_APPLIED,
             f"Each row was counted once, but {name!r} looks like Cobaya's repeat count, and "
             f"without it the estimates are biased. Use {spell('read_draws', weights=name)}.",
         )
         draws = draws.with_doubts(doubt)
+    if any(stan_name(name) not in names for name in names):
+        renamed = (replace(v, name=stan_name(v.name)) for v in draws.variables)
+        draws = replace(draws, variables=tuple(renamed))
     return draws.set_apart(STAN_COLUMNS)
 
 
@@ -117,13 +141,23 @@ def flagged(draws: Draws, names: Collection[str]) -> Flags | None:
 
 
 def log_density(draws: Draws) -> Floats | None:
-    """Give the log density, (chain, draw); None if it was not recorded, or is ever NaN."""
+    """Give the log density, (chain, draw); None if it was not recorded, or is often NaN."""
     matches = _recorded(draws, LOG_DENSITY + LOG_DENSITY_IN_LOGS if draws.from_log else LOG_DENSITY)
+    matches = matches or _named(draws.stats, _LOG_DENSITY_IN_STATS, draws)
     if not matches or not matches[0].size:
         return None
-    values = _by_step(matches[0])[..., -1].astype(float, copy=False)
-    values = -values if matches[0].name == "minuslogpost" else values
-    return values if values.max(initial=-np.inf) < np.inf else None
+    name, values = matches[0].name, _by_step(matches[0])[..., -1].astype(float, copy=False)
+    if name in _LOG_PRIOR_OF and (priors := _recorded(draws, [_LOG_PRIOR_OF[str(name)]])):
+        values = values + _by_step(priors[0])[..., -1]
+    values = -values if name == "minuslogpost" else values
+    if values.max(initial=-np.inf) < np.inf:
+        return values
+    # A few gaps must not turn off the guards that read the rest.
+    missing = ~(values < np.inf)
+    if missing.mean(axis=1).max() > _MOST_MISSING:
+        return None
+    usual = np.nanquantile(np.where(missing, np.nan, values), 0.5, axis=1, method="lower")
+    return np.where(missing, usual[:, None], values)
 
 
 def met_infinite_energy(draws: Draws) -> Flags | None:

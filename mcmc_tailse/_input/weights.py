@@ -10,6 +10,7 @@ from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.keys import is_whole, plain
 from mcmc_tailse._input.values import load_all, numeric
 from mcmc_tailse._memory import check_fits
+from mcmc_tailse._messages import spell
 from mcmc_tailse._types import Floats
 
 IMPORTANCE = (
@@ -17,7 +18,9 @@ IMPORTANCE = (
     "these error bars do not apply to them."
 )
 WEIGHTS = ("weight", "weights", "wt", "mult", "multiplicity", "repeats")
-_LOG_WEIGHTS = ("logweight", "logweights", "logwt", "logw", "lnweight")
+_ONLY_OF_WEIGHTS = ("logweight", "logweights", "logwt", "lnweight")  # They need not sum to 1.
+_LOG_WEIGHTS = (*_ONLY_OF_WEIGHTS, "logw")
+COUNTS_NOT_APPLIED = "the rows' repeat counts may not have been applied"
 FEWEST_ROWS = 30  # to tell a pattern in a column from chance
 # The repeated rows are joined into a second copy, and one parameter's are copied often in a check.
 _COPIES, _WORKING_COPIES = 2, 32
@@ -76,8 +79,26 @@ def _repeated(part: Draws) -> list[Draws]:
     return [chain(i) for i in range(part.chains)]
 
 
-def doubt_importance(
+def doubt_weights(
     name: Hashable, rows: Floats, first_chain: Floats, by_sum_only: bool = False
+) -> Doubt | None:
+    """Doubt a column that looks like repeat counts, or like importance weights."""
+    if plain(name) not in (*WEIGHTS, "column1") or not is_whole(rows):
+        return _doubt_importance(name, rows, first_chain, by_sum_only)
+    # Repeat counts start at 1, and fall off from there, the more slowly the larger they are.
+    ones = (rows == 1).mean()
+    if len(rows) < FEWEST_ROWS or rows.min() != 1 or not min(0.05, 0.25 / rows.mean()) < ones < 1:
+        return None
+    return Doubt(
+        COUNTS_NOT_APPLIED,
+        f"Each row was counted once, but {name!r} looks like a repeat count, without which the "
+        f"estimates are biased. If it is one, use {spell('read_draws', weights=name)}. If it is "
+        f"a parameter, give the rule {spell(refuse_doubtful=False)}.",
+    )
+
+
+def _doubt_importance(
+    name: Hashable, rows: Floats, first_chain: Floats, by_sum_only: bool
 ) -> Doubt | None:
     """Doubt a column that sums to 1, or is named as weights and scaled like them.
 
@@ -92,6 +113,8 @@ def doubt_importance(
 def _are_weights(name: Hashable, values: Floats, by_sum_only: bool) -> bool:
     if len(values) < FEWEST_ROWS:
         return False
+    if plain(name) in _ONLY_OF_WEIGHTS:
+        return bool(np.ptp(values) > np.log(2))
     with np.errstate(all="ignore"):
         values = np.exp(values) if plain(name) in _LOG_WEIGHTS else values
         if not (values[0] >= 0 and values.min() >= 0) or is_whole(values):
@@ -107,12 +130,12 @@ def _is_named_weights(name: Hashable) -> bool:
 
 
 def with_doubt_of_weights(part: Draws) -> Draws:
-    """Look for importance weights by their name, unless the reader has tried every column."""
+    """Look for weights by their name, unless the reader has tried every column."""
     for variable in () if part.reading.sought_weights else part.variables:
-        is_number = not variable.shape and variable.values.dtype.kind == "f"
+        is_number = not variable.shape and variable.values.dtype.kind in "iuf"
         if is_number and _is_named_weights(variable.name):
             values = np.asarray(variable.values)
             rows, first_chain = values.ravel(), values[:1].ravel()
-            if doubt := doubt_importance(variable.name, rows, first_chain, by_sum_only=True):
+            if doubt := doubt_weights(variable.name, rows, first_chain, by_sum_only=True):
                 return part.with_doubts(doubt)
     return part

@@ -201,7 +201,8 @@ def _remedies(assessment: Assessment) -> list[str]:
         return advice
     if assessment.met or not (draws := assessment.useful_projection):
         return []
-    return [f"Sample for longer: about {draws:,} draws in each chain should do."]
+    word = assessment.measures.draws.chain_word
+    return [f"Sample for longer: about {draws:,} draws in each {word} should do."]
 
 
 def _names(draws: Draws, labels: Mapping[str, str]) -> list[Name]:

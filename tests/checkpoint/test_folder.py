@@ -178,3 +178,21 @@ def test_a_damaged_marker_is_named_with_a_remedy_that_works(text, cause, model, 
         mt.read_draws(folder)
     (folder / "checkpoint.json").write_text(re.search("write (.*) in it", str(caught.value))[1])
     assert mt.read_draws(folder).sizes["draw"] == 20
+
+
+@pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
+def test_a_table_of_a_checkpoint_has_the_caution_of_its_result(tmp_path):
+    def sample(rule, draws):
+        with pm.Model():
+            pm.Normal("x")
+            options = {"step": pm.Slice(), "tune": 50, "cores": 1, "random_seed": 1, "quiet": True}
+            return mt.sample_pymc(rule, max_draws=draws, checkpoint=tmp_path, **options)[0]
+
+    idata = sample(mt.FixedWidth(rel_half_width=1e-3), 500)
+    assert "budget of max_draws=500" in " ".join(str(mt.results_table(tmp_path)).split())
+    assert str(mt.results_table(tmp_path)) == str(mt.results_table(idata))
+    before = (tmp_path / "outcome.json").read_bytes()
+    sample(mt.FixedWidth(rel_half_width=0.03), 5000)
+    assert "Caution" not in str(mt.results_table(tmp_path))
+    (tmp_path / "outcome.json").write_bytes(before)  # As if that second call had been killed.
+    assert "it had not ended" in " ".join(str(mt.results_table(tmp_path)).split())

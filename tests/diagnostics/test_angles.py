@@ -72,3 +72,15 @@ def test_the_error_of_a_diffuse_angles_quantile_allows_for_where_the_circle_is_c
     misses = np.angle(np.exp(1j * (ends - stats.vonmises(concentration).ppf(0.025))))
     errors = mt.mcse(x, method="quantile", prob=0.025, circular=True)
     assert_covers(np.abs(misses) <= 1.96 * errors)
+
+
+@pytest.mark.parametrize("spread", [10, 1, 0.2])
+def test_degrees_are_not_taken_for_radians(spread):
+    heading = (350 + spread * np.random.default_rng(1).normal(size=(4, 1000))) % 360
+    rule = mt.FixedWidth(rel_half_width=0.1, circular=True)
+    with pytest.warns(mt.DrawsWarning, match="np.deg2rad"):
+        assert "the angles of heading may be in degrees" in rule.check({"heading": heading}).reason
+    with pytest.warns(mt.DrawsWarning, match="np.deg2rad"):
+        mt.summary(heading, circular=True)
+    row = rule.check({"heading": np.deg2rad(heading)}).table.loc["heading"]
+    assert abs(row["estimate"] - np.deg2rad(-10)) < 4 * row["mcse"]

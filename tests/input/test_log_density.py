@@ -1,6 +1,7 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -157,3 +158,49 @@ def test_a_tight_ball_at_the_peak_is_no_mode(names):
     for data in ({"x": x, "chi2": chi2, "lp": -chi2 / 2}, {"x": x, "chi2": chi2}):
         report = rule.check(data, burn_in=300)
         assert (report.met, report.notes) == (True, ())
+
+
+def first_fifth_at_a_small_scale(bound=0.0):
+    """Two modes of equal mass, for a sampler that moves the log of the distance from a bound."""
+    logs = 0.1 * X[..., 0]
+    logs[1, :400] += np.log(0.001)
+    return result({"sigma": bound + np.exp(logs)}, lp=-0.5 * X[..., 0] ** 2)
+
+
+def test_a_mode_that_is_narrow_only_on_the_recorded_scale_is_not_cut_away():
+    report = RULE.check(first_fifth_at_a_small_scale(), burn_in="auto")
+    assert report.reason == "precision not reached: the burn-in cut away a mode"
+
+
+def test_nor_is_it_passed_over_in_silence_where_its_bound_is_not_known():
+    data = first_fifth_at_a_small_scale(bound=5.0)
+    data["posterior"]["sigma"][1, :400] = 5 + 1e-7 * np.exp(0.1 * X[1, :400, 0])
+    assert "It is as high as the rest" in RULE.check(data, burn_in="auto").notes[0]
+
+
+@pytest.mark.parametrize(("distance", "matters"), [(12, False), (1e6, True)])
+def test_a_small_share_matters_if_it_is_far_enough_away(distance, matters):
+    x, lp = first_fifth_elsewhere(gap=15)
+    x[1, :400, 0] += distance - 12
+    assert RULE.check(result({"x": x}, lp=lp), burn_in=600).met != matters
+    x, lp = two_modes(4, [2], 15)
+    x[2] += distance - 30
+    report = RULE.check(result({"x": x}, lp=lp))
+    assert (report.met, "stray" in report.reason) == (False, not matters)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        lambda lp: {"iteration": np.arange(2000), "chain": 1, "logjoint": lp},
+        lambda lp: {"Gen": np.arange(2000), "LnL": lp - 50 * X[0, :, 1], "LnPr": 50 * X[0, :, 1]},
+    ],
+    ids=["Turing", "MrBayes"],
+)
+def test_other_programs_log_densities_are_read_too(columns, tmp_path):
+    for gap, met in ((0, False), (40, True)):
+        x, lp = first_fifth_elsewhere(gap)
+        pd.DataFrame(columns(lp[1]) | {"x": x[1, :, 0]}).to_csv(tmp_path / "run.csv", index=False)
+        rule = mt.FixedWidth(rel_half_width=0.2, var_names="x")
+        report = rule.check(tmp_path / "run.csv", burn_in="auto")
+        assert (report.met, "cut away a mode" in report.reason) == (met, not met)

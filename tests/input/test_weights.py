@@ -46,3 +46,16 @@ def test_repeat_counts_beyond_a_ulimit_are_refused(tmp_path):
     )
     assert done.returncode == 2
     assert "Repeating the rows by their weights, 30,000,000 times in all, needs" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "weights", "cause"),
+    [
+        ("log_weight", X - 400, "importance weights"),
+        ("weight", np.random.default_rng(2).geometric(0.3, X.shape), "repeat counts"),
+        ("weight", np.random.default_rng(2).geometric(0.02, X.shape), "repeat counts"),
+    ],
+)
+def test_weights_that_sum_to_anything_are_doubted_in_a_frame(name, weights, cause):
+    with pytest.warns(mt.DrawsWarning):
+        assert cause in RULE.check(table(name, weights)).reason

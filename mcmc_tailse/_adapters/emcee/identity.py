@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._adapters import identity
+from mcmc_tailse._adapters.opened_limits import opened_limits
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk
 from mcmc_tailse._checkpoint.stored_run import StoredRun
 from mcmc_tailse._messages import list_names
@@ -20,6 +21,7 @@ Evaluate = Callable[[Floats], Arrays]
 
 # A log density that is this near the stored one everywhere cannot move an estimate by an MCSE.
 _LOG_UNITS, _ROUNDING = 0.01, 1e-6
+_MOST_LOG_UNITS, _DOUBLE_ROUNDING = 0.1, 1e-11
 _BLOB_ROUNDING = 1e-4
 _FEWEST_PLACES = 32
 _MOST_REPEATS, _MOST_SECONDS = 20, 2.0
@@ -46,9 +48,20 @@ def differences(stored: StoredRun, evaluate: Evaluate, discard: int) -> Iterator
     then = {k: np.array([chains[c].stats[k][row] for c, row in places]) for k in chains[0].stats}
 
     now = evaluate(coords.astype(float))
-    suspects = [name for name in then if _apart(name, then[name], now[name]).any()]
-    if not suspects:
-        return
+    if suspects := [name for name in then if _apart(name, then[name], now[name]).any()]:
+        yield from _changed(suspects, then, now, evaluate, coords)
+
+    def log_densities(draws: list[Arrays]) -> Floats:
+        return evaluate(np.array([list(draw.values()) for draw in draws], float))["lp"]
+
+    names = {name: f"coordinate {name}" for name in chains[0].values}
+    yield from opened_limits(chains, names, log_densities)
+
+
+def _changed(
+    suspects: list[str], then: Arrays, now: Arrays, evaluate: Evaluate, coords: Any
+) -> Iterator[str]:
+    """Name the terms that differ by more than the function's own noise."""
     repeats = [now, *_repeated(evaluate, coords)]
     lp = np.array([each["lp"] for each in repeats])
     if "lp" in suspects and _beyond_noise(then["lp"], lp):
@@ -77,8 +90,16 @@ def _apart(name: str, then: Any, now: Any, noise: float = 0.0) -> Flags:
     if then.shape != now.shape:
         return np.array([True])
     size = np.where(np.isfinite(then), abs(then), 0)
-    allowed = _LOG_UNITS + _ROUNDING * size if name == "lp" else _BLOB_ROUNDING * size.max()
+    allowed = _allowed_in_lp(size) if name == "lp" else _BLOB_ROUNDING * size.max()
     return np.asarray(_gap(then, now) > allowed + noise)
+
+
+def _allowed_in_lp(size: Any) -> Any:
+    """Rounding may exceed a change that matters only if the values are in single precision."""
+    allowed = _LOG_UNITS + _ROUNDING * size
+    with np.errstate(over="ignore"):
+        single = (size.astype(np.float32) == size).all()
+    return allowed if single else np.minimum(allowed, _MOST_LOG_UNITS + _DOUBLE_ROUNDING * size)
 
 
 def _repeated(evaluate: Evaluate, coords: Any) -> Iterator[Arrays]:

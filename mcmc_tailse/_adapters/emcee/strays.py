@@ -147,7 +147,7 @@ def stored_moves(run: Region) -> list[Move]:
         changed.any(axis=1) & (changed == (rose & seen_before)).all(axis=1)
     ):
         moved, since = np.flatnonzero(changed[step - 1]), moves[-1].steps if moves else 0
-        if step - since != next_look(step - since - 1):
+        if step - since != next_look(int(step) - since - 1):
             continue
         lately = log_prob[max((since + step) // 2, step - _FIRST_LOOK // 2) : step]
         if not lately[:, moved].max() < medians(lately.T).max() - NEGLIGIBLE:

@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import jax
@@ -14,6 +14,7 @@ from mcmc_tailse._adapters.identity import Evaluate
 from mcmc_tailse._adapters.jax import reuse
 from mcmc_tailse._adapters.jax.reuse import Call
 from mcmc_tailse._adapters.movable import FreeVariable, must_move
+from mcmc_tailse._adapters.opened_limits import LogDensities
 
 
 def model_of(kernel: Any) -> Any:
@@ -75,7 +76,15 @@ def named_arguments(model: Any, call: Call) -> dict[str, Any]:
     return named
 
 
-def terms_of(model: Any, call: Call) -> Evaluate:
+def log_densities(model: Any, call: Call) -> LogDensities:
+    """Give a function from some draws to the model's log density at each."""
+    terms = terms_of(model, call, kinds=("sample",))
+    return lambda draws: np.array([sum(map(np.sum, terms(draw).values())) for draw in draws])
+
+
+def terms_of(
+    model: Any, call: Call, kinds: Sequence[str] = ("sample", "deterministic")
+) -> Evaluate:
     """Give a function from one draw to each site's log density, or its deterministic value."""
 
     def term(site: dict[str, Any]) -> Any:
@@ -90,7 +99,7 @@ def terms_of(model: Any, call: Call) -> Evaluate:
     @jax.jit
     def terms(draw: Mapping[str, Any]) -> dict[str, Any]:
         sites = _sites(model, call, draw).items()
-        return {k: term(site) for k, site in sites if site["type"] in ("sample", "deterministic")}
+        return {k: term(site) for k, site in sites if site["type"] in kinds}
 
     return lambda draw: jax.tree.map(np.asarray, terms(draw))
 

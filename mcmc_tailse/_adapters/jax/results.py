@@ -39,7 +39,7 @@ class NumPyroResults:
     def try_out(self, example: Chunk) -> Labels:
         values = one_made_up_draw(example.values)
         self._groups(values, {})
-        return labels_to_store(self._label(values, {}))
+        return labels_to_store(replace(self._label(values, {}), free=self._free))
 
     def draws(self, store: ChainStore, length: int) -> Draws:
         return replace(self._label(*store.stacked(0, length)), library="numpyro", free=self._free)

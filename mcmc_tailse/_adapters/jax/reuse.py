@@ -110,6 +110,15 @@ def leave_at(mcmc: Any, state: Any, call: Call) -> None:
     _guard(mcmc, _RunEnd(state, call, before))
 
 
+def with_arrays_copied(value: Any) -> Any:
+    """JAX remembers a NumPy array by its identity, and would miss a change made in place."""
+    if type(value) in (tuple, list):
+        return type(value)(map(with_arrays_copied, value))
+    if type(value) is dict:  # JAX's own walk would sort the keys.
+        return {name: with_arrays_copied(part) for name, part in value.items()}
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
 def key_data(key: Any) -> Any:
     """Give the numbers of a random key, of the new kind or the old."""
     typed = isinstance(key, jax.Array) and jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key)

@@ -106,9 +106,11 @@ def sample_numpyro(
     _OF_OBJECT.check(numpyro, mcmc)
 
     from mcmc_tailse._adapters.jax.results import NumPyroResults
+    from mcmc_tailse._adapters.jax.reuse import with_arrays_copied
     from mcmc_tailse._adapters.jax.sampler import NumPyroSampler, settings_of
 
-    call, labels = (tuple(args), dict(kwargs or {})), {"coords": coords or {}, "dims": dims or {}}
+    call = with_arrays_copied((tuple(args), dict(kwargs or {})))
+    labels = {"coords": coords or {}, "dims": dims or {}}
     results = NumPyroResults(mcmc, call, labels, log_likelihood)
     with Storage(resume, checkpoint, checkpoint_seconds).opened() as (sources, folder):
         sampler, stored = resuming.resume(

@@ -12,6 +12,7 @@ from mcmc_tailse._adapters.jax import models, reuse
 from mcmc_tailse._adapters.jax.blocks import Blocks
 from mcmc_tailse._adapters.jax.kernels import from_mcmc
 from mcmc_tailse._adapters.jax.reuse import Call
+from mcmc_tailse._adapters.opened_limits import opened_limits
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint, State, of_chain
 from mcmc_tailse._checkpoint.stored_run import Description, RunSettings, StoredRun
@@ -90,6 +91,11 @@ class NumPyroSampler:
         if state and (fingerprint := state.get("fingerprint")):
             changed = identity.changed_terms(fingerprint, self._terms, stored.chains, _TOLERANCE)
             yield from identity.as_difference(changed)
+        model = models.model_of(self._mcmc.sampler)
+        if model is not None and self._mcmc.postprocess_fn is None:
+            free = map(str, models.free_sites(model, self._call))
+            names = {name: name for name in free if name in stored.chains[0].values}
+            yield from opened_limits(stored.chains, names, models.log_densities(model, self._call))
 
     def start(self, store: ChainStore) -> None:
         self._resumed = store.length > 0

@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._adapters.pymc import internals
-from mcmc_tailse._adapters.pymc.surface import Surface, Verdict
+from mcmc_tailse._adapters.pymc.surface import Surface, Verdict, jittered
 from mcmc_tailse._checkpoint.chunks import Arrays
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.boundary import Beyond, Boundary
 from mcmc_tailse._input.draws import Draws, spaced
+from mcmc_tailse._types import Ints
 
 _DRAWS, _TRIALS = 32, 160
 _WIDENINGS = (1.0, 1.5, 3.0)  # of the trial points' spread, until enough of them fail
@@ -45,8 +46,8 @@ class BoundarySearch:
     def offered_to(self, draws: Draws, values: Arrays, ends: Sequence[Arrays]) -> Draws:
         """Let a guard ask for the search.
 
-        ``values`` are (chain, draw, ...). Variables that they lack are taken from the points at
-        the chains' ``ends``.
+        ``values`` are (chain, draw, ...). Variables that they lack are taken from around the
+        points at the chains' ``ends``.
         """
 
         def find() -> Boundary | None:
@@ -62,26 +63,26 @@ class BoundarySearch:
     def _look(self, draws: Draws, values: Arrays, ends: Sequence[Arrays]) -> Boundary | None:
         free = [variable.name for variable in self._model.free_RVs]
         point_of = internals.unconstrained_values(self._model)
-        others: list[Arrays] = [{}] * draws.chains
-        if missing := [name for name in free if name not in values]:
-            others = list(map(internals.constrained_values(self._model, missing), ends))
+        missing = [name for name in free if name not in values]
+        values_at = internals.constrained_values(self._model, missing) if missing else None
 
-        def points(places: Any) -> list[Arrays]:
-            chosen = (
-                divmod(place, draws.length) for place in places[spaced(0, len(places), _DRAWS)]
-            )
-            made = [
-                point_of(others[chain] | {k: values[k][chain, draw] for k in free if k in values})
-                for chain, draw in chosen
-            ]
+        def point_at(place: int, spread_out: bool) -> Arrays:
+            chain, draw = divmod(place, draws.length)
+            known = {name: values[name][chain, draw] for name in free if name in values}
+            if values_at:
+                known |= values_at(jittered(ends[chain], place) if spread_out else ends[chain])
+            return point_of(known)
+
+        def points(places: Ints, spread_out: bool) -> list[Arrays]:
+            made = (point_at(places[i], spread_out) for i in spaced(0, len(places), _DRAWS))
             # A draw that was rounded onto a limit has no point.
             return [point for point in made if all(np.isfinite(x).all() for x in point.values())]
 
-        diverged = np.ravel(stats.flagged(draws, stats.DIVERGING))
-        divergent = points(np.flatnonzero(diverged))
+        diverged = np.asarray(stats.flagged(draws, stats.DIVERGING)).ravel()
+        divergent = points(np.flatnonzero(diverged), spread_out=False)
         if diverged.all() and (failure := self._surface.at(divergent[0]).failure):
             return failure  # The chains have never left their starts.
-        return _search(self._surface, divergent, points(np.arange(diverged.size)))
+        return _search(self._surface, divergent, points(np.arange(diverged.size), spread_out=True))
 
 
 def _search(surface: Surface, divergent: list[Arrays], usual: list[Arrays]) -> Boundary | None:

@@ -7,12 +7,14 @@ import numpy as np
 
 from mcmc_tailse._adapters import identity
 from mcmc_tailse._adapters.identity import Evaluate, as_difference, differing, draw_at
+from mcmc_tailse._adapters.opened_limits import opened_limits
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint
 from mcmc_tailse._checkpoint.stored_run import Description, ModelDescription, StoredRun
 from mcmc_tailse._input.mends import with_mends
 from mcmc_tailse._messages import list_names
+from mcmc_tailse._types import Floats
 
 _LOG_DENSITIES = ("0/model_logp", "0/logp", "0/lp")
 
@@ -107,10 +109,22 @@ class ModelIdentity:
                 yield from self._in_either_form(partial(self._changed_terms, fingerprint, chains))
             elif self.has_free_variables(chains[0]):
                 yield from self._other_densities(chains)
+            if self.has_free_variables(chains[0]):
+                yield from self._opened_limits(chains)
         except NotImplementedError:  # A transform that has no forward direction.
             return
         except (IndexError, TypeError) as error:
             yield f"another model, since this one cannot take its draws ({error})"
+
+    def _opened_limits(self, chains: Sequence[Chunk]) -> Iterator[str]:
+        """The limits of a transform are left out, since `_other_last_draws` has seen to those."""
+        model = self._plan.model
+        names = {v.name: v.name for v in model.free_RVs if model.rvs_to_transforms.get(v) is None}
+
+        def log_densities(draws: list[Arrays]) -> Floats:
+            return np.array([_total(self.densities(self.point_of(draw))) for draw in draws])
+
+        return opened_limits(chains, names, log_densities)
 
     def _in_either_form(self, changed_under: Callable[[Evaluate], list[str]]) -> Iterator[str]:
         """Earlier releases stored log densities that had not been rewritten to avoid overflow."""

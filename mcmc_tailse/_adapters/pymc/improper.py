@@ -19,11 +19,12 @@ from mcmc_tailse._input.improper import doubt_improper
 from mcmc_tailse._types import Floats
 
 _FLAT, _HALF_FLAT = "flat", "half_flat"  # the names of PyMC's operations
-_MOST_PARAMETERS, _MOST_SECONDS = 100, 3.0
+_MOST_PARAMETERS, _MOST_EVALUATIONS, _MOST_SECONDS = 100, 200, 5.0
 _LEVEL = 5.0  # the most by which the log density may fall along an endless direction
 # How far a direction is followed: one parameter, its logarithm, and a ridge. A ridge is known
 # only to within rounding, and is measured in its parameters' own widths.
 _FAR, _FAR_IN_LOGS, _FAR_ON_RIDGE = 1e60, 140.0, 1e6
+_ON_THE_WAY = (0.5, *10.0 ** -np.arange(1, 60, 3))  # shares of that distance
 _NOTABLE_PART = 0.01
 
 
@@ -79,14 +80,18 @@ def _endless(density: _Slice) -> list[int]:
         lambda x: -density.height(x),
         density.start,
         jac=lambda x: -density.slopes(x),
-        options={"gtol": 1e-10},
+        method="L-BFGS-B",
+        options={"gtol": 1e-10, "ftol": 0, "maxfun": _MOST_EVALUATIONS},
     ).x
-    if not np.isfinite(floor := density.height(top) - _LEVEL):
+    if not (summit := density.height(top)) >= density.height(density.start) > -np.inf:
         return []
 
     def stays_level(reach: Floats) -> bool:
-        shares = (1, 1e-2, 1e-4, 1e-8, 1e-16, 1e-32)
-        return all(density.height(top + share * reach) > floor for share in shares)
+        # The search may have stopped short of the top, so the way must not rise and fall either.
+        ceiling = density.height(top + reach) + _LEVEL
+        return summit < ceiling and all(
+            summit - _LEVEL < density.height(top + share * reach) < ceiling for share in _ON_THE_WAY
+        )
 
     axes = np.diag(np.where(density.in_logs, _FAR_IN_LOGS, _FAR))
     if alone := [i for i, axis in enumerate(axes) if stays_level(axis) or stays_level(-axis)]:

@@ -9,6 +9,7 @@ from mcmc_tailse._adapters.pymc.improper import improper_doubts
 from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._input.draws import Doubt
 from mcmc_tailse._input.mends import Mends
+from mcmc_tailse._input.origins import UNADJUSTED
 from mcmc_tailse._input.selection import select_names
 
 
@@ -50,4 +51,7 @@ def make_plan(model: Any, settings: Settings, max_draws: int) -> Plan:
     recorded = list(names)
     if settings.idata_kwargs.get("include_transformed") and settings.var_names is None:
         recorded += [variable.name for variable in model.value_vars if variable.name not in names]
-    return Plan(model, settings, names, recorded, max_draws, improper_doubts(model))
+    doubts = improper_doubts(model)
+    if settings.nuts_kwargs.get("sampler") == "mclmc":
+        doubts += (UNADJUSTED.doubt(),)
+    return Plan(model, settings, names, recorded, max_draws, doubts)

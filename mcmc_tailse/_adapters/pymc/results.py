@@ -48,7 +48,7 @@ class ModelResults:
         except Exception as error:
             error.add_note("No result could be built for this model, so nothing was sampled.")
             raise
-        stored = labels_to_store(self._label(values))
+        stored = labels_to_store(self._with_model(self._label(values)))
         if self._postprocess:
             shown = self._postprocess(groups)["posterior"]
             self._altered = [
@@ -64,7 +64,11 @@ class ModelResults:
         if self._postprocess:
             shown = _postprocessed(self._postprocess, draws.to_dataset())
             draws = replace(read_piece(shown, Layout(piece=True)), stats=draws.stats, notes=())
-        draws = self._search.offered_to(draws, values, [s["point"] for s in store.states if s])
+        ends = [state["point"] for state in store.states if state]
+        return self._with_model(self._search.offered_to(draws, values, ends))
+
+    def _with_model(self, draws: Draws) -> Draws:
+        """Add what only the model shows."""
         return labels.with_free_variables(draws, self._plan.model).with_doubts(*self._plan.doubts)
 
     def groups(self, store: ChainStore, length: int) -> Groups:

@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._input import keys, stats
-from mcmc_tailse._input.boundary import Beyond, Boundary
+from mcmc_tailse._input.boundary import stored_boundary
+from mcmc_tailse._input.containers import sample_stats
 from mcmc_tailse._input.draws import (
-    BOUNDARY_ATTR,
     DOUBTS_ATTR,
     ENSEMBLE_ATTR,
     FREE_ATTR,
@@ -27,26 +27,16 @@ from mcmc_tailse._input.draws import (
 )
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.mends import from_stored
+from mcmc_tailse._input.origins import (
+    BILBYS_MCMC,
+    NESTED_BY_BILBY,
+    NOT_FROM_PM_SAMPLE,
+    with_doubt_of_origin,
+)
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._input.values import comes_from
-from mcmc_tailse._messages import spell
 
 _NO_CHAIN = "(one chain)"
-_PARTICLES = Doubt(
-    "the draws are the particles of sequential Monte Carlo",
-    "These draws come from sequential Monte Carlo. Particles share their ancestors and are no "
-    "Markov chain, so these error bars do not apply, and can be far too small. Compare the "
-    "estimates of several independent runs instead, or sample the model with pm.sample.",
-)
-_WITHOUT_STATS = (
-    "These draws come without their sampler statistics, so divergences could not be checked. Pass "
-    "the whole result, with its sample_stats."
-)
-_NOT_SAMPLED = (
-    "These draws come from PyMC, but not from pm.sample. If they come from a variational fit, they "
-    "can be precise and still far from the posterior."
-)
-_OF_SAMPLING = {"tuning_steps", "sampling_time"}
 _COORDINATE = re.compile(r"var_\d+")  # as ArviZ and sample_emcee name those that the user did not
 
 
@@ -56,73 +46,35 @@ def has_groups(data: Any) -> bool:
 
 
 def from_groups(data: Any, layout: Layout) -> Draws:
-    """Read one group, and the sampler's statistics if that is the posterior."""
-    dataset = _group(data, layout.group)
+    """Read one group, with the statistics of the transitions that made it."""
+    group = layout.group
+    if isinstance(data, xr.DataTree) and data.is_leaf and data.name:
+        # One node of a tree is read whatever its name, as when idata.prior is passed.
+        dataset, group, data = _group(data, group), str(data.name), data.parent or data
+    else:
+        dataset = _group(data, group)
     draws = from_dataset(dataset, layout)
-    # One node of a tree is read whatever its name, as when idata.prior is passed.
-    is_node = isinstance(data, xr.DataTree) and data.is_leaf
-    if ((is_node and data.name) or layout.group) != "posterior":
-        return _without_origin(draws)
-    try:
-        records = _group(data, "sample_stats")
-    except ValueError:
-        records = None
-    if records is not None and {"beta", "log_marginal_likelihood"} <= set(records.data_vars):
-        return _without_origin(draws).with_doubts(_PARTICLES)
-    if _NOT_SAMPLED in draws.notes and (records is None or not records.data_vars):
-        return _without_origin(draws).with_doubts(_approximation())
-    if records is None:
-        return draws
-    with contextlib.suppress(ValueError):
-        draws = _with_records(draws, from_dataset(records, layout).variables)
-    return _without_origin(draws)
+    if (stats_group := sample_stats.group_for(group)) is None:
+        return sample_stats.without_guesses(draws)
+    groups = _names_of_groups(data)
+    records = _group(data, stats_group) if stats_group in groups else xr.Dataset()
+    if records.data_vars:
+        marks = [f"stat:{name}" for name in records.data_vars]
+        draws = with_doubt_of_origin(sample_stats.without_guesses(draws), marks)
+        recorded = None
+        with contextlib.suppress(ValueError):
+            recorded = from_dataset(records, layout)
+        return sample_stats.attach(draws, recorded, records)
+    marks = [f"group:{name}" for name in groups]
+    if sample_stats.NOT_SAMPLED in draws.notes and group == "posterior":
+        draws, marks = sample_stats.without_guesses(draws), [*marks, NOT_FROM_PM_SAMPLE]
+    elif stats_group in groups:  # Some step methods record nothing.
+        draws = sample_stats.without_guesses(draws)
+    return with_doubt_of_origin(draws, marks)
 
 
-def _without_origin(draws: Draws) -> Draws:
-    """Drop the notes that only guess at where a lone Dataset came from."""
-    notes = (note for note in draws.notes if note not in (_WITHOUT_STATS, _NOT_SAMPLED))
-    return replace(draws, notes=tuple(notes))
-
-
-def _with_records(draws: Draws, recorded: tuple[Variable, ...]) -> Draws:
-    by_name = {variable.name: variable for variable in (*recorded, *draws.stats)}
-    if draws.library == "numpyro" and _is_potential(by_name):
-        by_name["lp"] = replace(by_name["lp"], values=-by_name["lp"].values)
-    draws = replace(draws, stats=tuple(by_name.values()))
-    if draws.variables and not draws.free and stats.some_step_never_accepts(draws):
-        # Nothing says which variable that step has, so any that is constant is suspect.
-        continuous = (v.name for v in draws.variables if v.values.dtype.kind == "f")
-        return replace(draws, free=dict.fromkeys(continuous, False))
-    return draws
-
-
-def _notes_without_stats(attrs: Mapping[str, Any]) -> tuple[str, ...]:
-    """Say what cannot be told of draws that come with no statistics."""
-    if attrs.get("inference_library") not in ("pymc", "nutpie"):
-        return ()
-    if "tailse_rule" in attrs and "tailse_divergences" not in attrs:
-        return ()  # Its sampler cannot diverge.
-    sampled = attrs["inference_library"] == "nutpie" or attrs.keys() & _OF_SAMPLING
-    return (_WITHOUT_STATS if sampled else _NOT_SAMPLED,)
-
-
-def _approximation() -> Doubt:
-    return Doubt(
-        "the draws may come from a variational fit",
-        "This PyMC result has no sampler statistics, as when it comes from pm.fit. Draws from an "
-        "approximation can be precise and still far from the posterior, with sds that are much "
-        "too small. Use pm.sample. To judge only how well they describe the approximation, give a "
-        f"rule {spell(refuse_doubtful=False)}.",
-    )
-
-
-def _is_potential(records: Mapping[Hashable, Variable]) -> bool:
-    """PyMC stores NumPyro's potential energy as ``lp``. A log density falls as energy rises."""
-    if not {"lp", "energy"} <= records.keys():
-        return False
-    lp, energy = (np.asarray(records[name].values[:, :256]) for name in ("lp", "energy"))
-    with np.errstate(all="ignore"):
-        return lp.shape == energy.shape and bool((np.diff(lp) * np.diff(energy)).sum() > 0)
+def _names_of_groups(data: Any) -> list[str]:
+    return list(data.children if isinstance(data, xr.DataTree) else data.groups())
 
 
 def _group(data: Any, group: str) -> Any:
@@ -169,8 +121,7 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
     missed = dataset.data_vars.keys() - {variable.name for variable in variables}
     axes = tuple((dim, indexes.get(dim)) for dim in [_NO_CHAIN, *dims][-2:])
     records = opened(name for name in dataset.coords if name in stats.USED)
-    notes = tuple(json.loads(dataset.attrs.get(NOTES_ATTR, "[]")))
-    return Draws(
+    draws = Draws(
         variables,
         {k: dataset[k] for k in dataset.coords if not set(dataset.variables[k].dims) & set(dims)},
         ensemble=ensemble and len(dims) == 2,
@@ -180,22 +131,23 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         from_log=LOG_ATTR in dataset.attrs,
         library=str(dataset.attrs.get("inference_library", "")),
         seconds_per_draw=_pace(dataset.attrs, axes[1][1]),
-        boundary=_boundary(dataset.attrs),
+        boundary=stored_boundary(dataset.attrs),
         mends=from_stored(json.loads(dataset.attrs.get(MENDS_ATTR, "{}"))),
         provenance=Provenance.from_attrs(dataset.attrs, axes[1][1]),
         free=_free_variables(dataset, ensemble),
-        notes=notes if records else (*notes, *_notes_without_stats(dataset.attrs)),
+        notes=tuple(json.loads(dataset.attrs.get(NOTES_ATTR, "[]"))),
         doubts=_carried_doubts(dataset, tuple(layout.sample_dims or ()) == tuple(dims)),
         read_errors={name: _without_sample_dims(name, dataset[name], dims) for name in missed},
         axes=axes,
     )
+    draws = draws if records else sample_stats.with_guesses(draws, dataset.attrs)
+    return with_doubt_of_origin(draws, _marks(dataset.attrs))
 
 
-def _boundary(attrs: Mapping[str, Any]) -> Boundary | None:
-    if BOUNDARY_ATTR not in attrs:
-        return None
-    beyond, variable = json.loads(attrs[BOUNDARY_ATTR])
-    return Boundary(Beyond(beyond), variable)
+def _marks(attrs: Mapping[str, Any]) -> list[str]:
+    library, _, sampler = str(attrs.get("inference_library")).partition(": ")
+    nested = library == "bilby" and sampler not in ("", *BILBYS_MCMC)
+    return [*(f"attr:{name}" for name in attrs), *([NESTED_BY_BILBY] if nested else [])]
 
 
 def _pace(attrs: Any, numbers: Any) -> float | None:

@@ -8,6 +8,7 @@ import numpy as np
 # The fields of a kernel's state that are of use, if it has them.
 STATS = {
     "diverging": "diverging",
+    "hmc_state.diverging": "diverging",  # of the HMC within a Gibbs sampler
     "potential_energy": "potential_energy",
     "energy": "energy",
     "num_steps": "n_steps",

@@ -15,6 +15,8 @@ from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._checkpoint import folder
 from mcmc_tailse._checkpoint.chunks import Chunk, stats_by_name
 from mcmc_tailse._checkpoint.stored_run import warm_up_rows
+from mcmc_tailse._input.boundary import stored_boundary
+from mcmc_tailse._input.containers import sample_stats
 from mcmc_tailse._input.containers.samplers import ensemble_draws
 from mcmc_tailse._input.draws import Doubt, Draws, labelled
 from mcmc_tailse._input.formats.definition import File, Format
@@ -51,7 +53,8 @@ def _hdf5(file: File, layout: Layout) -> Any:
                 return [_emcee_run(file, runs, layout.group)]
         groups = xr.open_groups(raw, **_NETCDF)
         try:
-            used = {k: g for k, g in groups.items() if k[1:] in ("", layout.group, "sample_stats")}
+            names = ("", layout.group, sample_stats.group_for(layout.group))
+            used = {name: group for name, group in groups.items() if name[1:] in names}
             if sum(group.nbytes for group in used.values()) <= _MOST_BYTES_AT_ONCE:
                 loaded = {name: group.load() for name, group in used.items()}
                 return xr.DataTree.from_dict(dict.fromkeys(groups) | loaded)
@@ -123,7 +126,16 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
     stored = attempts[-1]
     run = stored.description
     first = warm_up_rows(run["settings"])
+    outcome = folder.load_outcome(file.path)
     provenance = Provenance.of_run(run, [chain.state for chain in stored.chains])
+    known: dict[str, Any] = {
+        "ensemble": run.get("ensemble", False),
+        "free": run.get("free", {}),
+        "boundary": stored_boundary(outcome),
+        "mends": mends_of(run),
+        "provenance": replace(provenance, unmet=Provenance.from_attrs(outcome).unmet),
+    }
+    doubts += [Doubt(*fields) for fields in run.get("doubts", ())]
 
     def part(chain: Chunk) -> Draws:
         values = {name: chain.values[name][None, first:] for name in run["dims"]}
@@ -134,8 +146,7 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
             replace(v, name=f"{v.name} (centred)") if v.name in run.get("shifted", ()) else v
             for v in draws.variables
         )
-        draws = replace(draws, variables=variables, ensemble=run.get("ensemble", False))
-        return replace(draws, mends=mends_of(run), provenance=provenance).with_doubts(*doubts)
+        return replace(draws, variables=variables, **known).with_doubts(*doubts)
 
     return list(map(part, stored.chains))
 

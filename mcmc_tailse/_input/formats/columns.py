@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._input import keys
+from mcmc_tailse._input.chains import lie_elsewhere
 from mcmc_tailse._input.containers.tables import from_columns
 from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.layout import Layout
-from mcmc_tailse._input.weights import FEWEST_ROWS, WEIGHTS, doubt_importance
+from mcmc_tailse._input.weights import FEWEST_ROWS, doubt_weights
 from mcmc_tailse._messages import list_names, spell, warn
 
 Columns = dict[Hashable, Any]
 
 _MOST_CHAINS = 8  # More that take turns are taken for walkers, which is the cautious reading.
+_MANY_REWRITTEN = 0.2  # of the rows
 _CLOCKS = ("time", "clock", "elapsed", "sec", "cpu")
 
 
@@ -24,7 +26,7 @@ def read_columns(name: str, columns: Columns, layout: Layout, warm_up: int = 0) 
 
     ``warm_up`` counts the rows that the file had before these.
     """
-    columns = _without_rewritten_steps(name, columns)
+    columns, of_rewriting = _without_rewritten_steps(name, columns)
     known = {*keys.matching(columns, keys.CHAIN), *keys.matching(columns, keys.DRAW)}
     known |= {layout.weights} if isinstance(layout.weights, str) else set()
     numbers = {
@@ -42,7 +44,7 @@ def read_columns(name: str, columns: Columns, layout: Layout, warm_up: int = 0) 
         raise ValueError(f"{name}: {error}") from None
     if seeks_weights := layout.weights is None and len(columns) > 1:
         first_chain = {v.name: v.values[:1].ravel() for v in parts[0].variables}
-        found = (_doubt_weights(k, rows, first_chain.get(k, rows)) for k, rows in numbers.items())
+        found = (doubt_weights(k, rows, first_chain.get(k, rows)) for k, rows in numbers.items())
         doubts += filter(None, found)
     text = [v.name for v in parts[0].variables if v.name in columns and v.values.dtype == object]
     if text:
@@ -72,16 +74,16 @@ def read_columns(name: str, columns: Columns, layout: Layout, warm_up: int = 0) 
             ),
         )
         .set_apart(clocks)
-        .with_doubts(*doubts)
+        .with_doubts(*doubts, *of_rewriting)
         for part in parts
     ]
 
 
-def _without_rewritten_steps(name: str, columns: Columns) -> Columns:
+def _without_rewritten_steps(name: str, columns: Columns) -> tuple[Columns, list[Doubt]]:
     """A sampler that goes on from its checkpoint writes the steps since then again."""
     counters = keys.matching(columns, keys.DRAW)
     if not counters or keys.matching(columns, keys.CHAIN) or columns[counters[0]].dtype == object:
-        return columns
+        return columns, []
     steps = columns[counters[0]]
     backs = np.flatnonzero(np.diff(steps) <= 0) + 1
     # A count that starts afresh marks another chain.
@@ -90,13 +92,29 @@ def _without_rewritten_steps(name: str, columns: Columns) -> Columns:
         or steps[backs].min() <= steps[0]
         or not keys.is_whole(steps)
     ):
-        return columns
+        return columns, []
     kept = np.append(steps[:-1] < np.minimum.accumulate(steps[::-1])[-2::-1], True)
     warn(
         f"{name}: {counters[0]} goes back to {steps[backs[0]]:.0f}, as when a run is resumed. "
         f"The later rows stand, and {(~kept).sum():,} earlier ones are left out."
     )
-    return {key: values[kept] for key, values in columns.items()}
+    later = {key: values[kept] for key, values in columns.items()}
+    return later, _doubt_rewriting(name, columns, kept, counters[0])
+
+
+def _doubt_rewriting(name: str, columns: Columns, kept: Any, counter: Hashable) -> list[Doubt]:
+    """Many rows that lie far from those which replace them are another run's."""
+    names = [k for k, values in columns.items() if k != counter and values.dtype != object]
+    if not names or (~kept).mean() < _MANY_REWRITTEN:
+        return []
+    values = np.array([columns[key] for key in names], dtype=float)
+    if not (moved := lie_elsewhere(values[:, ~kept], values[:, kept])).any():
+        return []
+    remedy = (
+        f"In {name}, the rows that were left out lie elsewhere in {names[moved.argmax()]} than "
+        "those that replace them. If the file holds several runs, give each a file of its own."
+    )
+    return [Doubt("the rows that were written again disagree with the earlier ones", remedy)]
 
 
 def _take_turns(values: Any) -> int:
@@ -129,20 +147,6 @@ def _run_marker(numbers: Columns) -> tuple[Hashable, list[Doubt]]:
     return None, []
 
 
-def _doubt_weights(key: Hashable, values: Any, first_chain: Any) -> Doubt | None:
-    if keys.plain(key) not in (*WEIGHTS, "column1") or not keys.is_whole(values):
-        return doubt_importance(key, values, first_chain)
-    # Repeat counts start at 1, and fall off from there.
-    if values.min() != 1 or not 0.05 < (values == 1).mean() < 1:
-        return None
-    return Doubt(
-        "the rows' repeat counts may not have been applied",
-        f"Each row was counted once, but {key!r} looks like a repeat count, without which the "
-        f"estimates are biased. If it is one, use {spell('read_draws', weights=key)}. If it is "
-        f"a parameter, give the rule {spell(refuse_doubtful=False)}.",
-    )
-
-
 def _rises(values: Any) -> bool:
     """Whether a (chain, draw) array never falls, and rises too often for that to be chance."""
     if values.shape[1] < FEWEST_ROWS or (values[0, 1:8] < values[0, :7]).any():
@@ -158,7 +162,8 @@ def _is_named_clock(key: Hashable) -> bool:
 def _is_clock(key: Hashable, values: Any) -> bool:
     """A clock's steps are alike, and those between sorted draws are not."""
     low, middle = np.quantile(np.diff(values), [0.25, 0.5])
-    return _is_named_clock(key) or bool(low > 0.6 * middle) or keys.is_whole(values)
+    is_count = keys.is_whole(values) and middle > 0  # A parameter that climbs does so seldom.
+    return _is_named_clock(key) or bool(low > 0.6 * middle or is_count)
 
 
 def _sorted_by(key: Hashable) -> Doubt:

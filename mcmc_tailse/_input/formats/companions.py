@@ -8,6 +8,8 @@ _TEXT = re.compile(r"\.txt(\.\w+)?$")
 _CHAIN_NUMBER = re.compile(r"[._]\d+$")
 _CODA_CHAIN = re.compile(r"(chain)?\d*\.(txt|out)(\.\w+)?$", re.IGNORECASE)
 _CODA_INDEX = re.compile(r"(index\.txt|\.ind)$", re.IGNORECASE)
+# What JAGS writes for a monitor that pools the chains, or that keeps only a mean.
+_CODA_SUMMARY = re.compile(r"(chain0|index0|table\d+)\.txt(\.\w+)?$")
 # What GetDist, CosmoMC, MontePython and Cobaya write under the same root as their chains.
 _NO_DRAWS = (
     *(".paramnames", ".ranges", ".ini", ".inputparams", ".likelihoods", ".covmat", ".bestfit"),
@@ -45,12 +47,20 @@ def chains_for(path: Path) -> list[Path]:
     """Give the files of draws that a path stands for: itself, unless it only describes others."""
     if path.suffix in _NO_DRAWS[:2] or (path.suffix in _NO_DRAWS and _lies_beside_chains(path)):
         return []
+    if _is_coda_summary(path):
+        return []
     if not _CODA_INDEX.search(path.name):
         return [path]
     beside = path.parent.glob(glob.escape(_CODA_INDEX.sub("", path.name)) + "*")
-    return [
-        each for each in beside if _CODA_CHAIN.search(each.name) and coda_index(each) == path
-    ] or [path]
+    chains = (each for each in beside if _CODA_CHAIN.search(each.name))
+    return [c for c in chains if coda_index(c) == path and not _is_coda_summary(c)] or [path]
+
+
+def _is_coda_summary(path: Path) -> bool:
+    if not (match := _CODA_SUMMARY.search(path.name)):
+        return False
+    index = "index.txt" if match[1].startswith("table") else "index0.txt"
+    return path.with_name(path.name[: match.start()] + index).is_file()
 
 
 def _lies_beside_chains(path: Path) -> bool:

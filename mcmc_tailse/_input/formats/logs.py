@@ -36,7 +36,7 @@ def is_from_sampler(table: TextTable) -> bool:
     names = table.header.names if table.header else [""]
     return (
         bool(table.comments)
-        or "lp__" in names
+        or "lp__" in map(stats.stan_name, names)
         or names[0] in ("state", "Sample", "Gen")
         or _is_revbayes(names)
     )
@@ -174,7 +174,7 @@ def _side_by_side(file: File, layout: Layout) -> list[Draws]:
 
 def _is_stan(file: File) -> bool:
     first = next(filter(None, file.table.names))
-    return "stan_version_major" in _settings(file.table) or first == "lp__"
+    return "stan_version_major" in _settings(file.table) or stats.stan_name(first) == "lp__"
 
 
 def _stan(file: File, layout: Layout) -> list[Draws]:
@@ -188,12 +188,13 @@ def _stan(file: File, layout: Layout) -> list[Draws]:
     if table.has_text or not all(table.names):  # Another program has saved it again.
         return _table(file, layout, warm_up)
     rows = table.values[None, max(warm_up, file.skip) :]
-    own = tuple(name for name in table.names if name in stats.STAN_COLUMNS)
-    draws = replace(stan_draws(table.names, rows), reading=Reading(columns=own, warm_up=warm_up))
+    names = [str(stats.stan_name(name)) for name in table.names]
+    own = tuple(name for name in names if name in stats.STAN_COLUMNS)
+    draws = replace(stan_draws(names, rows), reading=Reading(columns=own, warm_up=warm_up))
     draws = replace(draws, provenance=Provenance(thinning=_count(file, settings, "thin", "1")))
     deepest = _count(file, settings, "max_depth", settings.get("max_treedepth", "0"))
-    if deepest and "treedepth__" in table.names:
-        depths = rows[..., table.names.index("treedepth__")]
+    if deepest and "treedepth__" in names:
+        depths = rows[..., names.index("treedepth__")]
         draws = draws.with_stats({stats.AT_MAX_DEPTH[0]: depths >= deepest})
     return [draws]
 

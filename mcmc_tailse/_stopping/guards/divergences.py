@@ -45,6 +45,7 @@ _MOSTLY_STALLED, _LEAST_LP = 0.7, 0.3
 # A funnel makes the energy overflow now and then, but a hard limit does so every time.
 _NEARLY_ALL = 0.9
 _LEAST_MOVING = 0.1
+_VALUES_TRIED, _MANY_VALUES = 200, 100  # to tell a continuous parameter
 _MOST_STUDIED, _MOST_EVENTS, _REFERENCE = 6, 64, 192
 
 
@@ -58,6 +59,9 @@ class ParameterTail:
 
     def __str__(self) -> str:
         return f"where {self.label} is {'small' if self.small else 'large'}"
+
+
+AT_HIGH_DENSITY = ParameterTail("the log density", small=False)
 
 
 @dataclass(frozen=True)
@@ -181,9 +185,15 @@ def acceptance_in_tail(draws: Draws, tail: ParameterTail) -> float:
 def _stayed(draws: Draws, lp: Floats | None) -> Flags:
     """Flag the draws, (chain, draw), that repeat the one before."""
     stayed = np.zeros((draws.chains, draws.length), dtype=bool)
-    series = [*draws.examples(3), *([] if lp is None else [lp])]
-    if series:
-        stayed[:, 1:] = np.all([x[:, 1:] == x[:, :-1] for x in series], axis=0)
+    examples = draws.examples(3)
+    repeats = examples[..., 1:] == examples[..., :-1]
+    if lp is None:
+        stayed[:, 1:] = len(examples) and repeats.all(axis=0)
+        return stayed
+    # A simulated outcome changes even then, so one continuous parameter may confirm a repeat.
+    varied = [np.unique(x[:, -_VALUES_TRIED:]).size > _MANY_VALUES for x in examples]
+    confirmed = repeats[varied].any(axis=0) if any(varied) else repeats.all(axis=0)
+    stayed[:, 1:] = confirmed & (lp[:, 1:] == lp[:, :-1])
     return stayed
 
 
@@ -219,7 +229,9 @@ def _gathering(
     needed = -ndtri(_CHANCE / (2 * draws.size))
     common = diverged.mean() > _COMMON
     if not (excess > needed or (common and score * root > needed)):
-        return None, False
+        # They may still lie in a neck, whose scale is not among the draws.
+        is_high = standard_lp is not None and (mean_lp - _LP_OF_NECK) * root > needed
+        return (AT_HIGH_DENSITY if is_high else None), False
     beyond_doubt = excess > needed + _MARGIN_BEYOND_DOUBT or (common and score * root > 2 * needed)
     beyond_doubt &= 2 * draws.length >= _LONG_ENOUGH
 

@@ -7,6 +7,7 @@ from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.mends import RESCALING, SECOND_TUNING, find_mend
 from mcmc_tailse._messages import spell, variable_of
 from mcmc_tailse._stopping.guards.divergences import (
+    AT_HIGH_DENSITY,
     DivergencePattern,
     ParameterTail,
     Stalls,
@@ -166,7 +167,7 @@ def _explain_quiet_neck(draws: Draws, neck: ParameterTail) -> str:
         f"The first attempt failed {neck}. With smaller steps, a sampler can miss such a place for "
         f"thousands of draws, so each chain must make {_LONGEST_IN_DOUBT:,} without a divergence."
     )
-    if _is_rescaled(draws, neck.label):
+    if neck == AT_HIGH_DENSITY or _is_rescaled(draws, neck.label):
         return text
     return (
         f"{text} It is quicker to reparameterise: if {neck.label} is the scale of a group of "
@@ -231,6 +232,11 @@ def _advise_on_tail(draws: Draws, tail: ParameterTail) -> str:
         "It cannot explore that part of the posterior, so the estimates may be biased, and more "
         "draws would only hide that."
     )
+    if tail == AT_HIGH_DENSITY:
+        return (
+            f"{biased} That is the sign of a funnel whose scale is not among these draws. Judge "
+            "every variable of the model, and the report will name it."
+        )
     if _is_rescaled(draws, name):
         return (
             f"{biased} The effects have been rescaled already, so the non-centred form is no cure. "

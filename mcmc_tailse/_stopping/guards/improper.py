@@ -9,8 +9,8 @@ from mcmc_tailse._stopping.guards.guard import Guard, Rank, Shortfall, worst_row
 from mcmc_tailse._stopping.guards.limits import PATIENCE, Limits
 from mcmc_tailse._stopping.measure.measures import Measures
 
-# A parameter has run off if its sd passes the first, and the run has not mixed in it. Units can do
-# that too, for a while, but none reach the second.
+# A parameter has run off if its sd passes the first, and it has not settled. Units can do that
+# too, for a while, but none reach the second.
 _VAST, _BEYOND_ANY_UNIT = 1e6, 1e70
 _UNEVEN = 30  # between the sizes of its large and its small draws; 13 for a normal law
 _UNMIXED_ESS = 10  # in each chain
@@ -29,15 +29,19 @@ def _improper(limits: Limits, measures: Measures) -> Shortfall | None:
 def _from_draws(measures: Measures) -> tuple[Doubt | None, bool]:
     """Find the parameters that have run off, and say whether that is beyond doubt."""
     columns, draws = measures.columns, measures.draws
-    suspect = (columns.sd > _VAST) & (columns.ess < _UNMIXED_ESS * draws.chains)
-    if not (rows := worst_rows(np.where(suspect, columns.sd, 0))).size:
+    if not (rows := worst_rows(np.where(columns.sd > _VAST, columns.sd, 0))).size:
         return None, False
-    sizes = np.abs(draws.pick(measures.targets.parameter[rows])).reshape(rows.size, -1)
-    small, large = np.quantile(sizes, [0.1, 0.9], axis=1)
-    # Walkers on an endless ridge spread until rounding hides its width.
+    sizes = np.abs(draws.pick(measures.targets.parameter[rows]))
+    small, large = np.quantile(sizes, [0.1, 0.9], axis=(1, 2))
+    wandering = (large > _UNEVEN * small) & (columns.ess[rows] < _UNMIXED_ESS * draws.chains)
+    # Walkers fly apart evenly to both sides, which leaves their median looking precise.
+    tenths = np.array_split(sizes, min(10, draws.length), axis=2)
+    middle, last = (np.median(tenths[i], axis=(1, 2)) for i in (len(tenths) // 2, -1))
+    growing = (middle > 0) & (last > _UNEVEN * middle)
+    # On an endless ridge they do so until rounding hides its width.
     tied = movement.find_tied_coordinates(measures.recorded)
     names = np.array(measures.targets.elements)[rows]
-    if not (ran_off := (large > _UNEVEN * small) | np.isin(names, tied)).any():
+    if not (ran_off := wandering | growing | np.isin(names, tied)).any():
         return None, False
     furthest = sizes[ran_off].max()
     seen = (

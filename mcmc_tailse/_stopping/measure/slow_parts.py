@@ -47,6 +47,7 @@ class SlowVariables:
     persistence: Floats  # the covariance of those two
     time: Floats  # the long-run variance of the scores
     log_noise: Floats
+    is_mode: Flags  # whether it only says in which mode a chain is
 
     @cached_property
     def by_draw(self) -> tuple[Floats, Floats]:
@@ -91,12 +92,12 @@ def slowest_variables(
         result = long_run(CentredSeries(scores), estimator, recorded.ensemble)
     time = np.nan_to_num(result.variance)
     lags = np.clip(np.ceil(_LAGS_PER_TIME * time), 1, max(recorded.length // 16, 1)).astype(int)
+    is_mode = (scores == scores[..., :1]).all(axis=(1, 2))
     neighbours = np.array([_neighbours(*each) for each in zip(scores, lags, strict=True)])
     scores, neighbours = scores.reshape(-1, total), neighbours.reshape(-1, total)
-    persistence, labels = (scores * neighbours).mean(axis=1), recorded.labels()
-    return SlowVariables(
-        [labels[i] for i in chosen], scores, neighbours, persistence, time, result.log_noise
-    )
+    persistence, names = (scores * neighbours).mean(axis=1), recorded.labels()
+    labels = [names[i] for i in chosen]
+    return SlowVariables(labels, scores, neighbours, persistence, time, result.log_noise, is_mode)
 
 
 def _with_modes_apart(scores: Floats, places: Ints, ensemble: bool) -> tuple[Floats, Ints]:
@@ -144,7 +145,8 @@ def correct(
 
     factor, p_value = np.ones((2, len(time)))
     # The rest has at least this variance, so a relation that fails even then needs no closer look.
-    least = np.fmax((np.sqrt(time) - np.sqrt(part)) ** 2, 1)
+    # That is not so of a small step between chains, which the series' own estimate can miss.
+    least = np.where(slow.is_mode[source], 1, np.fmax((np.sqrt(time) - np.sqrt(part)) ** 2, 1))
     related &= (
         2 * ndtr(-np.sqrt(evidence[rows, source] / least)) * slower.sum(axis=1)
         <= _FALSE_DISCOVERIES

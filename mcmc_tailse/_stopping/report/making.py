@@ -60,6 +60,7 @@ def report_of_no_draws(burn_in: Draws | None, ending: Ending | None) -> Report:
     report = Report(
         False, reason, 0, burn_in.chains, divergences=divergences, burn_in=burn_in.length
     )
+    report = replace(report, _details=ReportDetails(about_draws=burn_in.without_values()))
     return with_notes(
         report, [*(Note(d.remedy, Role.REMEDY) for d in doubts), *mend_notes(burn_in)]
     )

@@ -65,7 +65,9 @@ def about_constants(report: Any) -> list[str]:
 
 def _parts(report: Any) -> tuple[list[str], pd.DataFrame, list[str], list[str]]:
     """Give the lines above the table, its cells as text, the lines below it, and the notes."""
-    size = describe_size(report.chains, report.draws, report.burn_in, report.burn_in_state) + "."
+    word = report._details.about_draws.chain_word
+    size = describe_size(report.chains, report.draws, report.burn_in, report.burn_in_state, word)
+    size += "."
     projected = 0 if report.met else report.projected_draws or 0
     if not within_reach(projected, report.draws):
         size += " This goal would take over a million in each, so ask for less precision."

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.mends import RESCALING, find_mend
+from mcmc_tailse._messages import list_names
 from mcmc_tailse._stopping.guards.divergences import DivergencePattern
 from mcmc_tailse._stopping.guards.funnel import count_divergences, explain_allowed_divergences
 from mcmc_tailse._stopping.guards.sampler_terms import setting_names
@@ -37,7 +38,21 @@ def sampler_notes(
             f"its energy so slowly that it may miss the tails. Reparameterise the model{example}, "
             "or give its scales tighter priors."
         )
+    if counts := _counts_imputed_beside_predictors(draws):
+        yield (
+            f"PyMC has imputed both {list_names(counts)} and a continuous variable. Where one row "
+            "lacks a count and its predictor, the sampler seldom visits that count's long tail, "
+            "so its mean can be too low by several MCSEs. Do not report it: leave missing "
+            "outcomes out of the model, and predict them afterwards."
+        )
     yield from draws.notes
+
+
+def _counts_imputed_beside_predictors(draws: Draws) -> list[str]:
+    imputed = [v for v in draws.variables if v.label.endswith("_unobserved")]
+    if all(v.values.dtype.kind != "f" for v in imputed):
+        return []
+    return [v.label for v in imputed if v.values.dtype.kind in "iu" and v.values.max() > 1]
 
 
 def _explain_limit(pattern: DivergencePattern) -> str:

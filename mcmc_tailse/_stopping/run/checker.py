@@ -266,22 +266,23 @@ def _outlook(assessment: Assessment, max_length: float) -> str:
     if assessment.hopeless:
         return "More draws cannot meet the rule"
     draws, projected = assessment.measures.draws.length, assessment.projected_draws or math.nan
+    each = f"each {assessment.measures.draws.chain_word}"
     allowed = f"and the budget allows about {max_length:,.0f}"
     if assessment.blocked_by.firm_projection:
         if projected > _MARGIN * max_length:
             need = "over a million" if projected >= ENDLESS else f"about {projected:,.0f}"
-            return f"The rule should need {need} draws in each chain, {allowed}"
+            return f"The rule should need {need} draws in {each}, {allowed}"
     elif (patience := assessment.blocked_by.warns_after) is not None:
         if (steps := assessment.measures.draws.burn_in + draws) >= patience:
-            return f"The rule is blocked after {steps:,} draws in each chain"
+            return f"The rule is blocked after {steps:,} draws in {each}"
     elif draws >= PATIENCE:
         if not projected <= 2 * draws:  # NaN means that it cannot be told.
-            return f"The rule is still blocked after {draws:,} draws in each chain"
+            return f"The rule is still blocked after {draws:,} draws in {each}"
     elif (
         projected / _MARGIN_WHILE_BLOCKED > max_length
         and _MARGIN_WHILE_BLOCKED * draws >= max_length
     ):
-        return f"The rule looks far from met after {draws:,} draws in each chain, {allowed}"
+        return f"The rule looks far from met after {draws:,} draws in {each}, {allowed}"
     return ""
 
 

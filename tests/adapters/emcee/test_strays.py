@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mcmc_tailse as mt
+from mcmc_tailse._adapters.emcee import probe
 from tests.adapters.helpers import NEVER, assert_describes
 from tests.helpers import SIGMAS
 
@@ -97,6 +98,59 @@ def test_a_mode_with_real_mass_is_never_abandoned(log_prob, place):
 
 def test_a_healthy_run_is_left_as_emcee_would_make_it():
     sampler, _, report = run(normal, place=0)
-    plain = run(normal, place=0, move_strays=False)[0]
+    plain = emcee.EnsembleSampler(32, 3, normal, vectorize=True)
+    plain.random_state = np.random.RandomState(1).get_state()
+    plain.run_mcmc(0.01 * np.random.default_rng(1).normal(size=(32, 3)), sampler.iteration)
     assert_array_equal(sampler.get_chain(), plain.get_chain())
     assert "moved" not in report.methods()
+
+
+@pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
+@pytest.mark.parametrize(
+    ("share", "centre", "sd", "climbing"),
+    [(0.3, 1e9, 50, 3), (0.3, 1e3, 50, 3), (4e-6, 1e6, 1, 0)],
+    ids=["beside walkers that climb", "the same, nearer", "small but far"],
+)
+def test_a_mode_that_could_move_an_estimate_keeps_its_walker(share, centre, sd, climbing):
+    def log_prob(x):
+        far = -0.5 * (((x - centre) / sd) ** 2).sum(axis=1) - 5 * np.log(sd)
+        return np.logaddexp(-0.5 * (x**2).sum(axis=1) + np.log1p(-share), far + np.log(share))
+
+    start = np.random.default_rng(1).normal(size=(32, 5))
+    start[0] = centre + sd * start[0]
+    start[1 : 1 + climbing] = -1e6 * np.abs(start[1 : 1 + climbing])
+    sampler = emcee.EnsembleSampler(32, 5, log_prob, vectorize=True)
+    options = {"max_draws": 3000, "skip_initial_state_check": True, "progressbar": False}
+    _, report = mt.sample_emcee(sampler, start, RULE, **options)
+    assert not report.met
+    assert sampler.get_last_sample().coords[0].min() > centre / 2
+
+
+@pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
+def test_so_does_one_that_could_move_only_what_is_derived():
+    derived = {"rate": lambda x: np.exp(x[..., 0])}
+    sampler, _, report = run(with_mode(-40), derived=derived, max_draws=400)
+    assert not report.met
+    assert (sampler.get_last_sample().coords[[3, 17], 0] > 20).all()
+
+
+def test_a_walker_stays_where_the_probe_cannot_tell(monkeypatch):
+    monkeypatch.setattr(probe, "_weigh", lambda *places: probe.Mass.UNKNOWN)
+    sampler, _, report = run(with_mode(-40), max_draws=200)
+    assert "moved" not in report.methods()
+    assert (sampler.get_last_sample().coords[[3, 17], 0] > 20).all()
+
+
+def test_steps_on_a_lattice_are_not_taken_for_our_moves():
+    def propose(coords, random):
+        moves = random.choice([-1, 0, 1], coords.shape, p=[0.1, 0.8, 0.1])
+        return coords + moves, np.zeros(len(coords))
+
+    moves = emcee.moves.MHMove(propose)
+    sampler = emcee.EnsembleSampler(
+        8, 1, lambda x: -0.1 * x[:, 0] ** 2, moves=moves, vectorize=True
+    )
+    sampler.run_mcmc(np.arange(8.0)[:, None] - 4, 2000)
+    options = {"discard": 100, "move_strays": False, "max_draws": 2000, "progressbar": False}
+    _, report = mt.sample_emcee(sampler, None, NEVER, **options)
+    assert (report.burn_in, "moved" in report.methods()) == (100, False)

@@ -61,23 +61,6 @@ def test_arvizs_own_examples():
     assert rule.check(az.load_arviz_data("non_centered_eight")).met
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("sampler", ["pymc", "nutpie"])
-def test_divergences_at_a_hard_limit_do_no_harm(sampler):
-    with pm.Model():
-        x = pm.Normal("x", initval=2)
-        pm.Potential("limit", pm.math.switch(x > -0.5, 0, -np.inf))
-        idata, report = mt.sample_pymc(RULE, nuts_sampler=sampler, **QUIET)
-        if sampler == "nutpie" and "divergence_energy_error" not in idata.sample_stats:
-            assert "refuse_divergent=False" in report.notes[0]  # An older one does not show it.
-            allowing = mt.FixedWidth(rel_half_width=0.1, refuse_divergent=False)
-            idata, report = mt.sample_pymc(allowing, resume=idata, progressbar=False)
-    row = report.table.loc["x"]
-    assert report.met
-    assert report.divergences > 0.1 * report.chains * report.draws
-    assert abs(row["estimate"] - stats.truncnorm.mean(-0.5, np.inf)) < SIGMAS * row["mcse"]
-
-
 def flux_model(unit):
     with pm.Model() as model:
         pm.Normal("other")
@@ -86,9 +69,10 @@ def flux_model(unit):
     return model
 
 
-def test_a_free_variable_that_never_moves_blocks_until_it_is_rescaled():
+def test_a_free_variable_that_never_moves_blocks_until_it_is_rescaled(tmp_path):
     with flux_model(1):
-        idata, report = mt.sample_pymc(RULE, step=pm.Metropolis(), **QUIET)
+        idata, report = mt.sample_pymc(RULE, step=pm.Metropolis(), checkpoint=tmp_path, **QUIET)
+    assert "never moves flux" in RULE.check(tmp_path).reason
     assert (report.hopeless, report.draws) == (True, 250)
     assert "the sampler never moves flux" in report.reason
     assert "never moves flux" in mt.FixedWidth(min_ess=1, var_names="other").check(idata).reason

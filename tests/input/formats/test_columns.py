@@ -118,3 +118,23 @@ def test_a_table_without_a_header_may_have_gaps_near_its_top(tmp_path):
     (tmp_path / "run.csv").write_text("1.5,2.5\nNA,3.5\n0.5,\n4.5,5.5\n")
     posterior = mt.read_draws(tmp_path / "run.csv")
     assert_allclose(posterior["column 2"][0], [2.5, 3.5, np.nan, 5.5])
+
+
+def test_a_count_that_climbs_now_and_then_is_no_clock(write):
+    assert "may be sorted by k" in reason(write(k=np.arange(2000) // 60, a=A))
+
+
+def test_rows_that_are_written_again_must_agree_with_those_they_replace(write):
+    steps = np.r_[0:1000, 20:1020]
+    assert "written again disagree" in reason(
+        write(state=steps, a=A + 5 * (np.arange(2000) < 1000))
+    )
+    assert "written again" not in reason(write(state=steps, a=A))
+
+
+@pytest.mark.parametrize(("shift", "met"), [(0, True), (8, False)])
+def test_rows_that_are_cut_off_must_agree_with_those_that_are_kept(tmp_path, shift, met):
+    long = unit_ar1(3, (1, 8000), 0.3)[0] + shift * (np.arange(8000) > 3000)
+    for name, rows in (("1.csv", A), ("2.csv", long)):
+        pd.DataFrame({"a": rows}).to_csv(tmp_path / name, index=False)
+    assert ("cut off disagree" not in reason(tmp_path / "*.csv")) == met

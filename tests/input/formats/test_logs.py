@@ -158,17 +158,22 @@ def test_cosmosis_walkers_and_its_other_samplers(tmp_path):
 @pytest.mark.skipif(not shutil.which("jags"), reason="needs JAGS")
 def test_a_real_jags_run(tmp_path):
     (tmp_path / "m.bug").write_text(
-        "model { mu ~ dnorm(3, 1)\n for (i in 1:2) { b[i] ~ dnorm(i, 4) } }"
+        "model { mu ~ dnorm(3, 1)\n for (i in 1:2) { b[i] ~ dnorm(i, 4) }\n y ~ dnorm(mu, 1e-6) }"
     )
-    script = ['model in "m.bug"', "compile, nchains(2)"]
+    (tmp_path / "data.R").write_text("y <- 3\n")
+    script = ["load dic", 'model in "m.bug"', 'data in "data.R"', "compile, nchains(2)"]
     for chain in (1, 2):
         seed = f'".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- {chain}\n'
         (tmp_path / f"{chain}.R").write_text(seed)
         script.append(f'parameters in "{chain}.R", chain({chain})')
-    script += ["initialize", "monitor mu", "monitor b", "update 1000", "coda *", "exit", ""]
+    script += ["initialize", "monitor mu", "monitor b"]
+    # These two write files of their own, CODAchain0.txt among them, which hold no chains.
+    script += ["monitor pD", "monitor mu, type(mean)", "update 1000", "coda *", "exit", ""]
     (tmp_path / "run.cmd").write_text("\n".join(script))
     subprocess.run(["jags", "run.cmd"], cwd=tmp_path, check=True, capture_output=True)
-    for paths in (tmp_path / "CODAindex.txt", sorted(tmp_path.glob("CODA*"))):
+    assert (tmp_path / "CODAchain0.txt").exists()
+    patterns = (tmp_path / name for name in ("CODAindex.txt", "CODAchain*.txt"))
+    for paths in (*patterns, sorted(tmp_path.glob("CODA*"))):
         report = mt.FixedWidth(rel_half_width=0.1).check(paths)
         assert (report.met, report.chains, report.draws) == (True, 2, 1000)
         errors = report.table["estimate"] - pd.Series({"mu": 3, "b[1]": 1, "b[2]": 2})
@@ -316,3 +321,11 @@ def test_a_stan_file_with_another_column_still_loses_its_warm_up(tmp_path, headi
     rows.insert(20, "# Adaptation terminated\n")
     (tmp_path / "s.csv").write_text("".join([f"lp__,a,b,{heading}\n", *rows]))
     assert_read(tmp_path / "s.csv", ["a", "b"], X[:1, 20:])
+
+
+def test_stans_columns_are_found_in_capitals(tmp_path):
+    diverged = np.arange(X.shape[1]) % 10 == 0
+    table = {"LP__": X[1, :, 0], "DIVERGENT__": 1 * diverged, "MU": X[0, :, 0]}
+    pd.DataFrame(table).to_csv(tmp_path / "run.csv", index=False)
+    report = mt.FixedWidth(min_ess=1).check(tmp_path / "run.csv")
+    assert (list(report.table.index), report.divergences) == (["MU"], diverged.sum())

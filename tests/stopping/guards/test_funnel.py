@@ -102,23 +102,6 @@ def test_one_point_that_diverges_again_and_again_is_one_piece_of_evidence():
     assert mt.FixedWidth(rel_half_width=0.2).check(result({"x": x}, diverging=diverging)).met
 
 
-@pytest.mark.parametrize(
-    ("name", "at_limit", "elsewhere"),
-    [("max_energy_error", np.inf, 2e3), ("divergence_energy_error", np.nan, 2e3)],
-)
-def test_divergences_at_a_hard_limit_pass_but_hide_no_funnel(name, at_limit, elsewhere):
-    wall = THETA[..., 0] > 0.5
-    errors = {name: np.where(wall, at_limit, elsewhere)}
-    report = RULE.check(result(DRAWS, diverging=wall, lp=LP, **errors))
-    assert (report.met, report.divergences) == (True, wall.sum())
-    assert "hard limit" in report.notes[0]
-    both = RULE.check(result(DRAWS, diverging=wall | AT_NECK, lp=LP, **errors))
-    assert "where tau is small" in both.reason
-    unknown = RULE.check(result(DRAWS, diverging=wall, lp=LP))
-    assert not unknown.met
-    assert "refuse_divergent=False" in unknown.notes[0]
-
-
 def test_stalls_show_a_funnel_that_has_hardly_diverged():
     draws, lp = stalled_at_neck(0.85)
     diverging, rule = np.zeros(lp.shape, dtype=bool), {"rel_half_width": 0.3, "max_r_hat": None}
@@ -170,3 +153,17 @@ def test_a_potential_energy_that_is_stored_as_lp_is_turned_over():
         report = RULE.check(result(draws, {"inference_library": "numpyro"}, lp=stored, **stats))
         assert "stalls where tau is small" in report.reason
         assert "target_accept_prob" in report.notes[0]
+
+
+def test_a_simulated_outcome_or_a_gap_in_the_log_density_hides_no_stalls():
+    draws, lp = stalled_at_neck(0.85)
+    draws["y_rep"], lp[2, 7] = np.random.default_rng(5).normal(size=(*lp.shape, 60)), np.nan
+    report = RULE.check(result(draws, diverging=np.zeros(lp.shape, dtype=bool), lp=lp))
+    assert "the sampler stalls where tau is small" in report.reason
+
+
+def test_a_neck_shows_in_the_log_density_when_its_scale_was_left_out():
+    data = result(DRAWS, diverging=AT_NECK, lp=LP)
+    report = RULE.check(mt.read_draws(data, var_names="theta"))
+    assert "divergences gather where the log density is large" in report.reason
+    assert "Judge every variable" in report.notes[0]

@@ -119,3 +119,16 @@ def test_many_long_chains_are_corrected_too_and_a_late_chains_event_is_seen():
     assert not report.constants
     mcse = RULE.check({"x": x, "s": slow}).table["mcse"].item()
     assert mcse**2 * x.size == pytest.approx(4.96, rel=0.3)
+
+
+@pytest.mark.parametrize(("shift", "met"), [(0, True), (0.25, False)])
+def test_a_product_mixes_although_one_chain_has_both_its_factors_negated(shift, met):
+    passed = []
+    for seed in range(10):
+        a, b = 2 + 0.2 * unit_ar1(seed, (8, 2000), 0.5).reshape(2, 4, -1)
+        a[3], b[3] = -a[3], -b[3]
+        product = a * b
+        product[3] += shift * product.std()  # So the modes do not merely swap signs.
+        rule = mt.FixedWidth(rel_half_width=0.2, var_names="ab")
+        passed.append(rule.check({"a": a, "b": b, "ab": product}).met)
+    assert passed.count(met) >= 9  # One correction in 50 may be false.

@@ -79,3 +79,11 @@ def test_a_pymc_result_without_its_statistics_says_what_cannot_be_told():
         report = RULE.check(part)
         assert report.met
         assert "divergences could not be checked" in report.notes[0]
+
+
+def test_counts_that_are_imputed_beside_a_predictor_get_a_note():
+    rng, rule = np.random.default_rng(1), mt.FixedWidth(rel_half_width=0.2)
+    counts = {"y_unobserved": rng.poisson(2, (4, 500))}
+    assert rule.check(counts).notes == ()
+    (note,) = rule.check(counts | {"x_unobserved": rng.normal(size=(4, 500))}).notes
+    assert "imputed both y_unobserved and a continuous variable" in note

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import arviz as az
 import numpy as np
 import pymc as pm
@@ -6,6 +8,10 @@ from numpy.testing import assert_array_equal
 from scipy import special
 
 import mcmc_tailse as mt
+from mcmc_tailse._adapters.pymc.mends.second_tuning import _may_be_a_neck
+from mcmc_tailse._adapters.pymc.plan import make_plan
+from mcmc_tailse._adapters.pymc.settings import parse_settings
+from mcmc_tailse._input.mends import RESCALING, MendRecord
 from tests.adapters.helpers import assert_describes
 from tests.adapters.pymc.test_faults import schools
 from tests.helpers import SIGMAS
@@ -46,6 +52,7 @@ def test_a_second_tuning_mends_divergences(wall, sampler, tmp_path):
     told = f"{diverging.shape[1]:,} draws in each chain had {diverging.sum():,} divergent"
     assert idata.first_attempt_posterior["x"].shape == diverging.shape
     idata.to_netcdf(path := str(tmp_path / "run.nc"))
+    assert rule.check(path, group="first_attempt_posterior").divergences == diverging.sum()
     for each in (report, rule.check(path)):
         assert told in each.methods()
         assert told in str(each)
@@ -92,3 +99,24 @@ def test_a_funnel_ends_with_its_cause_and_no_advice_to_do_it_again():
     assert "raise target_accept" not in " ".join(report.notes).lower()
     for stored in (idata, mt.read_draws(idata)):
         assert mt.FixedWidth.publication().check(stored).notes[0] == report.notes[0]
+
+
+def latent_process(observe):
+    with pm.Model() as model:
+        kernel = pm.HalfNormal("eta") ** 2 * pm.gp.cov.ExpQuad(1, pm.Gamma("ell", 4, 2))
+        observe(pm.gp.Latent(cov_func=kernel).prior("f", X=np.arange(5.0)[:, None]))
+    return model
+
+
+def test_a_long_silence_is_asked_only_where_the_model_could_have_a_neck():
+    def asked(model, label, *mends):
+        plan = make_plan(model, parse_settings("sample"), 1000)
+        return _may_be_a_neck(replace(plan, mends=mends), label)
+
+    counts = latent_process(lambda f: pm.Poisson("y", pm.math.exp(f), observed=np.ones(5)))
+    assert not any(asked(counts, label) for label in ("eta", "f[3]"))
+    measured = latent_process(lambda f: pm.Normal("y", f, pm.HalfNormal("sd"), observed=np.ones(5)))
+    assert [asked(measured, label) for label in ("eta", "sd")] == [False, True]
+    assert asked(latent_process(lambda f: pm.Potential("by hand", -(f**2))), "eta")
+    assert asked(schools(True), "theta[0]")
+    assert not asked(schools(True), "tau", MendRecord(RESCALING, "", facts={"effects": ["theta"]}))
