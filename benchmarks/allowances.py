@@ -88,11 +88,11 @@ def latent_process():
 
 
 def sparse_dirichlet():
-    counts = np.array([30, 12, 5, 2, 1, 0, 0, 0, 0, 0])
-    pm.Multinomial("y", counts.sum(), pm.Dirichlet("p", np.full(10, 0.1)), observed=counts)
-    law, total = counts + 0.1, counts.sum() + 1
+    counts = np.array([30, 20, 10, 0, 0, 0, 0, 0])
+    pm.Multinomial("y", counts.sum(), pm.Dirichlet("p", np.full(8, 0.3)), observed=counts)
+    law, total = counts + 0.3, counts.sum() + 2.4
     exact = {f"p[{i}]": a / total for i, a in enumerate(law)}
-    return exact | {f"p[{i}] 97.5%": stats.beta.ppf(0.975, law[i], total - law[i]) for i in (0, 9)}
+    return exact | {f"p[{i}] 97.5%": stats.beta.ppf(0.975, law[i], total - law[i]) for i in (0, 7)}
 
 
 def imputed_counts():

@@ -75,7 +75,9 @@ def test_a_pymc_result_without_its_statistics_says_what_cannot_be_told():
     whole = result({"x": X}, attrs, diverging=NEVER)
     assert RULE.check(whole).notes == ()
     assert RULE.check(result({"x": X}, attrs)).notes == ()  # Gibbs steps record nothing.
-    for part in (whole.posterior, whole.drop_nodes("sample_stats"), mt.read_draws(whole.posterior)):
+    assert RULE.check(whole.posterior).divergences == 0  # A node knows the rest of its tree.
+    alone = whole.posterior.to_dataset()
+    for part in (alone, whole.drop_nodes("sample_stats"), mt.read_draws(alone)):
         report = RULE.check(part)
         assert report.met
         assert "divergences could not be checked" in report.notes[0]
