@@ -11,7 +11,7 @@ import numpy as np
 from mcmc_tailse._drift import drift_ends
 from mcmc_tailse._input import keys
 from mcmc_tailse._input.draws import Doubt, Draws, Variable, as_floats
-from mcmc_tailse._input.log_density import after_burn_in
+from mcmc_tailse._input.lost_modes import after_burn_in
 from mcmc_tailse._input.provenance import Provenance, even_step
 from mcmc_tailse._input.stats import LOG_DENSITY, LOG_DENSITY_IN_LOGS
 from mcmc_tailse._input.values import load_all, loaded

@@ -33,10 +33,10 @@ _LEAST_DIRECTED = 0.3  # the length of a mean unit vector
 
 def examine(draws: Draws, thoroughly: bool = False) -> Draws:
     """Add the doubts that the values raise. Only a rule's check repays looking ``thoroughly``."""
-    draws = draws.with_doubts(*_doubt_degrees(draws))
     if not thoroughly and draws.lazy:
         swapped = draws.maybe_swapped and draws.chains > max(4 * draws.length, 1)
         return draws.with_doubts(_swapped(draws)) if swapped else draws
+    draws = draws.with_doubts(*_doubt_degrees(draws))
     if any(doubt.cause == FILE_REPEATED for doubt in draws.doubts):
         return draws  # The tests below would blame it on something else.
     # A misread layout can look like any of the others, so it comes first.

@@ -85,13 +85,14 @@ class FixedWidth(Rule):
         Guard: the sampler must move. No chain may stand still for the later half of its draws or
         stall in a funnel, no free variable may be constant, and walkers must span the whole space.
     refuse_doubtful : bool
-        Guard: the draws must not look misread, counted twice, or stored with too few digits.
+        Guard: the draws must not look misread, counted twice, or stored with too few digits. They
+        must come from a Markov chain, on a posterior that does not look improper.
     refuse_drift : bool
         Guard: the run must not begin with a drift that shifts a mean or an sd. No chain may
         stay far below the others in log density, or end far above all that came before.
     refuse_divergent : bool
         Guard: the sampler's divergences must not be frequent, or gather in one part of the
-        posterior. A few scattered ones pass, and so do those known to be at a hard limit.
+        posterior. A few scattered ones pass, and so do those shown to be at a hard limit.
     min_tail_events : float or None
         Guard: the least effective number of draws beyond a quantile.
     max_tail_shape : float or None

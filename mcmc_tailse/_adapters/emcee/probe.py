@@ -11,7 +11,8 @@ from enum import Enum, auto
 import numpy as np
 
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._input.log_density import NEGLIGIBLE, leverage, medians
+from mcmc_tailse._input.log_density import medians
+from mcmc_tailse._input.places import NEGLIGIBLE, leverage
 from mcmc_tailse._types import Flags, Floats
 
 _BALL = 0.01  # of the spread of the other walkers

@@ -14,8 +14,9 @@ import numpy as np
 from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.probe import Mass, Region, probe
 from mcmc_tailse._input.draws import Doubt, Draws
-from mcmc_tailse._input.log_density import NEGLIGIBLE, find_strays, leverage, medians, places_of
+from mcmc_tailse._input.log_density import find_strays, medians
 from mcmc_tailse._input.mends import STRAYS_MOVED, MendRecord
+from mcmc_tailse._input.places import NEGLIGIBLE, leverage, places_of
 from mcmc_tailse._messages import list_names
 from mcmc_tailse._types import Floats
 

@@ -127,7 +127,11 @@ def key_data(key: Any) -> Any:
 
 def _same(one: Any, other: Any) -> bool:
     (ours, our_tree), (theirs, their_tree) = map(jax.tree.flatten, (one, other))
-    return our_tree == their_tree and all(
-        a is b or np.array_equal(key_data(a), key_data(b))
-        for a, b in zip(ours, theirs, strict=True)
-    )
+    return our_tree == their_tree and all(map(_same_leaf, ours, theirs))
+
+
+def _same_leaf(one: Any, other: Any) -> bool:
+    if one is other:
+        return True
+    one, other = np.asarray(key_data(one)), np.asarray(key_data(other))
+    return np.array_equal(one, other, equal_nan=one.dtype.kind == other.dtype.kind == "f")

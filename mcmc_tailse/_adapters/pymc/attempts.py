@@ -44,13 +44,18 @@ class Call:
     rescale: bool = False
     postprocess: Postprocess | None = None
 
+    def gives_up_on(self, plan: Plan) -> bool:
+        """Whether what is known of a plan would end its run at the first check."""
+        rule = as_rule(self.rule)
+        return bool(plan.doubts) and self.give_up and rule.diagnose and rule.refuse_doubtful
+
 
 def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
     """Build or resume a sampler, and run it under the rule."""
     call = replace(call, rule=as_rule(call.rule))  # A wrong one should not wait for the compiler.
     internals.load_pymc(internals.ANY_SAMPLER)
     call = replace(call, progressbar=call.progressbar and not settings.quiet)
-    with call.storage.opened() as (sources, checkpoint), naming_the_cause(model):
+    with call.storage.opened() as (sources, checkpoint), naming_the_cause(model, settings.initvals):
         with collector_paused():
             sampler, stored, seconds = _start(model, settings, call, sources)
         call = replace(call, budget=replace(call.budget, spent_seconds=seconds))
@@ -72,7 +77,7 @@ def _start(
         plan = make_plan(model, settings, max_draws)
         chooses = call.automatic and "nuts_sampler" not in settings.stated
         build = build_best_sampler if chooses else build_sampler
-        if not call.rescale or plan.doubts:  # A pilot would only delay the verdict.
+        if not call.rescale or call.gives_up_on(plan):  # A pilot would only delay the verdict.
             return build(plan), None, 0.0
         sampler, seconds = build_rescaled(plan, build, call.budget, call.progressbar)
         return sampler, None, seconds
@@ -106,7 +111,7 @@ def _attempts(
         )
         calls_for_mend = partial(_calls_for_mend, plan, budget, began) if call.automatic else None
         checker = Checker(call.rule, call.give_up, calls_for_mend=calls_for_mend)
-        yield Attempt(run, checker, budget, doomed=checker.gives_up_on(plan.doubts))
+        yield Attempt(run, checker, budget, doomed=call.gives_up_on(plan))
 
         assert checker.latest is not None
         with collector_paused():

@@ -10,10 +10,12 @@ from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.improper import improper_doubts
 from mcmc_tailse._adapters.pymc.surface import Surface, jittered
 from mcmc_tailse._input.boundary import Beyond
+from mcmc_tailse._stopping.report.printing import sentence
 
 _STARTS = 8
 # What nutpie says, before a native backtrace that tells a user nothing.
 _OF_NUTPIE = "All initialization points failed"
+_OF_PYMC = ("SamplingError", "DisconnectedInputError")  # The second is for an unused flat variable.
 _WORDS = {
     Beyond.LIMIT: "the log density of {} is minus infinity at the start. Check that its data lie "
     "in its support, or give initvals that the model allows.",
@@ -25,26 +27,24 @@ _WORDS = {
 
 
 @contextlib.contextmanager
-def naming_the_cause(model: Any) -> Iterator[None]:
-    """Add the cause to an error that comes before any draw. Its type stays as it is."""
+def naming_the_cause(model: Any, initvals: Any) -> Iterator[None]:
+    """Add the cause to the error of a failed start. Its type stays as it is."""
     try:
         yield
     except Exception as error:
-        report = getattr(error, "report", None)
-        if not getattr(report, "draws", 0) and (cause := _cause(model, _OF_NUTPIE in str(error))):
-            if _OF_NUTPIE in str(error):
-                error.args = (f"{_OF_NUTPIE}. {cause}",)
-            else:
-                error.add_note(cause)
+        if _OF_NUTPIE in str(error) and (cause := _cause(model, initvals)):
+            error.args = (f"{_OF_NUTPIE}. {cause}",)
+        elif type(error).__name__ in _OF_PYMC and (cause := _cause(model, initvals)):
+            error.add_note(cause)
         raise
 
 
-def _cause(model: Any, needs_gradient: bool) -> str:
+def _cause(model: Any, initvals: Any) -> str:
     with contextlib.suppress(Exception), np.errstate(all="ignore"):
-        surface, start = Surface(model), internals.starting_point(model)(0)
+        of_first_chain = initvals[0] if isinstance(initvals, list | tuple) else initvals
+        surface, start = Surface(model), internals.starting_point(model, of_first_chain)(0)
         failures = [surface.at(jittered(start, seed)).failure for seed in range(_STARTS)]
-        failure = failures[0] if all(failures) else None
-        if failure and (needs_gradient or failure.beyond != Beyond.GRADIENT):
+        if all(failures) and (failure := failures[0]):
             words = _WORDS[failure.beyond].format(failure.variable)
             return f"The sampler cannot start, since {words}"
-    return "".join(f"{d.cause[0].upper()}{d.cause[1:]}. {d.remedy}" for d in improper_doubts(model))
+    return "".join(f"{sentence(doubt.cause)} {doubt.remedy}" for doubt in improper_doubts(model))

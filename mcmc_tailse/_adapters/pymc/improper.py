@@ -87,7 +87,7 @@ def _endless(density: _Slice) -> list[int]:
         return []
 
     def stays_level(reach: Floats) -> bool:
-        # The search may have stopped short of the top, so the way must not rise and fall either.
+        # The climb may have stopped short of the top, so the way must not rise and fall either.
         ceiling = density.height(top + reach) + _LEVEL
         return summit < ceiling and all(
             summit - _LEVEL < density.height(top + share * reach) < ceiling for share in _ON_THE_WAY

@@ -375,9 +375,10 @@ def constrained_values(model: Any, names: Sequence[str]) -> PointFunction:
     return _unoptimised(model.value_vars, {name: outputs[name] for name in names})
 
 
-def starting_point(model: Any) -> Callable[[int], dict[str, Any]]:
+def starting_point(model: Any, initvals: Any = None) -> Callable[[int], dict[str, Any]]:
     """Give a function from a seed to a point, which follows the model's data as they change."""
-    return load_pymc().initial_point.make_initial_point_fn(model=model)  # type: ignore[no-any-return]
+    make = load_pymc().initial_point.make_initial_point_fn
+    return make(model=model, overrides=initvals)  # type: ignore[no-any-return]
 
 
 def unconstrained_values(model: Any) -> PointFunction:

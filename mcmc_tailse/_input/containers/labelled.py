@@ -68,7 +68,7 @@ def from_groups(data: Any, layout: Layout) -> Draws:
     marks = [f"group:{name}" for name in groups]
     if sample_stats.NOT_SAMPLED in draws.notes and group == "posterior":
         draws, marks = sample_stats.without_guesses(draws), [*marks, NOT_FROM_PM_SAMPLE]
-    elif stats_group in groups:  # Some step methods record nothing.
+    elif stats_group in groups or group != "posterior":  # Some step methods record nothing.
         draws = sample_stats.without_guesses(draws)
     return with_doubt_of_origin(draws, marks)
 

@@ -7,7 +7,8 @@ import numpy as np
 from mcmc_tailse._diagnostics.estimands import mcse_of_mean, mcse_of_sd
 from mcmc_tailse._input.burn_in import UNSETTLED, choose_burn_in
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.log_density import LatePeak, after_burn_in, find_late_peak
+from mcmc_tailse._input.log_density import LatePeak, find_late_peak
+from mcmc_tailse._input.lost_modes import after_burn_in
 from mcmc_tailse._stopping.guards.guard import Guard, Rank, Shortfall, worst_rows
 from mcmc_tailse._stopping.guards.limits import Limits
 from mcmc_tailse._stopping.guards.sampler_terms import is_hamiltonian

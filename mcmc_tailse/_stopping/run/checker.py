@@ -2,13 +2,13 @@
 
 import bisect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS
 from mcmc_tailse._input import stats
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in, fixed_count
-from mcmc_tailse._input.draws import Doubt, Draws
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._messages import StoppingWarning, warn
 from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.guards.limits import ENDLESS, PATIENCE
@@ -69,10 +69,6 @@ class Checker:
     def gave_up(self) -> bool:
         """Whether the latest check found the run hopeless, and it should therefore end."""
         return self._give_up and self._latest is not None and self._latest.hopeless
-
-    def gives_up_on(self, doubts: Sequence[Doubt]) -> bool:
-        """Whether these doubts would end the run at its first check."""
-        return bool(doubts) and self._give_up and self.rule.diagnose and self.rule.refuse_doubtful
 
     @property
     def done(self) -> bool:
