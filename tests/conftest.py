@@ -8,6 +8,8 @@ from hypothesis import settings
 # A shell starts background jobs with Ctrl-C ignored, and the tests send real ones.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ.setdefault("MPLBACKEND", "Agg")
+# The models are tiny, so compiling is nearly all of their cost, and this halves it.
+os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 
