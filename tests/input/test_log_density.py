@@ -106,3 +106,10 @@ def test_a_low_chain_is_no_stray_where_it_may_be_wide_in_what_was_not_recorded()
     x, lp = two_modes(4, [0], 30 * np.log(10), width=10, size=30)
     assert RULE.check(result({"mu": X[:, :1000, 0]}, lp=lp)).met
     assert "stray" not in RULE.check(result({"x": x}, lp=lp)).reason
+
+
+def test_a_chain_on_its_way_in_does_not_make_home_look_wide():
+    x, lp = two_modes(8, [0], 40, width=np.exp(4), size=10)  # Its mass equals the other's.
+    x[1, :600] *= 1e6
+    lp[1] = -0.5 * (x[1] ** 2).sum(axis=1)
+    assert "stray" not in RULE.check(result({"x": x}, lp=lp)).reason

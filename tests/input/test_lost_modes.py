@@ -6,6 +6,8 @@ import mcmc_tailse as mt
 from tests.helpers import result, unit_ar1
 from tests.input.test_log_density import LP, RULE, X, two_modes
 
+PRIOR = np.where(np.arange(2000) < 400, 40.0, 0.0) + X[0, :, 1]  # It favours the first fifth's mode.
+
 
 def first_fifth_elsewhere(gap=0.0, width=1.0):
     x, lp = X.copy(), LP.copy()
@@ -91,7 +93,7 @@ def test_a_small_share_matters_if_it_is_far_enough_away(distance, matters):
     "columns",
     [
         lambda lp: {"iteration": np.arange(2000), "chain": 1, "logjoint": lp},
-        lambda lp: {"Gen": np.arange(2000), "LnL": lp - 50 * X[0, :, 1], "LnPr": 50 * X[0, :, 1]},
+        lambda lp: {"Gen": np.arange(2000), "LnL": lp - PRIOR, "LnPr": PRIOR},
     ],
     ids=["Turing", "MrBayes"],
 )

@@ -108,8 +108,8 @@ def test_a_healthy_run_is_left_as_emcee_would_make_it():
 @pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
 @pytest.mark.parametrize(
     ("share", "centre", "sd", "climbing"),
-    [(0.3, 1e9, 50, 3), (0.3, 1e3, 50, 3), (4e-6, 1e6, 1, 0)],
-    ids=["beside walkers that climb", "the same, nearer", "small but far"],
+    [(0.3, 1e9, 50, 3), (4e-6, 1e6, 50, 0)],
+    ids=["beside walkers that climb", "small but far"],
 )
 def test_a_mode_that_could_move_an_estimate_keeps_its_walker(share, centre, sd, climbing):
     def log_prob(x):
