@@ -38,9 +38,13 @@ LOG_DENSITY_IN_LOGS = ("post", "posterior", "Posterior", "joint", "LnL", "lnLike
 _LOG_PRIOR_OF = {"LnL": "LnPr", "lnLike": "lnPrior"}  # MrBayes gives the two parts.
 LOGS = ("CosmoSIS", "BEAST", "RevBayes", "MrBayes")
 # Other names end in two underscores too, such as PyMC's transformed parameters.
+_OF_STANS_NUTS = (
+    *("lp__", "accept_stat__", "stepsize__", "treedepth__"),
+    *("n_leapfrog__", "divergent__", "energy__"),
+)
 STAN_COLUMNS = (
-    *("lp__", "accept_stat__", "stepsize__", "treedepth__", "n_leapfrog__", "divergent__"),
-    *("energy__", "int_time__", "log_p__", "log_g__", "log_q__", "lp_approx__", "path__"),
+    *_OF_STANS_NUTS,
+    *("int_time__", "log_p__", "log_g__", "log_q__", "lp_approx__", "path__"),
 )
 _MOST_MISSING = 0.25  # of a chain's log densities
 KEPT = (*USED, *STAN_COLUMNS)
@@ -56,6 +60,16 @@ DIVERGENCES_LOST = Doubt(
 def stan_name(name: Hashable) -> Hashable:
     """Restore the case of a column of Stan's, which a database or a spreadsheet may change."""
     return name.lower() if isinstance(name, str) and name.lower() in STAN_COLUMNS else name
+
+
+def _stan_names(names: list[Hashable]) -> list[Hashable]:
+    """Restore their underscores too, if enough of them are there to show whose they are."""
+    if {"acceptstat", "nleapfrog"} <= set(map(plain, names)):
+        by_plain = {plain(name): name for name in _OF_STANS_NUTS if name not in names}
+        # The sampler's columns come first, so a later namesake is a parameter.
+        return [by_plain.pop(plain(name), name) for name in names]
+    taken = set(names)
+    return [name if stan_name(name) in taken else stan_name(name) for name in names]
 
 
 def has_divergences(draws: Draws) -> bool:
@@ -87,8 +101,8 @@ def with_own_columns_apart(draws: Draws, weighted: bool) -> Draws:
             f"without it the estimates are biased. Use {spell('read_draws', weights=name)}.",
         )
         draws = draws.with_doubts(doubt)
-    if any(stan_name(name) not in names for name in names):
-        renamed = (replace(v, name=stan_name(v.name)) for v in draws.variables)
+    if (restored := _stan_names(names)) != names:
+        renamed = (replace(v, name=k) for v, k in zip(draws.variables, restored, strict=True))
         draws = replace(draws, variables=tuple(renamed))
     return draws.set_apart(STAN_COLUMNS)
 

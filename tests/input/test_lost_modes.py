@@ -6,7 +6,9 @@ import mcmc_tailse as mt
 from tests.helpers import result, unit_ar1
 from tests.input.test_log_density import LP, RULE, X, two_modes
 
-PRIOR = np.where(np.arange(2000) < 400, 40.0, 0.0) + X[0, :, 1]  # It favours the first fifth's mode.
+PRIOR = (
+    np.where(np.arange(2000) < 400, 40.0, 0.0) + X[0, :, 1]
+)  # It favours the first fifth's mode.
 
 
 def first_fifth_elsewhere(gap=0.0, width=1.0):

@@ -81,7 +81,8 @@ def test_the_draws_are_those_of_run_which_can_go_on(chains, method):
 )
 def test_other_kernels(kernel, chains, method):
     mcmc = sampler(kernel(model), chains, method, num_warmup=1000)
-    idata, report = mt.sample_numpyro(mcmc, jax.random.key(1), RULE, **CALL)
+    # SA's pace differs widely between runs, and some need more than the default budget.
+    idata, report = mt.sample_numpyro(mcmc, jax.random.key(1), RULE, max_draws=10**6, **CALL)
     assert_right(report)
     assert idata.posterior.attrs["tailse_ensemble"] == (kernel is infer.AIES)
 

@@ -323,9 +323,16 @@ def test_a_stan_file_with_another_column_still_loses_its_warm_up(tmp_path, headi
     assert_read(tmp_path / "s.csv", ["a", "b"], X[:1, 20:])
 
 
-def test_stans_columns_are_found_in_capitals(tmp_path):
+@pytest.mark.parametrize(
+    "names",
+    [
+        ("LP__", "ACCEPT_STAT__", "N_LEAPFROG__", "DIVERGENT__"),
+        ("Lp", "Accept Stat", "N Leapfrog", "Divergent"),
+    ],
+)
+def test_stans_columns_are_found_as_a_spreadsheet_may_spell_them(tmp_path, names):
     diverged = np.arange(X.shape[1]) % 10 == 0
-    table = {"LP__": X[1, :, 0], "DIVERGENT__": 1 * diverged, "MU": X[0, :, 0]}
-    pd.DataFrame(table).to_csv(tmp_path / "run.csv", index=False)
+    own = dict(zip(names, (X[1, :, 0], 0.9, 7, 1 * diverged), strict=True))
+    pd.DataFrame(own | {"log_g": X[0, :, 0]}).to_csv(tmp_path / "run.csv", index=False)
     report = mt.FixedWidth(min_ess=1).check(tmp_path / "run.csv")
-    assert (list(report.table.index), report.divergences) == (["MU"], diverged.sum())
+    assert (list(report.table.index), report.divergences) == (["log_g"], diverged.sum())
