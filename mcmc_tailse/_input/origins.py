@@ -69,12 +69,15 @@ UNADJUSTED = Origin(
     ),
 )
 ORIGINS = (_PARTICLES, _NESTED, _APPROXIMATION, UNADJUSTED)
+_MARKS = {mark for origin in ORIGINS for sign in origin.signs for mark in sign}
 
 
 def with_doubt_of_origin(draws: Draws, marks: Iterable[str] = ()) -> Draws:
     """Look for a sign among the draws' own names, and any ``marks`` that lay beside them."""
     found = {*marks, *(v.name for v in (*draws.variables, *draws.stats))}
     found |= {f"stat:{variable.name}" for variable in draws.stats}
+    if _MARKS.isdisjoint(found):  # A monitor comes here for every block.
+        return draws
     for origin in ORIGINS:
         if any(sign <= found for sign in origin.signs):
             return draws.with_doubts(origin.doubt())

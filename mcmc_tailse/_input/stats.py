@@ -101,7 +101,7 @@ def with_own_columns_apart(draws: Draws, weighted: bool) -> Draws:
             f"without it the estimates are biased. Use {spell('read_draws', weights=name)}.",
         )
         draws = draws.with_doubts(doubt)
-    if (restored := _stan_names(names)) != names:
+    if len(names) > 1 and (restored := _stan_names(names)) != names:
         renamed = (replace(v, name=k) for v, k in zip(draws.variables, restored, strict=True))
         draws = replace(draws, variables=tuple(renamed))
     return draws.set_apart(STAN_COLUMNS)
