@@ -80,10 +80,12 @@ def outcome_attrs(report: Report, rule: object) -> dict[str, Any]:
     return outcome
 
 
-def record_outcome(idata: Any, report: Report, rule: object) -> None:
-    """Put the outcome in the attrs of a driver's result."""
+def record_outcome(idata: Any, report: Report, rule: object) -> dict[str, Any]:
+    """Put the outcome in the attrs of a driver's result, and give those of its posterior."""
     outcome = outcome_attrs(report, rule)
+    of_posterior = outcome | dict(report._details.attrs)
     idata.attrs.update(outcome)
     if hasattr(idata, "posterior"):
-        idata.posterior.attrs.update(outcome | dict(report._details.attrs))
+        idata.posterior.attrs.update(of_posterior)
         idata.posterior.attrs.setdefault(ENSEMBLE_ATTR, 0)
+    return of_posterior

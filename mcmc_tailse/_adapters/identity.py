@@ -51,8 +51,8 @@ def spread(chains: Sequence[Chunk]) -> list[tuple[int, int]]:
             arrays = [chain.values[name] for chain in filled]
             chosen.append(np.concatenate([a.max(axis=elements) for a in arrays]).argmax())
             chosen.append(np.concatenate([a.min(axis=elements) for a in arrays]).argmin())
-    total = starts[-1]
-    chosen += list(np.random.default_rng(0).choice(total, min(total, _SPREAD_DRAWS), replace=False))
+    rows = starts[-1]
+    chosen += list(np.random.default_rng(0).choice(rows, min(rows, _SPREAD_DRAWS), replace=False))
     places = []
     for index in dict.fromkeys(chosen):
         which = np.searchsorted(starts, index, side="right") - 1
@@ -68,6 +68,11 @@ def draw_at(chain: Chunk, row: int) -> Arrays:
 def uneven_weights(like: ArrayLike) -> Any:
     """Give fixed, unequal weights, in the shape of an array."""
     return 1.5 + np.cos(1 + np.arange(np.size(like))).reshape(np.shape(like))
+
+
+def total(terms: Arrays) -> float:
+    """Add up the terms of a log density."""
+    return float(sum(np.sum(term) for term in terms.values()))
 
 
 def summed(terms: Arrays) -> dict[str, float]:

@@ -4,12 +4,7 @@ import warnings
 from dataclasses import replace
 from typing import Any
 
-from mcmc_tailse._adapters.arviz_data import (
-    from_groups,
-    outcome_attrs,
-    record_outcome,
-    with_warm_up_apart,
-)
+from mcmc_tailse._adapters.arviz_data import from_groups, record_outcome, with_warm_up_apart
 from mcmc_tailse._adapters.interrupts import hold_interrupt
 from mcmc_tailse._adapters.run import Run
 from mcmc_tailse._input.draws import Draws, unlabelled
@@ -58,8 +53,8 @@ def _outcome(run: Run, checker: Checker, ending: Ending) -> tuple[Any, Report]:
         notes.insert(0, _RECORD_LESS)
     report = with_notes(report, notes)
     idata = with_warm_up_apart(idata, report.burn_in)
-    record_outcome(idata, report, checker.rule)
-    run.keep_outcome(outcome_attrs(report, checker.rule) | dict(report._details.attrs))
+    outcome = record_outcome(idata, report, checker.rule)
+    run.keep_outcome(outcome)
     return idata, report
 
 

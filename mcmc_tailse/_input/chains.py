@@ -10,7 +10,7 @@ import numpy as np
 from mcmc_tailse._input.draws import Doubt, Draws, Variable, spaced
 from mcmc_tailse._input.keys import without_counters
 from mcmc_tailse._input.layout import Layout
-from mcmc_tailse._input.stats import DIVERGENCES_LOST, DIVERGING, STAN_COLUMNS, has_divergences
+from mcmc_tailse._input.stats import DIVERGENCES_LOST, STAN_COLUMNS, loses_divergences
 from mcmc_tailse._input.values import load_all
 from mcmc_tailse._messages import describe_size, list_names, spell, warn
 from mcmc_tailse._types import Flags, Floats
@@ -85,7 +85,7 @@ def join_chains(parts: Sequence[Draws], cut: bool, quiet: bool = False) -> Draws
         )
 
     stats = joined([part.stats for part in parts])
-    if not any(v.name in DIVERGING for v in stats) and any(map(has_divergences, parts)):
+    if loses_divergences(stats, parts):
         doubts.append(DIVERGENCES_LOST)
     return replace(
         first,

@@ -19,6 +19,7 @@ _MOST_WHITENED = 100  # parameters
 
 
 def robust_sd(values: Floats) -> float:
+    """Give the median absolute deviation, scaled to equal the sd of a normal law."""
     return float(1.4826 * np.median(np.abs(values - np.median(values))))
 
 

@@ -1,6 +1,6 @@
 """What a sampler records about itself, under the names that each sampler uses."""
 
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -72,9 +72,11 @@ def _stan_names(names: list[Hashable]) -> list[Hashable]:
     return [name if stan_name(name) in taken else stan_name(name) for name in names]
 
 
-def has_divergences(draws: Draws) -> bool:
-    """Whether any is recorded, in a statistic of whatever shape."""
-    flags = (v.values for v in draws.stats if v.name in DIVERGING)
+def loses_divergences(kept: Iterable[Variable], parts: Iterable[Draws]) -> bool:
+    """Whether some part has a divergence, and the statistics that are ``kept`` cannot show it."""
+    if any(variable.name in DIVERGING for variable in kept):
+        return False
+    flags = (v.values for part in parts for v in part.stats if v.name in DIVERGING)
     return any((np.asarray(values) > 0).any() for values in flags)
 
 

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 import numpyro
 
-from mcmc_tailse._adapters.identity import Evaluate
+from mcmc_tailse._adapters.identity import Evaluate, total
 from mcmc_tailse._adapters.jax import reuse
 from mcmc_tailse._adapters.jax.reuse import Call
 from mcmc_tailse._adapters.movable import FreeVariable, must_move
@@ -79,7 +79,7 @@ def named_arguments(model: Any, call: Call) -> dict[str, Any]:
 def log_densities(model: Any, call: Call) -> LogDensities:
     """Give a function from some draws to the model's log density at each."""
     terms = terms_of(model, call, kinds=("sample",))
-    return lambda draws: np.array([sum(map(np.sum, terms(draw).values())) for draw in draws])
+    return lambda draws: np.array([total(terms(draw)) for draw in draws])
 
 
 def terms_of(

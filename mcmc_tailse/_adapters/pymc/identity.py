@@ -122,7 +122,7 @@ class ModelIdentity:
         names = {v.name: v.name for v in model.free_RVs if model.rvs_to_transforms.get(v) is None}
 
         def log_densities(draws: list[Arrays]) -> Floats:
-            return np.array([_total(self.densities(self.point_of(draw))) for draw in draws])
+            return np.array([identity.total(self.densities(self.point_of(draw))) for draw in draws])
 
         return opened_limits(chains, names, log_densities)
 
@@ -167,8 +167,8 @@ class ModelIdentity:
             if (recorded := self._recorded_density(chains[chain])) is None:
                 continue
             allowed = self._tolerance * (10 + abs(recorded[row]) / 100)
-            excess = abs(_total(terms) - recorded[row]) - allowed
-            if excess > 0 and excess > 100 * self._rounding(draw, _total(terms)):
+            excess = abs(identity.total(terms) - recorded[row]) - allowed
+            if excess > 0 and excess > 100 * self._rounding(draw, identity.total(terms)):
                 yield "another model or other data: the log density of its draws changed"
 
     def _rounding(self, draw: Arrays, total: float) -> float:
@@ -179,9 +179,5 @@ class ModelIdentity:
                 k: x * (1 + side * np.finfo(x.dtype).eps) if x.dtype.kind == "f" else x
                 for k, x in draw.items()
             }
-            gaps.append(abs(_total(self.densities(self.point_of(nudged))) - total))
+            gaps.append(abs(identity.total(self.densities(self.point_of(nudged))) - total))
         return float(np.nan_to_num(gaps, nan=np.inf).max())
-
-
-def _total(terms: Arrays) -> float:
-    return float(sum(np.sum(term) for term in terms.values()))

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mcmc_tailse._adapters.identity import total
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._checkpoint.chunks import Arrays
 from mcmc_tailse._input.boundary import Beyond, Boundary
@@ -25,7 +26,7 @@ class Surface:
 
     def log_density(self, point: Arrays) -> float:
         """Add up the model's terms."""
-        return _total(self._terms(point))
+        return total(self._terms(point))
 
     def at(self, point: Arrays) -> Verdict:
         """Evaluate both, and name whatever is not finite."""
@@ -34,11 +35,11 @@ class Surface:
         for beyond, fails in ((Beyond.LIMIT, np.isneginf), (Beyond.UNDEFINED, _not_finite)):
             for name, term in terms.items():
                 if fails(term).any():
-                    return Verdict(_total(terms), Boundary(beyond, name))
+                    return Verdict(total(terms), Boundary(beyond, name))
         for name, slopes in self.gradient(point).items():
             if _not_finite(slopes).any():
-                return Verdict(_total(terms), Boundary(Beyond.GRADIENT, name))
-        return Verdict(_total(terms), None)
+                return Verdict(total(terms), Boundary(Beyond.GRADIENT, name))
+        return Verdict(total(terms), None)
 
 
 def jittered(point: Arrays, seed: int) -> Arrays:
@@ -48,10 +49,6 @@ def jittered(point: Arrays, seed: int) -> Arrays:
         name: x + rng.uniform(-1, 1, x.shape) if x.dtype.kind == "f" else x
         for name, x in point.items()
     }
-
-
-def _total(terms: Arrays) -> float:
-    return float(sum(np.sum(term) for term in terms.values()))
 
 
 def _not_finite(values: Any) -> Any:

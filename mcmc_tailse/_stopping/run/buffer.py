@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._input.stats import DIVERGENCES_LOST, DIVERGING, has_divergences
+from mcmc_tailse._input.stats import DIVERGENCES_LOST, loses_divergences
 
 
 class Buffer:
@@ -30,9 +30,8 @@ class Buffer:
         capacity = store.length if end <= store.length else max(end, 2 * store.length)
         # A statistic that some block lacks is of no use.
         shared = [v for v in store.stats if any(v.name == new.name for new in block.stats)]
-        if len(shared) < max(len(store.stats), len(block.stats)) and _loses_divergences(
-            shared, store.head(self.length), block
-        ):
+        drops_some = len(shared) < max(len(store.stats), len(block.stats))
+        if drops_some and loses_divergences(shared, [store.head(self.length), block]):
             store = store.with_doubts(DIVERGENCES_LOST)
         variables = self._extended(store.variables, block.variables, capacity)
         stats = self._extended(shared, block.stats, capacity)
@@ -55,10 +54,6 @@ class Buffer:
                 roomy.values[:, self.length : self.length + new.shape[1]] = new
             extended.append(roomy)
         return tuple(extended)
-
-
-def _loses_divergences(shared: Sequence[Variable], *parts: Draws) -> bool:
-    return not any(v.name in DIVERGING for v in shared) and any(map(has_divergences, parts))
 
 
 def _same(ours: Sequence[Variable], theirs: Sequence[Variable]) -> bool:
