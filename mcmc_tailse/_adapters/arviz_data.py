@@ -1,5 +1,6 @@
 """Build and annotate ArviZ objects, on both of its major versions."""
 
+import json
 import warnings
 from collections.abc import Mapping
 from types import ModuleType
@@ -9,9 +10,10 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse import __version__
-from mcmc_tailse._checkpoint.stored_run import Labels
+from mcmc_tailse._checkpoint.stored_run import GOALS_ATTR, Labels
 from mcmc_tailse._input.draws import ENSEMBLE_ATTR, Draws
 from mcmc_tailse._messages import printable
+from mcmc_tailse._stopping.report.methods import goals_so_far
 from mcmc_tailse._stopping.report.report import Report, stored_fields
 
 Groups = dict[str, xr.Dataset]
@@ -51,17 +53,19 @@ def warm_up_apart(groups: Groups, burn_in: int) -> Groups:
 
 
 def labels_to_store(draws: Draws) -> Labels:
-    """Give all that is known without any draws. Labels that are objects are turned into text."""
-    coords = {}
-    for dim, coord in draws.coords.items():
-        labels = np.asarray(coord)
-        coords[str(dim)] = np.array(list(map(str, labels))) if labels.dtype.hasobject else labels
+    """Give all that is known without any draws."""
     return {
         "dims": {str(v.name): v.dims for v in draws.variables},
-        "coords": coords,
+        "coords": {str(dim): plain_labels(coord) for dim, coord in draws.coords.items()},
         "free": {str(name): every for name, every in draws.free.items()},
         "doubts": list(map(list, draws.doubts)),
     }
+
+
+def plain_labels(coord: Any) -> Any:
+    """Give an array that can be stored. Labels that are objects are turned into text."""
+    labels = np.asarray(coord)
+    return np.array(list(map(str, labels))) if labels.dtype.hasobject else labels
 
 
 def made_by(library: ModuleType) -> dict[str, str]:
@@ -84,6 +88,8 @@ def record_outcome(idata: Any, report: Report, rule: object) -> dict[str, Any]:
     """Put the outcome in the attrs of a driver's result, and give those of its posterior."""
     outcome = outcome_attrs(report, rule)
     of_posterior = outcome | dict(report._details.attrs)
+    if goals := goals_so_far(report):
+        of_posterior[GOALS_ATTR] = json.dumps(goals)
     idata.attrs.update(outcome)
     if hasattr(idata, "posterior"):
         idata.posterior.attrs.update(of_posterior)

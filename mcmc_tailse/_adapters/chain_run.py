@@ -8,6 +8,8 @@ from typing import Any, Protocol
 
 from mcmc_tailse._adapters import result_state
 from mcmc_tailse._adapters.arviz_data import Groups, from_groups, to_groups
+from mcmc_tailse._adapters.derived import Derivation
+from mcmc_tailse._adapters.inheritance import Inheritance
 from mcmc_tailse._adapters.resume import Identified
 from mcmc_tailse._adapters.run import Run
 from mcmc_tailse._adapters.store import ChainStore
@@ -21,6 +23,7 @@ from mcmc_tailse._input.provenance import Provenance
 # A result keeps these groups of an attempt that was set aside, as in first_attempt_posterior.
 _KEPT_GROUPS = ("posterior", "sample_stats", "warmup_posterior", "warmup_sample_stats")
 _OF_ATTEMPT = "_attempt_"
+_TRIAL_DRAWS = 10
 
 
 class ChainSampler(Identified, Protocol):
@@ -66,6 +69,8 @@ class ChainRun(Run):
         stored: StoredRun | None,
         checkpoint: Checkpoint | None,
         max_draws: int,
+        derivation: Derivation,
+        inheritance: Inheritance,
         earlier: Groups | None = None,  # of the attempts that were set aside
     ) -> None:
         description = stored.description if stored else sampler.description
@@ -76,7 +81,12 @@ class ChainRun(Run):
         store = ChainStore(
             description, sampler.fingerprint, checkpoint, stored.chains if stored else ()
         )
+        if derivation.is_untried:  # A new run's driver has tried them at its starting points.
+            derivation.try_out(results.draws(store, min(store.length, _TRIAL_DRAWS)))
         sampler.start(store)
+        self.derivation, self._inheritance, self._losses = derivation, inheritance, ""
+        # An earlier goal speaks of its own attempt's draws.
+        self._goals = inheritance.goals if stored else ()
         self._sampler, self._results, self._store = sampler, results, store
         self._checkpoint, self._earlier = checkpoint, earlier or {}
         self.description, self._mends = description, mends_of(description)
@@ -115,11 +125,15 @@ class ChainRun(Run):
     def notes(self) -> Sequence[str]:
         return self._sampler.notes
 
+    def losses(self) -> str:
+        return self._losses
+
     def draws(self) -> Draws:
+        provenance = Provenance.of_run(self.description, self._store.states)
         return replace(
-            self._results.draws(self._store, self.length),
+            self.derivation.added_to(self._results.draws(self._store, self.length)),
             mends=self._mends,
-            provenance=Provenance.of_run(self.description, self._store.states),
+            provenance=replace(provenance, goals=self._goals),
         )
 
     def close(self, ended_by_check: bool) -> None:
@@ -138,9 +152,17 @@ class ChainRun(Run):
 
     def to_arviz(self) -> Any:
         groups = self._results.groups(self._store, self.length) | self._earlier
-        if not all(self._store.states):
-            return from_groups(groups)
-        return result_state.with_state(groups, self._store, self.length)
+        if (names := self.derivation.names) and self.length:
+            derived = self.draws().to_dataset()[names]
+            groups["posterior"] = groups["posterior"].assign(derived.data_vars)
+        groups |= self._inheritance.lasting_groups(groups)
+        self._losses = self._inheritance.losses(groups, names)
+        if all(self._store.states):
+            idata = result_state.with_state(groups, self._store, self.length)
+        else:
+            idata = from_groups(groups)
+        idata.attrs.update(self._inheritance.attrs)
+        return idata
 
     def set_aside(self) -> Groups:
         """Let the checkpoint go on to another attempt. Give the groups that it is to carry."""

@@ -9,6 +9,7 @@ from mcmc_tailse._adapters.interrupts import hold_interrupt, postpone_terminatio
 from mcmc_tailse._adapters.outcome import attach_outcome, hand_over
 from mcmc_tailse._adapters.progress import ProgressBar
 from mcmc_tailse._adapters.run import Run
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.mends import ordinal
 from mcmc_tailse._memory import draws_that_fit
 from mcmc_tailse._messages import notify
@@ -98,6 +99,7 @@ def _sample(attempt: Attempt, bar: ProgressBar, raise_if_signalled: Callable[[],
     most = fixed_burn_in + budget.draws_left
     checker.start_after(run.forced_burn_in)
     if run.resumed and (held := run.draws()):
+        _require_targets(checker, held)
         checker.catch_up(held)
     checker.pace = Pace(run.tune)
     checker.pace.pause(run.made)
@@ -122,3 +124,12 @@ def _sample(attempt: Attempt, bar: ProgressBar, raise_if_signalled: Callable[[],
         gave_up = checker.gave_up or (attempt.doomed and seconds > _DOOMED_SECONDS)
         if ending := why_end(checker.met, gave_up, budget, draws, seconds, full):
             return ending
+
+
+def _require_targets(checker: Checker, held: Draws) -> None:
+    """A variable that the user added to a result is not among the draws of its run."""
+    try:
+        checker.validate(held)
+    except KeyError as error:
+        error.add_note("To judge a new function of the draws, pass it in derived.")
+        raise

@@ -26,6 +26,8 @@ def hand_over(run: Run, checker: Checker, ending: Ending) -> tuple[Any, Report]:
     idata, report = _outcome(run, checker, ending)
     try:
         warn_if_unmet(report)
+        if report.met and run.losses():  # The other warning has the notes.
+            warn(run.losses(), UserWarning)
     except Warning as error:  # The user has turned warnings into errors.
         _attach(error, idata, report)
         raise
@@ -42,13 +44,14 @@ def attach_outcome(error: Exception, run: Run, checker: Checker, ending: Ending)
 
 @hold_interrupt()
 def _outcome(run: Run, checker: Checker, ending: Ending) -> tuple[Any, Report]:
+    run.derivation.raises = False
     idata = _result(run)
     try:
         report = checker.report(run.draws(), ending)
     except Exception as error:
         _attach(error, idata, None)
         raise
-    notes = [*report._details.notes, *map(Note, run.notes())]
+    notes = [*report._details.notes, *map(Note, [*run.notes(), run.losses()])]
     if ending.kind is End.OUT_OF_MEMORY and not report.met:
         notes.insert(0, _RECORD_LESS)
     report = with_notes(report, notes)

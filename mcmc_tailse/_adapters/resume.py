@@ -28,6 +28,8 @@ from mcmc_tailse._messages import list_names, notify
 
 Folder = str | os.PathLike[str] | None
 
+_UNRECORDED = "software whose versions were not recorded"
+
 
 class Identified(Protocol):
     """What a sampler must say of its model, for a stored run to be held against it."""
@@ -212,7 +214,9 @@ def _other_steps(then: Mapping[str, RunSettings], now: Mapping[str, RunSettings]
 
 def _carried_over(then: Description, now: Description) -> Description:
     """Keep what the first call fixed, and add whatever its release did not record."""
+    samplers = [*then.get("samplers", [_UNRECORDED]), *now.get("samplers", [])]
     return now | {
+        "samplers": list(dict.fromkeys(samplers)),
         "settings": then["settings"],
         "seeds": then.get("seeds", now.get("seeds", [])),
         "model": now.get("model", {}) | then.get("model", {}),

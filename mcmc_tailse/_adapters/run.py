@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from mcmc_tailse._adapters.derived import Derivation
 from mcmc_tailse._input.draws import Draws
 
 # How long a sampler may run before the driver looks at the clock and redraws the bar.
@@ -14,6 +15,7 @@ class Run(ABC):
     """A sampler, and the draws that it has made."""
 
     chains: int
+    derivation: Derivation  # whose quantities its draws and its result include
     tune = 0  # the steps that it takes before its first draw
     earlier_attempts = 0  # that were set aside for it
     # Modules that Ctrl-C must not cut into.
@@ -61,6 +63,10 @@ class Run(ABC):
     def notes(self) -> Sequence[str]:
         """Give what the report should say of how the draws were made."""
         return ()
+
+    def losses(self) -> str:
+        """Say what its result lacks of the one that it went on from. Ask after `to_arviz`."""
+        return ""
 
     def keep_outcome(self, attrs: Mapping[str, Any]) -> None:  # noqa: B027
         """Store how the run ended, beside any draws that it has saved."""

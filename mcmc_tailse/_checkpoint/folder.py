@@ -10,7 +10,7 @@ from typing import Any
 
 from mcmc_tailse._checkpoint import records
 from mcmc_tailse._checkpoint.chunks import Chunk, join, storable
-from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
+from mcmc_tailse._checkpoint.stored_run import GOALS_ATTR, Description, StoredRun
 from mcmc_tailse._memory import check_fits
 
 FORMAT = 1
@@ -84,7 +84,10 @@ def load_outcome(folder: Path) -> dict[str, Any]:
     """Give the outcome as a result's attrs have it; nothing if an earlier release made the run."""
     try:
         stored = json.loads((folder / _OUTCOME).read_bytes())
-        return dict(stored["attrs"] if stored["records"] == count_records(folder) else _NOT_ENDED)
+        attrs = dict(stored["attrs"])
+        if stored["records"] == count_records(folder):
+            return attrs
+        return _NOT_ENDED | {name: attrs[name] for name in attrs.keys() & {GOALS_ATTR}}
     except FileNotFoundError:
         return {}
     except (ValueError, KeyError, TypeError):

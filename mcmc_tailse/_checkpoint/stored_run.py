@@ -6,6 +6,8 @@ from typing import Any, Required, TypedDict
 
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk
 
+GOALS_ATTR = "tailse_goals"  # of an outcome; it lists the goal of every call so far
+
 # The arguments that a run keeps throughout, such as ``chains``, ``tune`` and ``step_kwargs``.
 RunSettings = Mapping[str, Any]
 
@@ -45,6 +47,8 @@ class Description(Labels, total=False):
     model: ModelDescription
     steps: dict[str, dict[str, Any]]  # the settings of each of PyMC's step methods
     pymc: str  # its version, if the model is PyMC's
+    samplers: list[str]  # in words for a paper; a run may go on under later versions
+    idata_kwargs: dict[str, Any]  # how its result is built, which a later call may change
     ensemble: bool
     first_attempt: StoredMends
 

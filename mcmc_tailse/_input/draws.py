@@ -42,6 +42,7 @@ class Reading(NamedTuple):
     columns: tuple[Hashable, ...] = ()  # those that were not, or may not be, read as parameters
     warm_up: int = 0  # the rows that the file itself marks as no draws
     sought_weights: bool = False  # whether every column has been tried as importance weights
+    group: str = ""  # of an ArviZ object
 
 
 @dataclass(frozen=True)

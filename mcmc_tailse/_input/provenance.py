@@ -1,17 +1,32 @@
 """What draws say about how they were made, which a paper should pass on."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mcmc_tailse._checkpoint.chunks import State
-from mcmc_tailse._checkpoint.stored_run import Description
+from mcmc_tailse._checkpoint.stored_run import GOALS_ATTR, Description
 
 BURN_IN_ATTR = "tailse_burn_in"
 _THINNING_ATTR, _LATER_TUNINGS_ATTR = "tailse_thinning", "tailse_later_tunings"
+_SAMPLER_ATTR, _ACCEPTANCE_ATTR = "tailse_sampler", "tailse_acceptance"
+_LIBRARIES = {"pymc": "PyMC", "numpyro": "NumPyro", "blackjax": "BlackJAX", "stan": "Stan"}
+_LIBRARIES |= {"bambi": "Bambi", "cmdstan": "CmdStan", "cmdstanpy": "CmdStanPy", "pystan": "PyStan"}
+
+
+class Goal(NamedTuple):
+    """A goal under which a driver has sampled, and how that call ended."""
+
+    words: str  # empty if an earlier release stored only the outcome
+    draws: int
+    met: bool
+    judged: Sequence[str] = ()  # the variables that it covered whole
+    remarks: str = ""  # for a paper, on the targets that were changed or eased
+    worst: str = ""  # the same, on R-hat and the ESS
 
 
 @dataclass(frozen=True)
@@ -23,6 +38,9 @@ class Provenance:
     thinning: int = 1  # the sampler's steps for each draw
     burn_in: int = 0  # the draws that were discarded before these were stored
     unmet: str = ""  # why the rule under which they were sampled was not met
+    sampler: str = ""  # with its settings and versions, in words that follow "We sampled with"
+    acceptance: float = 0.0  # an ensemble's mean acceptance fraction
+    goals: tuple[Goal, ...] = ()  # of each call of a driver that has ended
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[str, Any], draw_numbers: Any = None) -> "Provenance":
@@ -41,6 +59,11 @@ class Provenance:
             thinning=count(_THINNING_ATTR, 1) * even_step(draw_numbers),
             burn_in=count(BURN_IN_ATTR, 0) + _sliced_off(attrs, draw_numbers),
             unmet="" if count("tailse_met", 1) else reason,
+            sampler=str(attrs.get(_SAMPLER_ATTR) or _library(attrs)),
+            acceptance=float(share)
+            if isinstance(share := attrs.get(_ACCEPTANCE_ATTR), Real)
+            else 0,
+            goals=tuple(Goal(*fields) for fields in json.loads(attrs.get(GOALS_ATTR, "[]"))),
         )
 
     @classmethod
@@ -48,18 +71,48 @@ class Provenance:
         """Read the description and the chains' states of a run that can go on."""
         settings = description["settings"]
         later = max((state.get("later_tunings", 0) for state in states if state), default=0)
-        return cls(int(settings["tune"]), int(later), int(settings.get("thinning", 1)))
+        thinning = int(settings.get("thinning", 1))
+        sampler = ", and later with ".join(description.get("samplers", ()))
+        return cls(int(settings["tune"]), int(later), thinning, sampler=sampler)
 
     def sampler_attrs(self) -> dict[str, Any]:
         """Give what no sampler records in its own result."""
-        attrs = {_THINNING_ATTR: self.thinning} if self.thinning > 1 else {}
-        return attrs | ({_LATER_TUNINGS_ATTR: self.later_tunings} if self.later_tunings else {})
+        attrs = {
+            _THINNING_ATTR: self.thinning if self.thinning > 1 else 0,
+            _LATER_TUNINGS_ATTR: self.later_tunings,
+            _SAMPLER_ATTR: self.sampler,
+            _ACCEPTANCE_ATTR: self.acceptance,
+            GOALS_ATTR: json.dumps(self.goals) if self.goals else "",
+        }
+        return {name: value for name, value in attrs.items() if value}
 
     def attrs(self) -> dict[str, Any]:
         """Give all that a copy of these draws should carry."""
         attrs = self.sampler_attrs() | ({"tuning_steps": self.tuning} if self.tuning else {})
         attrs |= {BURN_IN_ATTR: self.burn_in} if self.burn_in else {}
         return attrs | ({"tailse_met": 0, "tailse_reason": self.unmet} if self.unmet else {})
+
+
+def name_library(library: str, version: object = "") -> str:
+    """Write a library's name as its makers do, with its version."""
+    return f"{_LIBRARIES.get(library, library)} {version or ''}".strip()
+
+
+def name_sampler(method: str, library: str, settings: Mapping[str, Any]) -> str:
+    """Put a sampler in words for a paper. NUTS's two usual settings go by PyMC's names."""
+    words = {"target_accept": "target acceptance rate ", "max_treedepth": "maximum tree depth "}
+    stated = [
+        f"{words.get(name, f'{name}=')}{f'{value:g}' if isinstance(value, float) else value}"
+        for name, value in settings.items()
+        if isinstance(value, int | float | str)
+    ]
+    method = "the No-U-Turn sampler" if method == "NUTS" else method
+    return f"{method} of {library}" + (f" ({', '.join(stated)})" if stated else "")
+
+
+def _library(attrs: Mapping[str, Any]) -> str:
+    library = attrs.get("inference_library")
+    return name_library(str(library), attrs.get("inference_library_version")) if library else ""
 
 
 def _sliced_off(attrs: Mapping[str, Any], draw_numbers: Any) -> int:

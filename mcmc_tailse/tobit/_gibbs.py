@@ -13,6 +13,7 @@ from mcmc_tailse.tobit._sweep import Model, State, run_sweeps
 
 if TYPE_CHECKING:
     from mcmc_tailse import Report
+    from mcmc_tailse._adapters.derived import Derived
     from mcmc_tailse._input.burn_in import BurnIn
     from mcmc_tailse._stopping.rule import Rule
 
@@ -166,6 +167,7 @@ class TobitQuantileGibbs:
         *,
         chains: int = 4,
         burn_in: "BurnIn" = 1000,
+        derived: "Derived" = None,
         max_draws: int = 1_000_000,
         max_seconds: float | None = None,
         give_up: bool = True,
@@ -182,6 +184,8 @@ class TobitQuantileGibbs:
         chains : int
         burn_in : int, float or "auto"
             Sweeps to discard from each chain, as for `read_draws`. They go in ``warmup_posterior``.
+        derived : dict of callable, optional
+            Functions of ``beta`` and ``sigma``, as for `sample`.
         max_draws : int
             The budget for each chain.
         max_seconds : float, optional
@@ -197,6 +201,7 @@ class TobitQuantileGibbs:
             ``met`` is False after Ctrl-C, on giving up, or if the budget ran out first. A
             ``StoppingWarning`` then says why.
         """
+        from mcmc_tailse._adapters.derived import Derivation
         from mcmc_tailse._adapters.driver import drive
         from mcmc_tailse._stopping.run.budget import Budget
         from mcmc_tailse._stopping.run.checker import Checker
@@ -204,5 +209,6 @@ class TobitQuantileGibbs:
 
         check_count("chains", chains)
         checker, budget = Checker(rule, give_up, burn_in), Budget(max_draws, max_seconds)
-        run = GibbsRun([chain.sample for chain in self._spawn(chains)], self.names, self._y)
+        samplers = [chain.sample for chain in self._spawn(chains)]
+        run = GibbsRun(samplers, self.names, self._y, Derivation(derived))
         return drive(run, checker, budget, progressbar)

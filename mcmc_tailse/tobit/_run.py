@@ -1,5 +1,6 @@
 """Several Gibbs chains under a stopping rule."""
 
+import copy
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,13 +8,20 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mcmc_tailse import __version__
 from mcmc_tailse._adapters.arviz_data import from_groups
+from mcmc_tailse._adapters.derived import Derivation
 from mcmc_tailse._adapters.run import SLICE_SECONDS, Run
 from mcmc_tailse._input.draws import Draws, Variable
+from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._stopping.run.buffer import Buffer
 from mcmc_tailse._types import Floats
 
+Samplers = Sequence[Callable[[int], dict[str, Floats]]]
+
+_TRIAL_DRAWS = 3
 _OBSERVATIONS_PER_ROUND = 100_000
+_SAMPLER = f"the Gibbs sampler for tobit quantile regression of mcmc-tailse {__version__}"
 
 
 class GibbsRun(Run):
@@ -21,21 +29,24 @@ class GibbsRun(Run):
 
     def __init__(
         self,
-        samplers: Sequence[Callable[[int], dict[str, Floats]]],
+        samplers: Samplers,
         names: list[Any],
         y: Floats,
+        derivation: Derivation,
     ) -> None:
         self.chains, self._width = len(samplers), len(names) + 1
-        self._samplers, self._y = samplers, y
+        self._samplers, self._y, self.derivation = samplers, y, derivation
         self._coords = {"coefficient": xr.DataArray(names, dims="coefficient")}
         self._buffer = Buffer()
-        self._buffer.append(self._sample(0))
+        self._buffer.append(self._sample(0, samplers))
+        if derivation.is_untried:
+            derivation.try_out(self._sample(_TRIAL_DRAWS, copy.deepcopy(samplers)))
 
-    def _sample(self, count: int) -> Draws:
-        blocks = [sample(count) for sample in self._samplers]
+    def _sample(self, count: int, samplers: Samplers) -> Draws:
+        blocks = [sample(count) for sample in samplers]
         beta, sigma = (np.stack([block[name] for block in blocks]) for name in ("beta", "sigma"))
         variables = Variable("beta", beta, ("coefficient",)), Variable("sigma", sigma, ())
-        return Draws(variables, self._coords)
+        return Draws(variables, self._coords, provenance=Provenance(sampler=_SAMPLER))
 
     @property
     def length(self) -> int:
@@ -49,11 +60,11 @@ class GibbsRun(Run):
         stride = max(_OBSERVATIONS_PER_ROUND // self._y.size, 1)
         deadline = time.monotonic() + SLICE_SECONDS
         while self.length < goal and time.monotonic() < deadline:
-            self._buffer.append(self._sample(min(stride, goal - self.length)))
+            self._buffer.append(self._sample(min(stride, goal - self.length), self._samplers))
 
     def draws(self) -> Draws:
         assert self._buffer.draws is not None
-        return self._buffer.draws
+        return self.derivation.added_to(self._buffer.draws)
 
     def to_arviz(self) -> Any:
         posterior = self.draws().to_dataset().copy(deep=True)

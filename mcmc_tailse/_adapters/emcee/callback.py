@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
+from mcmc_tailse._adapters.derived import Derivation, Derived
+from mcmc_tailse._adapters.emcee.posterior import Posterior
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
+from mcmc_tailse._input.containers.ensembles import Naming, ParameterNames
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
 from mcmc_tailse._stopping.run.checker import Checker
@@ -44,7 +46,8 @@ class EmceeCallback:
     ) -> None:
         check_burn_in(discard, "discard")
         self._held = Collector(Checker(rule, give_up, discard))
-        self._naming = Naming(parameter_names, blob_names, derived)
+        naming = Naming(parameter_names, blob_names)
+        self._posterior = Posterior(naming, Derivation(derived, lenient=True))
         self._waiting = 0  # steps in the batch
         self._coords = self._log_probs = np.empty(0)
         self._blobs: list[Any] = [None] * _BATCH
@@ -78,7 +81,7 @@ class EmceeCallback:
     def _store(self) -> None:
         if count := self._waiting:
             blobs = None if self._blobs[0] is None else np.array(self._blobs[:count])
-            steps = self._naming.draws(self._coords[:count], self._log_probs[:count], blobs)
+            steps = self._posterior.draws(self._coords[:count], self._log_probs[:count], blobs)
             self._waiting, held = 0, self._held
             self._done = held.add(steps)
             left = held.checker.due(steps.chains) - held.length

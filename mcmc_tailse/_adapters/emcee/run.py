@@ -1,9 +1,10 @@
 """A run of a user's own ``EnsembleSampler``. Its backend holds the only copy of the draws."""
 
+import contextlib
 import math
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +12,14 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import from_groups
-from mcmc_tailse._adapters.emcee import identity, strays
-from mcmc_tailse._adapters.emcee.naming import Naming
+from mcmc_tailse._adapters.emcee import identity, record, strays
 from mcmc_tailse._adapters.emcee.pool import watched
+from mcmc_tailse._adapters.emcee.posterior import Posterior
 from mcmc_tailse._adapters.emcee.probe import Region
 from mcmc_tailse._adapters.run import SLICE_SECONDS, Run
 from mcmc_tailse._checkpoint.chunks import Arrays
 from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
+from mcmc_tailse._input.containers.ensembles import provenance_of_emcee
 from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.provenance import Provenance
 from mcmc_tailse._types import Floats
@@ -35,14 +37,18 @@ class EmceeRun(Run):
         self,
         sampler: Any,
         start: Any,
-        naming: Naming,
+        posterior: Posterior,
         discard: int,
         move_strays: bool,
         **options: Any,
     ) -> None:
         self.chains, self.on_disk = sampler.nwalkers, not keeps_steps_in_memory(sampler)
         self.description: Description = {"settings": {}}
-        self._sampler, self._naming, self._discard = sampler, naming, discard
+        self._sampler, self._posterior, self._discard = sampler, posterior, discard
+        self._naming, self.derivation = posterior.naming, posterior.derivation
+        self._goals = Provenance.from_attrs(
+            record.read_record(sampler.backend).get("attrs", {})
+        ).goals
         self._stored = int(sampler.iteration)
         self._state = sampler.get_last_sample() if self._stored else start
         self._step_bytes = _size_of(self._state) if self._stored else 0
@@ -157,13 +163,15 @@ class EmceeRun(Run):
 
     def _named(self) -> Draws:
         stored = map(self._sampler.get_value, ("chain", "log_prob", "blobs"))
-        return self._naming.draws(*stored).head(self.length)
+        return self._posterior.draws(*stored).head(self.length)
 
     def draws(self) -> Draws | None:
         if not self._stored:
             return None
         draws = self._named().with_doubts(*self._doubts)
-        provenance = Provenance(thinning=self._options["thin_by"])
+        provenance = replace(
+            provenance_of_emcee(self._sampler), thinning=self._options["thin_by"], goals=self._goals
+        )
         mends = tuple(move.record() for move in self._moves)
         return replace(draws, mends=mends, provenance=provenance)
 
@@ -173,6 +181,12 @@ class EmceeRun(Run):
             return from_groups({"posterior": xr.Dataset()})
         groups = {"posterior": draws, "sample_stats": Draws(draws.stats, ensemble=True)}
         return from_groups({k: group.to_dataset().copy(deep=True) for k, group in groups.items()})
+
+    def keep_outcome(self, attrs: Mapping[str, Any]) -> None:
+        # The file holds the burn-in too, and may grow, so the verdict on these draws stays out.
+        lasting = Provenance.from_attrs(attrs).sampler_attrs()
+        with contextlib.suppress(OSError):  # A full disk must not cost the result.
+            record.keep_attrs(self._sampler.backend, lasting)
 
     def close(self, ended_by_check: bool) -> None:
         self._steps, self._sampler.pool = iter(()), self._pool

@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from mcmc_tailse._adapters.derived import Derivation, Derived
 from mcmc_tailse._adapters.driver import drive
-from mcmc_tailse._adapters.emcee.naming import Derived, Naming, ParameterNames
+from mcmc_tailse._adapters.emcee.posterior import Posterior
+from mcmc_tailse._adapters.emcee.record import keep_names
 from mcmc_tailse._adapters.emcee.run import EmceeRun, keeps_steps_in_memory
 from mcmc_tailse._adapters.resume import ResumeRequest, resume
 from mcmc_tailse._arguments import check_count, import_extra
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
+from mcmc_tailse._input.containers.ensembles import Naming, ParameterNames
 from mcmc_tailse._messages import warn
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
@@ -65,8 +68,8 @@ def sample_emcee(
         Blobs to put in the posterior, where the rule sees them: fields of a structured dtype, or
         one name for each blob. Other numeric blobs go to ``sample_stats``.
     derived : dict of callable, optional
-        Functions of the parameters, to put in the posterior. Each gets many draws at once: an
-        array (walker, draw, parameter), or a dict of (walker, draw, ...) if they have names.
+        Functions of the parameters, as for `sample`. If those have no names, each function gets
+        one array, (walker, draw, parameter).
     skip_initial_state_check : bool
         As in emcee.
     move_strays : bool
@@ -118,10 +121,14 @@ def sample_emcee(
         getattr(sampler, "parameter_names", None) if parameter_names is None else parameter_names
     )
     options = {"thin_by": thin_by, "skip_initial_state_check": skip_initial_state_check}
-    naming = Naming(names, blob_names, derived)
-    run = EmceeRun(sampler, start, naming, checker.fixed_burn_in, move_strays, **options)
+    posterior = Posterior(Naming(names, blob_names), Derivation(derived, lenient=True))
+    places = emcee.State(sampler.get_last_sample() if sampler.iteration else start).coords
+    if places.shape == (sampler.nwalkers, sampler.ndim):  # If not, emcee itself will say so.
+        posterior.try_out(places)
+    run = EmceeRun(sampler, start, posterior, checker.fixed_burn_in, move_strays, **options)
     remark = "The start that was given is ignored." if ignored else ""
     resume(ResumeRequest({}, remark=remark, remedy=_REMEDY), run.stored_runs(), lambda *stored: run)
+    keep_names(sampler.backend, posterior.naming)
     return drive(run, checker, budget, progressbar)
 
 

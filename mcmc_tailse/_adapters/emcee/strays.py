@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._adapters.emcee.naming import Naming
 from mcmc_tailse._adapters.emcee.probe import Mass, Region, probe
+from mcmc_tailse._input.containers.ensembles import Naming
 from mcmc_tailse._input.draws import Doubt, Draws
 from mcmc_tailse._input.log_density import find_strays, medians
 from mcmc_tailse._input.mends import STRAYS_MOVED, MendRecord
@@ -73,7 +73,7 @@ def look(
 
     ``targets`` gives the same steps, with all that is derived from them.
     """
-    seeming = find_strays(Naming(None, None, None).draws(run.coords, run.log_prob, None))
+    seeming = find_strays(Naming().draws(run.coords, run.log_prob))
     if seeming is None:
         return StraySearch()
     steps, walkers, size = run.coords.shape

@@ -75,6 +75,15 @@ class Blocks:
         shape = (self.sampler.chains, 0)
         return jax.tree.map(lambda s: np.empty((*shape, *s.shape[skip:]), s.dtype), self._shapes)
 
+    def present(self) -> Any:
+        """Give a block of one draw: where the chains are now."""
+        observe = self.sampler.observe
+        if self.sampler.method == "batched":
+            seen = observe(self.state)
+        else:
+            seen = jax.lax.map(observe, self.state)
+        return jax.tree.map(lambda x: np.array(x)[:, None], seen)
+
     def advance(self, draws: int) -> Any:
         """Make up to ``draws`` more in each chain; none while warming up."""
         left, thinning = self.sampler.warm_up - self.steps, self.sampler.thinning

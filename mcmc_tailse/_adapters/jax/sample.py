@@ -5,7 +5,9 @@ from typing import Any
 
 from mcmc_tailse._adapters import resume as resuming
 from mcmc_tailse._adapters.chain_run import ChainRun
+from mcmc_tailse._adapters.derived import Derivation, Derived
 from mcmc_tailse._adapters.driver import drive
+from mcmc_tailse._adapters.inheritance import inherit, options_to_store
 from mcmc_tailse._adapters.resume import Folder, ResumeRequest, Storage
 from mcmc_tailse._adapters.upstream import Needs
 from mcmc_tailse._arguments import import_extra
@@ -38,6 +40,7 @@ def sample_numpyro(
     coords: Mapping[str, Any] | None = None,
     dims: Mapping[str, Sequence[str]] | None = None,
     log_likelihood: bool = False,
+    derived: Derived = None,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
     give_up: bool = True,
@@ -67,7 +70,9 @@ def sample_numpyro(
     coords, dims : dict, optional
         The labels along each dimension, and the dimensions of each site, as in ArviZ.
     log_likelihood : bool
-        Add the group that ``az.loo`` needs.
+        Add the group that ``az.loo`` needs. A stored run keeps it, and its labels too.
+    derived : dict of callable, optional
+        As for `sample`.
     max_draws : int
         The budget for each chain, after warm-up and thinning.
     max_seconds : float, optional
@@ -110,13 +115,19 @@ def sample_numpyro(
     from mcmc_tailse._adapters.jax.sampler import NumPyroSampler, settings_of
 
     call = with_arrays_copied((tuple(args), dict(kwargs or {})))
-    labels = {"coords": coords or {}, "dims": dims or {}}
-    results = NumPyroResults(mcmc, call, labels, log_likelihood)
+    derivation = Derivation(derived)
+    stated = {"coords": coords, "dims": dims, "log_likelihood": log_likelihood}
     with Storage(resume, checkpoint, checkpoint_seconds).opened() as (sources, folder):
+        inheritance = inherit(sources, resume, folder)
+        options = inheritance.idata_kwargs | {name: each for name, each in stated.items() if each}
+        results = NumPyroResults(mcmc, call, options, inheritance.groups.get("log_likelihood", ()))
         sampler, stored = resuming.resume(
             ResumeRequest(settings_of(mcmc), for_numpyro=True),
             sources,
             lambda *stored: NumPyroSampler(mcmc, rng_key, call, init_params, extra_fields),
         )
-        run = ChainRun(sampler, results, stored, folder, max_draws)
+        (stored or sampler).description["idata_kwargs"] = options_to_store(options)
+        if derivation.is_untried and not (stored and stored.length):
+            derivation.try_out(results.label(sampler.starts(), {}))
+        run = ChainRun(sampler, results, stored, folder, max_draws, derivation, inheritance)
         return drive(run, checker, budget, progressbar)

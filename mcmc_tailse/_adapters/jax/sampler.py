@@ -17,7 +17,7 @@ from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint, State, of_chain
 from mcmc_tailse._checkpoint.stored_run import Description, RunSettings, StoredRun
 from mcmc_tailse._input.containers.numpyro import STATS, sample_stats
-from mcmc_tailse._input.containers.samplers import flatten, is_numpyro_ensemble
+from mcmc_tailse._input.containers.samplers import flatten, is_numpyro_ensemble, name_numpyro
 
 _TOLERANCE = 1e-4  # JAX works in single precision unless it is told otherwise.
 
@@ -59,9 +59,14 @@ class NumPyroSampler:
         self.description: Description = {
             "settings": settings_of(mcmc),
             "seeds": self._seeds,
+            "samplers": [name_numpyro(mcmc)],
             "ensemble": is_numpyro_ensemble(mcmc),
             "model": described,
         }
+
+    def starts(self) -> Arrays:
+        """Give the sites at which the chains begin, as one draw of each."""
+        return _named(self._blocks.present()[0])
 
     def _start_blocks(self, key: Any, init_params: Any, warm: Any) -> Blocks:
         return Blocks(

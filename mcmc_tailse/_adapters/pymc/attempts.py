@@ -8,7 +8,9 @@ from functools import partial
 from typing import Any
 
 from mcmc_tailse._adapters.chain_run import ChainRun, stored_attempts
+from mcmc_tailse._adapters.derived import Derivation
 from mcmc_tailse._adapters.driver import Attempt, drive_attempts
+from mcmc_tailse._adapters.inheritance import Inheritance, inherit
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_best_sampler, build_sampler
 from mcmc_tailse._adapters.pymc.failed_start import naming_the_cause
@@ -40,6 +42,7 @@ class Call:
     storage: Storage
     progressbar: bool
     surplus: bool
+    derivation: Derivation
     automatic: bool  # whether it may choose the sampler, and mend the run
     rescale: bool = False
     postprocess: Postprocess | None = None
@@ -56,16 +59,30 @@ def run_model(model: Any, settings: Settings, call: Call) -> tuple[Any, Report]:
     internals.load_pymc(internals.ANY_SAMPLER)
     call = replace(call, progressbar=call.progressbar and not settings.quiet)
     with call.storage.opened() as (sources, checkpoint), naming_the_cause(model, settings.initvals):
+        inheritance = inherit(sources, call.storage.result, checkpoint)
+        settings = _with_inherited_options(settings, inheritance, model)
         with collector_paused():
             sampler, stored, seconds = _start(model, settings, call, sources)
         call = replace(call, budget=replace(call.budget, spent_seconds=seconds))
-        attempts = _attempts(call, sampler, stored, checkpoint)
+        attempts = _attempts(call, sampler, stored, checkpoint, inheritance)
         idata, report = drive_attempts(attempts, call.progressbar)
     if settings.compute_convergence_checks and not settings.quiet and report.draws:
         # Whatever goes wrong in these extra checks must not cost the user the draws.
         with contextlib.suppress(Exception, KeyboardInterrupt):
             internals.log_run_warnings(idata, model)
     return idata, report
+
+
+def _with_inherited_options(settings: Settings, inheritance: Inheritance, model: Any) -> Settings:
+    computable = {"log_likelihood": model.observed_RVs, "log_prior": model.free_RVs}
+    inherited = inheritance.options({k: [v.name for v in rvs] for k, rvs in computable.items()})
+    return replace(settings, idata_kwargs=inherited | dict(settings.idata_kwargs))
+
+
+def _try_derived(plan: Plan, call: Call) -> None:
+    """A mistake should wait neither for the compiler nor for a pilot run."""
+    if call.derivation.is_untried:
+        call.derivation.try_out(ModelResults(plan, False, call.postprocess).near_start())
 
 
 def _start(
@@ -75,6 +92,7 @@ def _start(
     max_draws = call.budget.max_draws
     if not sources:
         plan = make_plan(model, settings, max_draws)
+        _try_derived(plan, call)
         chooses = call.automatic and "nuts_sampler" not in settings.stated
         build = build_best_sampler if chooses else build_sampler
         if not call.rescale or call.gives_up_on(plan):  # A pilot would only delay the verdict.
@@ -92,17 +110,25 @@ def _start(
         seed_stated=settings.random_seed is not None,
         quiet=settings.quiet,
     )
-    return *resume(request, sources, rebuild), 0.0
+    sampler, stored = resume(request, sources, rebuild)
+    if not (stored and stored.length):
+        _try_derived(sampler.plan, call)
+    return sampler, stored, 0.0
 
 
 def _attempts(
-    call: Call, sampler: PyMCSampler, stored: StoredRun | None, checkpoint: Checkpoint | None
+    call: Call,
+    sampler: PyMCSampler,
+    stored: StoredRun | None,
+    checkpoint: Checkpoint | None,
+    inheritance: Inheritance,
 ) -> Iterator[Attempt]:
     """Yield an attempt. If the driver asks for another, that one has called for a mend."""
     results = ModelResults(sampler.plan, call.surplus, call.postprocess)
+    throughout = call.budget.max_draws, call.derivation, inheritance
     with collector_paused():
         earlier = stored_attempts(results, call.storage.result, checkpoint)
-        run = ChainRun(sampler, results, stored, checkpoint, call.budget.max_draws, earlier)
+        run = ChainRun(sampler, results, stored, checkpoint, *throughout, earlier)
     first_began = time.monotonic() - call.budget.spent_seconds
     while True:
         plan, began = sampler.plan, time.monotonic()
@@ -120,7 +146,7 @@ def _attempts(
             sampler.description["seeds"] = run.description["seeds"]
             results = ModelResults(sampler.plan, call.surplus, call.postprocess)
             earlier = run.set_aside()
-            run = ChainRun(sampler, results, None, checkpoint, call.budget.max_draws, earlier)
+            run = ChainRun(sampler, results, None, checkpoint, *throughout, earlier)
 
 
 def _calls_for_mend(plan: Plan, budget: Budget, began: float, check: Assessment) -> bool:

@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from mcmc_tailse._adapters.arviz_data import Groups, from_groups, to_groups
+from mcmc_tailse._adapters.derived import Derivation, Derived
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.attempts import Call, run_model
 from mcmc_tailse._adapters.pymc.settings import NUTS_SAMPLER, parse_settings
@@ -32,6 +33,7 @@ def sample_bambi(
     *,
     inference_method: str = NUTS_SAMPLER,
     omit_offsets: bool = True,
+    derived: Derived = None,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
     give_up: bool = True,
@@ -55,6 +57,8 @@ def sample_bambi(
     inference_method : {"pymc", "nutpie", "numpyro", "blackjax"}
     omit_offsets : bool
         As for ``model.fit``.
+    derived : dict of callable, optional
+        As for `sample`. They see the names and the values that ``model.fit`` would return.
     max_draws, max_seconds, give_up, progressbar, resume, checkpoint, checkpoint_seconds, surplus
         As for `sample_pymc`.
     **options
@@ -79,7 +83,9 @@ def sample_bambi(
         Budget(max_draws, max_seconds),
         Storage(resume, checkpoint, checkpoint_seconds),
     )
-    call = Call(rule, give_up, budget, storage, progressbar, surplus, automatic=False)
+    call = Call(
+        rule, give_up, budget, storage, progressbar, surplus, Derivation(derived), automatic=False
+    )
     options |= {"inference_method": inference_method, "omit_offsets": omit_offsets}
     return fit(model, call, "sample_bambi", options)
 

@@ -27,7 +27,7 @@ from mcmc_tailse._adapters.pymc.traces import (
 )
 from mcmc_tailse._arguments import check_count
 from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.provenance import Provenance
+from mcmc_tailse._input.provenance import Provenance, name_library
 from mcmc_tailse._stopping.report.ending import INTERRUPTED, End, Ending
 from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule, assess
@@ -151,7 +151,10 @@ class PyMCCallback:
         model, span = traces[0].model, (run.tune, run.tune + length)
         values = trace_values(traces, *span)
         draws = labelled_draws(model, values, trace_stats(traces, JUDGED_STATS, *span))
-        draws = replace(draws, provenance=Provenance(tuning=run.tune))
+        draws = replace(
+            draws,
+            provenance=Provenance(run.tune, sampler=name_library("pymc", internals.version())),
+        )
         ends = [self._ends[trace.chain] for trace in traces if trace.chain in self._ends]
         return with_free_variables(self._search.offered_to(draws, values, ends), model)
 

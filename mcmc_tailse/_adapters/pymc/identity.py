@@ -7,6 +7,7 @@ import numpy as np
 
 from mcmc_tailse._adapters import identity
 from mcmc_tailse._adapters.identity import Evaluate, as_difference, differing, draw_at
+from mcmc_tailse._adapters.inheritance import options_to_store
 from mcmc_tailse._adapters.opened_limits import opened_limits
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.plan import Plan
@@ -43,11 +44,13 @@ class ModelIdentity:
         """From a draw of every free variable to its point."""
         return internals.unconstrained_values(self._model)
 
-    def describe(self, point: Arrays, tune: int, seeds: Sequence[int]) -> Description:
+    def describe(self, point: Arrays, tune: int, seeds: Sequence[int], sampler: str) -> Description:
         """Describe a run whose points have the shapes and the types of this one."""
         description: Description = {
             "settings": self._plan.settings.to_store() | {"tune": tune},
             "pymc": internals.version(),
+            "samplers": [sampler],
+            "idata_kwargs": options_to_store(self._plan.settings.idata_kwargs),
             "seeds": list(map(int, seeds)),
             "model": identity.describe(point, internals.named_data(self._plan.model)),
         }
@@ -99,7 +102,10 @@ class ModelIdentity:
         """Hold the model against whatever the run has stored; an earlier release stored less."""
         model, chains = stored.description.get("model", {}), stored.chains
         if list(chains[0].values) != self._plan.recorded:
-            yield f"other recorded variables, {list(chains[0].values)}"
+            yield (
+                f"other recorded variables, {list(chains[0].values)}. To add a function of the "
+                "draws, leave the model as it was, and pass that function in derived"
+            )
         fingerprint = chains[0].state.get("fingerprint") if chains[0].state else None
         try:
             if "probes" in model:

@@ -88,9 +88,14 @@ def surplus_group(model: Any, chains: Sequence[Arrays], first: int, length: int)
     return surplus.assign_coords(draw=np.arange(length, length + longest))
 
 
-def warn_if_from_bambi(model: Any) -> None:
+def is_from_bambi(model: Any) -> bool:
     """Bambi's models are known by the name that it gives to the dimension of observations."""
-    if "__obs__" in model.coords:
+    return "__obs__" in model.coords
+
+
+def warn_if_from_bambi(model: Any) -> None:
+    """For a model that was taken out of Bambi's own."""
+    if is_from_bambi(model):
         warn(
             "This model comes from Bambi, which samples an intercept for centred predictors and "
             "shifts it afterwards. The rule judges the unshifted one, which is not the intercept "

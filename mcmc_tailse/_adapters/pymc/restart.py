@@ -11,6 +11,7 @@ from mcmc_tailse._adapters.identity import draw_at
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
+from mcmc_tailse._adapters.pymc.wording import name_outside_sampler
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, State
 from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
@@ -30,7 +31,8 @@ def describe(
     """Give the run's description, and a chunk of no draws."""
     point = {v.name: np.zeros(shapes[v.name], v.dtype) for v in plan.sampled.value_vars}
     values = {name: np.zeros((0, *shapes[name])) for name in plan.recorded}
-    return identity.describe(point, tune, seeds), Chunk(0, 0, values, {}, {}, None)
+    description = identity.describe(point, tune, seeds, name_outside_sampler(plan))
+    return description, Chunk(0, 0, values, {}, {}, None)
 
 
 def differences(identity: ModelIdentity, stored: StoredRun) -> Iterator[str]:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from mcmc_tailse._adapters.arviz_data import Groups, labels_to_store, made_by
-from mcmc_tailse._adapters.pymc import labels
+from mcmc_tailse._adapters.pymc import internals, labels
 from mcmc_tailse._adapters.pymc.boundary import BoundarySearch
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.result_state import RENAMED_STATS, SAMPLED_GROUP
@@ -24,6 +24,8 @@ from mcmc_tailse._input.read import read_piece
 
 # For a front end, such as Bambi, whose results differ from the model's own variables.
 Postprocess = Callable[[Groups], Groups]
+
+_NUDGE = 0.1  # on the sampler's scale
 
 
 class ModelResults:
@@ -60,12 +62,30 @@ class ModelResults:
     def draws(self, store: ChainStore, length: int) -> Draws:
         first = store.warm_up
         values, stats = store.stacked(first, first + length, labels.JUDGED_STATS)
-        draws = self._label(values, stats)
-        if self._postprocess:
-            shown = _postprocessed(self._postprocess, draws.to_dataset())
-            draws = replace(read_piece(shown, Layout(piece=True)), stats=draws.stats, notes=())
+        draws = self._as_shown(self._label(values, stats))
         ends = [state["point"] for state in store.states if state]
         return self._with_model(self._search.offered_to(draws, values, ends))
+
+    def near_start(self) -> Draws:
+        """Give a few draws' worth of values from around the model's starting point."""
+        model, initvals = self._plan.model, self._plan.settings.initvals
+        initvals = initvals[0] if isinstance(initvals, list | tuple) else initvals
+        start, rng = internals.starting_point(model, initvals)(0), np.random.default_rng(0)
+        constrain = internals.constrained_values(model, self._plan.names)
+
+        def nudged(x: Any) -> Any:
+            return x + rng.uniform(-_NUDGE, _NUDGE, x.shape) if x.dtype.kind == "f" else x
+
+        rows = [constrain({k: nudged(np.asarray(x)) for k, x in start.items()}) for _ in range(3)]
+        layout = [rows] * self._plan.settings.chains
+        values = {k: np.array([[row[k] for row in chain] for chain in layout]) for k in rows[0]}
+        return self._as_shown(self._label(values))
+
+    def _as_shown(self, draws: Draws) -> Draws:
+        if not self._postprocess:
+            return draws
+        shown = _postprocessed(self._postprocess, draws.to_dataset())
+        return replace(read_piece(shown, Layout(piece=True)), stats=draws.stats, notes=())
 
     def _with_model(self, draws: Draws) -> Draws:
         """Add what only the model shows."""

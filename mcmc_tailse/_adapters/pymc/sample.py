@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from numbers import Integral
 from typing import Any
 
+from mcmc_tailse._adapters.derived import Derivation, Derived
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.attempts import Call, run_model
 from mcmc_tailse._adapters.pymc.bambi import fit
@@ -20,6 +21,7 @@ def sample(
     rule: Rule | None = None,
     *,
     model: Any = None,
+    derived: Derived = None,
     rescale: bool = True,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
@@ -49,6 +51,11 @@ def sample(
         By default, `FixedWidth.publication`.
     model : pymc.Model or bambi.Model, optional
         By default, the model of the enclosing ``with`` block.
+    derived : dict of callable, optional
+        Functions of the draws, to judge and to put in the posterior, such as
+        ``{"gap": lambda p: p["a"] - p["b"]}``. Each gets all the draws at once, by name, as
+        (chain, draw, ...), and must keep those two axes. It may treat them as NumPy arrays, or
+        use their labels as in xarray. With ``resume`` it may be new, and the old draws count.
     rescale : bool
         False samples the model as it is written. A stored run goes on as it began, either way.
     max_draws : int
@@ -97,7 +104,15 @@ def sample(
         Storage(resume, checkpoint, checkpoint_seconds),
     )
     call = Call(
-        rule, give_up, budget, storage, progressbar, surplus, automatic=True, rescale=rescale
+        rule,
+        give_up,
+        budget,
+        storage,
+        progressbar,
+        surplus,
+        Derivation(derived),
+        automatic=True,
+        rescale=rescale,
     )
     options = {"tune": None, "compute_convergence_checks": False} | options
     if comes_from(model, "bambi", "Model"):
@@ -128,6 +143,7 @@ def sample_pymc(
     random_seed: Any = None,
     nuts_sampler: str = NUTS_SAMPLER,
     mp_ctx: Any = None,
+    derived: Derived = None,
     max_draws: int = 100_000,
     max_seconds: float | None = None,
     give_up: bool = True,
@@ -159,6 +175,8 @@ def sample_pymc(
     tune, step, target_accept, init, initvals, var_names, random_seed, mp_ctx
         As for ``pm.sample``. ``var_names`` are the variables to record.
     nuts_sampler : {"pymc", "nutpie", "numpyro", "blackjax"}
+    derived : dict of callable, optional
+        As for `sample`.
     max_draws : int
         The budget for each chain, after tuning.
     max_seconds : float, optional
@@ -168,9 +186,10 @@ def sample_pymc(
     progressbar : bool
     resume : InferenceData or DataTree, optional
         An earlier result to go on from. Its settings hold, and any that you state must agree
-        with them. A ``step`` of your own must be passed again. Its draws count towards the
-        budget. PyMC's own steps go on exactly, and the other samplers tune again from each
-        chain's last draw.
+        with them, except ``idata_kwargs``. A ``step`` of your own, and ``derived``, must be passed
+        again. Its draws count towards the budget. PyMC's own steps go on exactly, and the other
+        samplers tune again from each chain's last draw. A warning names any part of it that
+        cannot be extended.
     checkpoint : path, optional
         A folder in which to save the run as it goes. The same call again goes on from there.
     checkpoint_seconds : float
@@ -209,7 +228,9 @@ def sample_pymc(
         Budget(max_draws, max_seconds),
         Storage(resume, checkpoint, checkpoint_seconds),
     )
-    call = Call(rule, give_up, budget, storage, progressbar, surplus, automatic=False)
+    call = Call(
+        rule, give_up, budget, storage, progressbar, surplus, Derivation(derived), automatic=False
+    )
     options |= {"chains": chains, "cores": cores, "tune": tune, "step": step, "init": init}
     options |= {"target_accept": target_accept, "initvals": initvals, "var_names": var_names}
     options |= {"random_seed": random_seed, "nuts_sampler": nuts_sampler, "mp_ctx": mp_ctx}

@@ -10,6 +10,7 @@ from mcmc_tailse._adapters.pymc import internals, steps
 from mcmc_tailse._adapters.pymc.chains import Chain, ChainGroup, ChainSetup
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
+from mcmc_tailse._adapters.pymc.wording import name_steps
 from mcmc_tailse._adapters.pymc.workers import Workers, limit_blas, plan_processes
 from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._adapters.store import ChainStore
@@ -42,7 +43,7 @@ class StepSampler:
         first = self._chains[0]
         start = {name: np.asarray(value) for name, value in first.point.items()}
         self.example = first.example()
-        self.description = self._identity.describe(start, tune, seeds)
+        self.description = self._identity.describe(start, tune, seeds, name_steps(plan, step))
         if first.resumable:
             self.description["steps"] = steps.describe(first.step)
             self.description["model"] |= {"point": start, "probes": self._identity.probes(start)}

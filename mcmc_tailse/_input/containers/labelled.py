@@ -23,6 +23,7 @@ from mcmc_tailse._input.draws import (
     PACE_ATTR,
     Doubt,
     Draws,
+    Reading,
     Variable,
 )
 from mcmc_tailse._input.layout import Layout
@@ -40,6 +41,10 @@ _NO_CHAIN = "(one chain)"
 _COORDINATE = re.compile(r"var_\d+")  # as ArviZ and sample_emcee name those that the user did not
 
 
+class MissingGroup(ValueError):
+    """An ArviZ object lacks the group that was asked for."""
+
+
 def has_groups(data: Any) -> bool:
     """Whether this is an InferenceData or a DataTree."""
     return isinstance(data, xr.DataTree) or comes_from(data, "arviz", "InferenceData")
@@ -53,7 +58,7 @@ def from_groups(data: Any, layout: Layout) -> Draws:
         dataset, group, data = _group(data, group), str(data.name), data.parent or data
     else:
         dataset = _group(data, group)
-    draws = from_dataset(dataset, layout)
+    draws = replace(from_dataset(dataset, layout), reading=Reading(group=group))
     if (stats_group := sample_stats.group_for(group)) is None:
         return sample_stats.without_guesses(draws)
     groups = _names_of_groups(data)
@@ -88,7 +93,7 @@ def _group(data: Any, group: str) -> Any:
         groups = data.groups()
         if group in groups:
             return data[group]
-    raise ValueError(f"group={group!r} is not in the data; choose from {groups}.")
+    raise MissingGroup(f"group={group!r} is not in the data; choose from {groups}.")
 
 
 def from_data_array(array: Any, layout: Layout) -> Draws:

@@ -1,15 +1,17 @@
 """The objects in which other libraries' samplers keep their draws."""
 
-from collections.abc import Mapping, Sequence
+import sys
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._input.containers import numpyro
+from mcmc_tailse._input.containers.ensembles import Naming, provenance_of_emcee
 from mcmc_tailse._input.containers.stan import stan_draws
 from mcmc_tailse._input.draws import Draws, unlabelled
-from mcmc_tailse._input.provenance import Provenance
+from mcmc_tailse._input.provenance import Provenance, name_library, name_sampler
 from mcmc_tailse._input.stats import USED
 from mcmc_tailse._input.values import comes_from, numeric
 
@@ -21,7 +23,8 @@ def from_sampler(data: Any) -> Draws | None:
         if is_emcee and not data.iteration:
             raise ValueError("The draws are empty: this sampler has stored no steps.")
         names = getattr(data, "parameter_names", None)
-        return ensemble_draws(data.get_chain(), data.get_log_prob(), names)
+        draws = Naming(names).draws(data.get_chain(), data.get_log_prob())
+        return replace(draws, provenance=provenance_of_emcee(data)) if is_emcee else draws
     if comes_from(data, "numpyro", "MCMC"):
         return _from_numpyro(data)
     if comes_from(data, "cmdstanpy", "CmdStanMCMC"):
@@ -39,7 +42,8 @@ def _from_numpyro(mcmc: Any) -> Draws:
     fields = {name: np.asarray(extra[name]) for name in numpyro.STATS if name in extra}
     stats = numpyro.sample_stats(mcmc.sampler, fields)
     draws = Draws(variables, ensemble=is_numpyro_ensemble(mcmc), library="numpyro")
-    draws = replace(draws, provenance=Provenance(mcmc.num_warmup, thinning=mcmc.thinning))
+    provenance = Provenance(mcmc.num_warmup, thinning=mcmc.thinning, sampler=name_numpyro(mcmc))
+    draws = replace(draws, provenance=provenance)
     draws = draws.with_stats({name: array for name, array in stats.items() if name in USED})
     return draws if "num_steps" in fields else draws.with_notes(*numpyro.notes_of_last_trees(mcmc))
 
@@ -49,22 +53,16 @@ def is_numpyro_ensemble(mcmc: Any) -> bool:
     return comes_from(mcmc.sampler, "numpyro", "EnsembleSampler")
 
 
-def ensemble_draws(chain: Any, log_prob: Any, names: Any = None) -> Draws:
-    """Name an ensemble's (step, walker, parameter) array."""
-    parameters = name_parameters(np.swapaxes(chain, 0, 1), names)
-    variables = tuple(unlabelled(*item) for item in parameters.items())
-    return Draws(variables, ensemble=True).all_free().with_stats({"lp": log_prob.T})
-
-
-def name_parameters(coords: Any, names: Sequence[str] | Mapping[str, Any] | None) -> dict[str, Any]:
-    """Split the last axis by emcee's ``parameter_names``."""
-    size = coords.shape[2]
-    if isinstance(names, Mapping):
-        return {name: coords[..., index] for name, index in names.items()}
-    names = names or [f"var_{i}" for i in range(size)]  # As ArviZ's from_emcee has it.
-    if not len(names) == len(set(names)) == size:
-        raise ValueError(f"parameter_names={names!r} must be {size} different names.")
-    return {name: coords[..., i] for i, name in enumerate(names)}
+def name_numpyro(mcmc: Any) -> str:
+    """Put the kernel of an ``MCMC`` object in words for a paper."""
+    kernel = mcmc.sampler
+    settings = {"target_accept": getattr(kernel, "_target_accept_prob", None)}
+    if (method := type(kernel).__name__) == "NUTS":
+        settings["max_treedepth"] = int(np.ravel(getattr(kernel, "_max_tree_depth", 10))[-1])
+    else:
+        method = f"the {method} kernel"
+    library = name_library("numpyro", sys.modules["numpyro"].__version__)
+    return name_sampler(method, library, settings)
 
 
 def fields_of(data: Any) -> Mapping[Any, Any] | None:

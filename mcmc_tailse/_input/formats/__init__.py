@@ -97,7 +97,7 @@ def _open(file: File, layout: Layout) -> tuple[Format, list[Draws]]:
             file.table.rename(layout.names)
         form = next(each for each in TEXT_FORMATS if each.recognises(file))
         return form, form.open(file, layout)
-    if layout.names is not None:
+    if layout.names is not None and not form.takes_names:
         raise ValueError(
             f"names is for the columns of a text file, and {file.path} is {form.name}."
         )

@@ -1,6 +1,7 @@
 """Open binary files with the libraries that write them. Nothing is ever unpickled."""
 
 import importlib.util
+import json
 import zipfile
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,7 +18,7 @@ from mcmc_tailse._checkpoint.chunks import Chunk, stats_by_name
 from mcmc_tailse._checkpoint.stored_run import warm_up_rows
 from mcmc_tailse._input.boundary import stored_boundary
 from mcmc_tailse._input.containers import sample_stats
-from mcmc_tailse._input.containers.samplers import ensemble_draws
+from mcmc_tailse._input.containers.ensembles import RECORD_ATTR, Naming, name_emcee
 from mcmc_tailse._input.draws import Doubt, Draws, labelled
 from mcmc_tailse._input.formats.definition import File, Format
 from mcmc_tailse._input.layout import Layout
@@ -50,7 +51,9 @@ def _hdf5(file: File, layout: Layout) -> Any:
         with h5py.File(raw, "r") as store:
             runs = {name: group for name, group in store.items() if "nwalkers" in group.attrs}
             if runs:
-                return [_emcee_run(file, runs, layout.group)]
+                return [_emcee_run(file, runs, layout)]
+        if layout.names is not None:
+            raise ValueError("names is for a text file or emcee's, and this one is neither.")
         groups = xr.open_groups(raw, **_NETCDF)
         try:
             names = ("", layout.group, sample_stats.group_for(layout.group))
@@ -64,14 +67,23 @@ def _hdf5(file: File, layout: Layout) -> Any:
     return _tree(file.path, **_NETCDF)
 
 
-def _emcee_run(file: File, runs: dict[str, Any], name: str) -> Draws:
+def _emcee_run(file: File, runs: dict[str, Any], layout: Layout) -> Draws:
+    name = layout.group
     if name not in runs and (len(runs) > 1 or name != Layout.group):
         choice = spell(group=next(iter(runs)))
         raise ValueError(f"it holds the emcee runs {list(runs)}. Choose one, as with {choice}.")
     run = runs.get(name) or next(iter(runs.values()))
     steps, chain = run.attrs["iteration"], run["chain"]
     check_fits(str(file.path), int(steps) * chain.shape[1] * chain.shape[2])
-    return ensemble_draws(chain[:steps], run["log_prob"][:steps])
+    record = json.loads(run.attrs.get(RECORD_ATTR, "{}"))
+    blob_names = record.get("blob_names") if "blobs" in run else None
+    naming = Naming(layout.names or record.get("parameter_names"), blob_names)
+    blobs = run["blobs"][:steps] if record and "blobs" in run else None
+    draws = naming.draws(chain[:steps], run["log_prob"][:steps], blobs)
+    made = Provenance.from_attrs(record.get("attrs", {}))
+    acceptance = float(np.mean(run["accepted"])) / max(steps, 1) if "accepted" in run else 0.0
+    sampler = made.sampler or name_emcee(run.attrs.get("version", ""))
+    return replace(draws, provenance=replace(made, sampler=sampler, acceptance=acceptance))
 
 
 def _netcdf_3(file: File, layout: Layout) -> Any:
@@ -128,12 +140,13 @@ def _checkpoint(file: File, layout: Layout) -> list[Draws]:
     first = warm_up_rows(run["settings"])
     outcome = folder.load_outcome(file.path)
     provenance = Provenance.of_run(run, [chain.state for chain in stored.chains])
+    ended = Provenance.from_attrs(outcome)
     known: dict[str, Any] = {
         "ensemble": run.get("ensemble", False),
         "free": run.get("free", {}),
         "boundary": stored_boundary(outcome),
         "mends": mends_of(run),
-        "provenance": replace(provenance, unmet=Provenance.from_attrs(outcome).unmet),
+        "provenance": replace(provenance, unmet=ended.unmet, goals=ended.goals),
     }
     doubts += [Doubt(*fields) for fields in run.get("doubts", ())]
 
@@ -177,7 +190,7 @@ def _holds(*names: str) -> Callable[[File], bool]:
 
 
 BINARY_FORMATS = (
-    Format("NetCDF or HDF5", _starts(b"\x89HDF"), _hdf5),
+    Format("NetCDF or HDF5", _starts(b"\x89HDF"), _hdf5, takes_names=True),
     Format("NetCDF 3", _starts(b"CDF\x01", b"CDF\x02"), _netcdf_3),
     Format("Parquet", _starts(b"PAR1"), _parquet),
     Format("NumPy array", _starts(b"\x93NUMPY"), _npy),

@@ -49,3 +49,4 @@ class Format:
     name: str
     recognises: Callable[[File], bool]
     open: Callable[[File, Layout], Any]
+    takes_names: bool = False  # whether a binary one may need its parameters named

@@ -17,7 +17,7 @@ from mcmc_tailse._input.formats.definition import File, Format
 from mcmc_tailse._input.formats.header import as_number, is_number
 from mcmc_tailse._input.formats.text import TextTable
 from mcmc_tailse._input.layout import Layout
-from mcmc_tailse._input.provenance import Provenance
+from mcmc_tailse._input.provenance import Provenance, name_library, name_sampler
 
 _SETTING = re.compile(r"#\s*(\w+)\s*=\s*(\S+)")
 _SIDE_BY_SIDE = re.compile(r"(?:chain\W?|X)?(\d{1,9})\.(.+)", re.IGNORECASE)
@@ -191,12 +191,25 @@ def _stan(file: File, layout: Layout) -> list[Draws]:
     names = [str(stats.stan_name(name)) for name in table.names]
     own = tuple(name for name in names if name in stats.STAN_COLUMNS)
     draws = replace(stan_draws(names, rows), reading=Reading(columns=own, warm_up=warm_up))
-    draws = replace(draws, provenance=Provenance(thinning=_count(file, settings, "thin", "1")))
     deepest = _count(file, settings, "max_depth", settings.get("max_treedepth", "0"))
+    draws = replace(draws, provenance=_stans_provenance(file, settings, deepest))
     if deepest and "treedepth__" in names:
         depths = rows[..., names.index("treedepth__")]
         draws = draws.with_stats({stats.AT_MAX_DEPTH[0]: depths >= deepest})
     return [draws]
+
+
+def _stans_provenance(file: File, settings: Mapping[str, str], deepest: int) -> Provenance:
+    """CmdStan and rstan name their settings differently. None of these is worth an error."""
+    parts = (settings.get(f"stan_version_{part}") for part in ("major", "minor", "patch"))
+    sampler = name_library("stan", ".".join(filter(None, parts)))
+    if settings.get("engine", settings.get("sampler_t", "")).lower().startswith("nuts"):
+        target = settings.get("delta", settings.get("adapt_delta", ""))
+        stated = {"target_accept": as_number(target) if is_number(target) else None}
+        sampler = name_sampler("NUTS", sampler, stated | {"max_treedepth": deepest or None})
+    warm_up = settings.get("num_warmup", settings.get("warmup", ""))
+    tuning = int(warm_up) if re.fullmatch("[0-9]{1,18}", warm_up) else 0
+    return Provenance(tuning, thinning=_count(file, settings, "thin", "1"), sampler=sampler)
 
 
 def _warm_up_rows(file: File, settings: dict[str, str]) -> int:

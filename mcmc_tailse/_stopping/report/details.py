@@ -46,6 +46,7 @@ class ReportDetails:
     # What a stored posterior must keep for a later check to agree, since its draws do not show it.
     attrs: Mapping[str, str | float] = field(default_factory=dict)
     unjudged: bool = False  # whether the draws hold parameters that the rule did not judge
+    unjudged_names: Sequence[str] = ()  # of those; an earlier release's report has them in a note
     slowest: str = ""  # the target that needs the most draws
     answer: Answer | None = None  # the estimates, if the rule is met
     length_set_by: str = ""  # a sentence on what a run that was checked as it grew had to wait for

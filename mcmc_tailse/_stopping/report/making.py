@@ -99,7 +99,7 @@ def _details(
     assessment: Assessment, seconds_per_draw: float | None, ending: Ending | None
 ) -> ReportDetails:
     measures, draws = assessment.measures, assessment.measures.draws
-    elements = measures.targets.elements
+    elements, unjudged = measures.targets.elements, unjudged_names(measures)
     return ReportDetails(
         main_causes=assessment.main_causes,
         causes_for_paper="; ".join(shortfall.cause for shortfall in assessment.roots),
@@ -109,7 +109,8 @@ def _details(
         method=name_estimator(measures.estimator),
         about_draws=replace(draws.without_values(), provenance=with_thinning(measures.recorded)),
         attrs=_attrs(measures) | ({PACE_ATTR: seconds_per_draw} if seconds_per_draw else {}),
-        unjudged=bool(measures.once(unjudged_names)),
+        unjudged=bool(unjudged),
+        unjudged_names=unjudged,
         slowest=assessment.slowest,
         answer=answer_of(measures) if assessment.met else None,
     )

@@ -57,8 +57,6 @@ def target_notes(measures: Measures) -> Iterator[Note]:
             f"The draws of {list_names(allowed.capped)} alternate so strongly that their ESS was "
             "capped, so these error bars are wider than they need be."
         )
-    if unjudged := measures.once(unjudged_names):
-        yield Note("", for_paper=f"We did not judge {list_names(unjudged)}.")
 
 
 def _without_sd(measures: Measures) -> Note:

@@ -1,45 +1,40 @@
 """Turn an ensemble's coordinates and blobs into named variables."""
 
 import contextlib
-from collections.abc import Callable, Mapping, Sequence
+import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._input.containers.samplers import name_parameters
 from mcmc_tailse._input.draws import Draws, unlabelled
+from mcmc_tailse._input.provenance import Provenance, name_library
 from mcmc_tailse._input.values import numeric
 
 ParameterNames = Sequence[str] | Mapping[str, Any] | None
-Derived = Mapping[str, Callable[[Any], Any]] | None
+RECORD_ATTR = "tailse"  # of the group in an HDF5 backend; docs/formats.md has its layout
 
 
 @dataclass(frozen=True)
 class Naming:
     """What a user has asked to have in the posterior."""
 
-    parameter_names: ParameterNames
-    blob_names: Sequence[str] | None
-    derived: Derived
+    parameter_names: ParameterNames = None
+    blob_names: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
         for field in ("parameter_names", "blob_names"):
             if not isinstance(names := getattr(self, field), Mapping | None):
                 object.__setattr__(self, field, np.atleast_1d(names).tolist())
 
-    def draws(self, coords: Any, log_prob: Any, blobs: Any) -> Draws:
+    def draws(self, coords: Any, log_prob: Any, blobs: Any = None) -> Draws:
         """Name emcee's arrays, whose axes are (step, walker, ...)."""
-        coords = np.swapaxes(coords, 0, 1)
-        coords.flags.writeable = False  # It may be a view of the sampler's own store.
-        parameters = name_parameters(coords, self.parameter_names)
+        parameters = _name_parameters(np.swapaxes(coords, 0, 1), self.parameter_names)
         extras = list(self._blobs(blobs).items()) if self.blob_names else []
-        for name, function in (self.derived or {}).items():
-            given = parameters if self.parameter_names else coords
-            extras.append((name, _evaluate(name, function, given, coords.shape[:2])))
         names = [*parameters, *(name for name, _ in extras)]
         if len(set(names)) < len(names):
-            raise ValueError(f"Parameters, blobs and derived values share a name: {names}.")
+            raise ValueError(f"Parameters and blobs share a name: {names}.")
         named = (parameters | dict(extras)).items()
         draws = Draws(tuple(unlabelled(k, numeric(k, v)) for k, v in named), ensemble=True)
         draws = replace(draws, free=dict.fromkeys(parameters, True))
@@ -90,16 +85,32 @@ def _unboxed(values: Any) -> Any:
     return values
 
 
-def _evaluate(name: str, function: Callable[[Any], Any], given: Any, shape: Any) -> Any:
-    hint = (
-        f"derived[{name!r}] is given many draws at once, with leading axes (walker, draw), and "
-        "must keep those axes: write x[..., 0], not x[0]."
+def _name_parameters(coords: Any, names: ParameterNames) -> dict[str, Any]:
+    """Split the last axis by emcee's ``parameter_names``."""
+    size = coords.shape[2]
+    if isinstance(names, Mapping):
+        return {name: coords[..., index] for name, index in names.items()}
+    names = names or [f"var_{i}" for i in range(size)]  # As ArviZ's from_emcee has it.
+    if not len(names) == len(set(names)) == size:
+        raise ValueError(f"parameter_names={names!r} must be {size} different names.")
+    return {name: coords[..., i] for i, name in enumerate(names)}
+
+
+def name_emcee(version: str, sampler: Any = None) -> str:
+    """Put emcee in words for a paper, with its moves if the sampler is at hand."""
+    moves, weights = getattr(sampler, "_moves", ()), getattr(sampler, "_weights", ())
+    named = []
+    for move, weight in zip(moves, weights, strict=False):
+        name = type(move).__name__ + (f" with a={move.a:g}" if hasattr(move, "a") else "")
+        named.append(name if len(moves) == 1 else f"{weight:.0%} {name}")
+    words = f"the ensemble sampler of {name_library('emcee', version)}"
+    return f"{words} ({', '.join(named)})" if named else words
+
+
+def provenance_of_emcee(sampler: Any) -> Provenance:
+    """Describe an ``EnsembleSampler``, or its backend, that holds some steps."""
+    accepted = getattr(sampler, "backend", sampler).accepted
+    return Provenance(
+        sampler=name_emcee(sys.modules["emcee"].__version__, sampler),
+        acceptance=float(np.mean(accepted)) / int(sampler.iteration),
     )
-    try:
-        values = np.asarray(function(given))
-    except Exception as error:
-        error.add_note(hint)
-        raise
-    if values.shape[:2] != shape:
-        raise ValueError(f"{hint} It turned {shape} into {values.shape}.")
-    return values
