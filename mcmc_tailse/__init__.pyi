@@ -13,6 +13,7 @@ from ._arviz_plugin import use_in_arviz as use_in_arviz
 from ._diagnostics.functions import ess as ess
 from ._diagnostics.functions import mcse as mcse
 from ._diagnostics.functions import rhat as rhat
+from ._diagnostics.loo import mcse_loo as mcse_loo
 from ._diagnostics.multivariate import long_run_covariance as long_run_covariance
 from ._diagnostics.multivariate import min_ess as min_ess
 from ._diagnostics.multivariate import multi_ess as multi_ess
