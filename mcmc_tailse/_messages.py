@@ -6,7 +6,8 @@ import shutil
 import sys
 import textwrap
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
 from types import FrameType
@@ -19,6 +20,7 @@ _PADDING = re.compile(
 )
 
 AT_COMMAND_LINE = ContextVar("at_command_line", default=False)
+_SUBJECT = ContextVar("subject", default="")
 
 
 class DrawsWarning(UserWarning):
@@ -102,9 +104,26 @@ def wrapped(line: str, width: int | None) -> str:
     )
 
 
+@contextmanager
+def about(fit: object) -> Iterator[None]:
+    """Make each warning, notice and error say which fit it is about. None is the only one."""
+    if fit is None:
+        yield
+        return
+    token = _SUBJECT.set(f"{readable(str(fit))}: ")
+    try:
+        yield
+    except Exception as error:
+        error.add_note(f"This is about {fit!r}, one of several fits.")
+        raise
+    finally:
+        _SUBJECT.reset(token)
+
+
 def notify(message: object) -> None:
     """Print one line on standard error, so that standard output holds nothing but results."""
-    line = f"tailse: {readable(' '.join(str(message).splitlines()))}"
+    subject = "" if isinstance(message, Warning) else _SUBJECT.get()  # A warning has it already.
+    line = f"tailse: {subject}{readable(' '.join(str(message).splitlines()))}"
     print(wrapped(line, screen_width(sys.stderr)), file=sys.stderr, flush=True)
 
 
@@ -119,4 +138,4 @@ def warn(message: str, category: type[Warning] = DrawsWarning) -> None:
     level = 1
     while frame is not None and is_ours(frame.f_code.co_filename):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(_SUBJECT.get() + message, category, stacklevel=level)

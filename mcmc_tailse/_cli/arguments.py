@@ -70,6 +70,10 @@ def parse(words: list[str]) -> dict[str, Any]:
         {"summary": _add_summary, "table": _add_table}.get(name, _add_rule)(command)
         if name == "watch":
             _add_watching(command)
+        else:
+            command.add_argument(
+                "--each", action="store_true", help="every file is a run of its own"
+            )
     return vars(parser.parse_args(words)) | ({"program": program} if words[0] == "watch" else {})
 
 
@@ -125,6 +129,15 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--direction", action="store_true", help="each likelier sign, and its probability")
     add("--distances", action="store_true", help="a median, plus and minus, as in astronomy")
     add("--show-mcse", action="store_true", help="each number's error, in brackets")
+    add("--diagnostics", action="store_true", help="each row's ESS and R-hat")
+    add("--max-digits", type=int, metavar="N", help="the most significant digits")
+    add(
+        "--elpd",
+        nargs="?",
+        const=True,
+        metavar="NAME",
+        help="the leave-one-out elpd; name the log likelihood if there are several",
+    )
     add(
         "--labels",
         type=_latex_label,
@@ -141,6 +154,7 @@ def _add_rule(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--save", type=Path, metavar="RUN.nc", help="write the judged draws for ArviZ"
     )
+    parser.add_argument("--methods", action="store_true", help="add the paragraph for a paper")
     add = parser.add_argument_group(
         "the goal (without any of the first four, one fit for publication)"
     ).add_argument

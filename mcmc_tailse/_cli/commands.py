@@ -1,28 +1,39 @@
 """``summary``, ``table``, ``check`` and ``watch``."""
 
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 import mcmc_tailse as mt
 from mcmc_tailse._cli import output, saving
 from mcmc_tailse._cli.arguments import WATCHING, UsageError
+from mcmc_tailse._cli.each import check_each
 from mcmc_tailse._cli.exits import MET, NOT_MET
+from mcmc_tailse._diagnostics.stacking import stack
 from mcmc_tailse._diagnostics.summary import Columns
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
+from mcmc_tailse._input.chains import NotOneModel
 from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.fits import for_each_fit
+from mcmc_tailse._input.formats import paths_of
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
 from mcmc_tailse._messages import notify, screen_width
 from mcmc_tailse._stopping.guards.divergences import divergence_pattern
-from mcmc_tailse._stopping.report.report import Report
+from mcmc_tailse._stopping.report.details import Note
+from mcmc_tailse._stopping.report.report import Report, with_notes
 from mcmc_tailse._stopping.report.sampler_notes import sampler_notes
 from mcmc_tailse._stopping.rule import Rule, check_run
 
 Options = dict[str, Any]
+
+_DISAGREEMENT = 1.05  # as R-hat
+_IF_APART = "If each file is a run of its own, add --each."
 
 
 def _take(options: Options, names: Iterable[str]) -> Options:
@@ -59,7 +70,7 @@ def _destination(options: Options, files: list[str]) -> Path | None:
 
 
 def _conclude(
-    recorded: Draws | None, report: Report, rule: Rule, form: str, path: Path | None
+    recorded: Draws | None, report: Report, rule: Rule, form: str, path: Path | None, methods: bool
 ) -> None:
     """Save the draws if asked to, and print the report even if that fails."""
     reading = output.tell_reading(recorded, report.burn_in, report.burn_in_state)
@@ -69,42 +80,73 @@ def _conclude(
         elif path is not None:
             notify(f"{path} was not written, since there are no draws.")
     finally:
-        output.print_report(report, form, reading)
+        output.print_report(report, form, reading, methods)
+
+
+def _apart(files: list[str]) -> dict[Hashable, str]:
+    """Make a fit of each file."""
+    return {str(path): str(path) for path in paths_of(files)}
+
+
+def _doubt_pooling(files: list[str], chains: int, disagree: bool = False) -> str:
+    """Mention ``--each``, if the files may well be fits of their own."""
+    count = len(paths_of(files))
+    if count == 1 or not (disagree or chains > count):
+        return ""
+    return f"The {count:,} files were pooled, as the chains of one run. {_IF_APART}"
 
 
 def summary(options: Options) -> int:
     """Print the table of `mcmc_tailse.summary`."""
-    form = options.pop("format")
+    form, each = options.pop("format"), options.pop("each", False)
     files, layout, burn_in = _reading(options)
-    recorded = open_run(files, layout)
-    draws = prepare(recorded, Selection(**_take(options, _fields(Selection))), burn_in)
-    output.tell_reading(recorded, draws.burn_in, draws.first_state)
-    if form == "table":
-        labels = draws.labels()
-        output.print_aligned(Columns(**options).as_text(draws, labels), labels)
+    selection = Selection(**_take(options, _fields(Selection)))
+
+    def summarise(recorded: Draws, own: Selection) -> pd.DataFrame:
+        draws = prepare(recorded, own, burn_in)
+        output.tell_reading(recorded, draws.burn_in, draws.first_state)
+        notes = sampler_notes(draws, divergence_pattern(draws))
+        for note in filter(None, [*notes, "" if each else _doubt_pooling(files, draws.chains)]):
+            notify(note)
+        if form != "table":
+            return mt.summary(draws, **options)
+        return pd.DataFrame(Columns(**options).as_text(draws, labels := draws.labels()), labels)
+
+    if each:
+        table = stack(
+            for_each_fit(
+                _apart(files), layout, selection, lambda run, own: own and summarise(run, own)
+            )
+        )
     else:
-        output.print_frame(mt.summary(draws, **options), form)
-    for note in sampler_notes(draws, divergence_pattern(draws)):
-        notify(note)
+        table = summarise(open_run(files, layout), selection)
+    output.print_frame(table, form)
     return MET
 
 
 def table(options: Options) -> int:
     """Print the table of `mcmc_tailse.results_table`."""
-    from mcmc_tailse._table.numbers import Contents, judge
-    from mcmc_tailse._table.table import as_text, make_table
+    from mcmc_tailse._table.fit import Fit, Judge
+    from mcmc_tailse._table.numbers import Contents
+    from mcmc_tailse._table.table import as_long_frame, as_text, make_table
 
     form, caption = options.pop("format"), _take(options, ("caption", "label"))
     if caption and form != "latex":
         raise UsageError(f"--{next(iter(caption))} needs --format latex.")
-    files, layout, burn_in = _reading(options)
+    (files, layout, burn_in), each = _reading(options), options.pop("each", False)
     selection = Selection(**_take(options, _fields(Selection)))
-    labels, estimator = options.pop("labels", None), options.pop("estimator", "auto")
-    contents, recorded = Contents(**options), open_run(files, layout)
-    assessment = judge(recorded, selection, burn_in, estimator, contents)
-    draws = assessment.measures.draws
-    output.tell_reading(recorded, draws.burn_in, draws.first_state)
-    results = make_table(assessment, contents, labels)
+    labels, estimator = options.pop("labels", {}), options.pop("estimator", "auto")
+    elpd = options.pop("elpd", False)
+
+    def tell(recorded: Draws, fit: Fit) -> None:
+        output.tell_reading(recorded, fit.discarded, fit.first_state)
+        if not each and (doubt := _doubt_pooling(files, recorded.chains, bool(fit.cautions))):
+            notify(doubt)
+
+    judge = Judge(Contents(**options), burn_in, estimator)
+    results = make_table(
+        _apart(files) if each else files, layout, selection, judge, labels, elpd, tell
+    )
     if form == "latex":
         print(results.to_latex(**caption), end="")
     elif form == "markdown":
@@ -114,17 +156,29 @@ def table(options: Options) -> int:
     elif form == "table":
         print(as_text(results, screen_width(sys.stdout)))
     else:
-        output.print_frame(results.to_frame(rounded=False), form)
+        output.print_frame(as_long_frame(results), form)
     return NOT_MET if results.cautions else MET
 
 
 def check(options: Options) -> int:
     """Print a rule's report."""
-    files, layout, burn_in = _reading(options)
+    (files, layout, burn_in), each = _reading(options), options.pop("each", False)
+    if each and "save" in options:
+        raise UsageError("--save writes one run, so it cannot go with --each.")
     form, path = options.pop("format"), _destination(options, files)
+    methods = options.pop("methods", False)
     rule = _rule(options)
-    report = check_run(rule, recorded := open_run(files, layout), burn_in)
-    _conclude(recorded, report, rule, form, path)
+
+    def judge(run: str | list[str]) -> tuple[Draws, Report]:
+        return (recorded := open_run(run, layout)), check_run(rule, recorded, burn_in)
+
+    if each:
+        return check_each(_apart(files).values(), judge, form, methods)
+    recorded, report = judge(files)
+    disagree = not report.met and bool((report.table["r_hat"] > _DISAGREEMENT).any())
+    if doubt := _doubt_pooling(files, recorded.chains, disagree):
+        report = with_notes(report, [Note(doubt), *report._details.notes])
+    _conclude(recorded, report, rule, form, path, methods)
     return MET if report.met else NOT_MET
 
 
@@ -136,16 +190,30 @@ def watch(options: Options) -> int:
     options.setdefault("burn_in", "auto")
     (files, layout, burn_in), program = _reading(options), options.pop("program")
     form, path = options.pop("format"), _destination(options, files)
-    watching, rule = _take(options, WATCHING), _rule(options)
+    watching, methods = _take(options, WATCHING), options.pop("methods", False)
+    rule = _rule(options)
     watcher = Watch(Files(files, layout), rule, burn_in, **watching)
     report, status = watcher.run(program)
-    _conclude(watcher.draws, report, rule, form, path)
+    _conclude(watcher.draws, report, rule, form, path, methods)
     return status
 
 
+def _hinting(command: Callable[[Options], int]) -> Callable[[Options], int]:
+    """Files that cannot be chains of one run were most likely meant as several."""
+
+    def run(options: Options) -> int:
+        try:
+            return command(options)
+        except NotOneModel as error:
+            error.add_note(_IF_APART)
+            raise
+
+    return run
+
+
 COMMANDS: dict[str, Callable[[Options], int]] = {
-    "summary": summary,
-    "table": table,
-    "check": check,
+    "summary": _hinting(summary),
+    "table": _hinting(table),
+    "check": _hinting(check),
     "watch": watch,
 }

@@ -4,14 +4,14 @@ import gc
 import io
 import os
 import sys
-import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from mcmc_tailse._cli.arguments import parse
+from mcmc_tailse._cli.errors import TRACED, tell_error
 from mcmc_tailse._cli.exits import BAD_INPUT, BROKEN_PIPE, INTERRUPTED
-from mcmc_tailse._messages import AT_COMMAND_LINE, DrawsWarning, StoppingWarning, is_ours, notify
+from mcmc_tailse._messages import AT_COMMAND_LINE, DrawsWarning, StoppingWarning, notify
 
 
 def main(words: Sequence[str] | None = None) -> int:
@@ -25,10 +25,10 @@ def main(words: Sequence[str] | None = None) -> int:
             shown.add(str(message))
             notify(message)
 
-    in_python, traced = AT_COMMAND_LINE.set(True), False
+    in_python, untraced = AT_COMMAND_LINE.set(True), TRACED.set(False)
     try:
         options = parse(list(sys.argv[1:] if words is None else words))
-        traced = options.pop("traceback", False)
+        TRACED.set(options.pop("traceback", False))
         from mcmc_tailse._cli.commands import COMMANDS
 
         with warnings.catch_warnings(action="ignore"):
@@ -44,26 +44,11 @@ def main(words: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception as error:  # Python's own exit code of 1 would read as "not met".
-        if traced:
-            traceback.print_exception(error)
-        notify(_describe(error))
+        tell_error(error)
     finally:
         AT_COMMAND_LINE.reset(in_python)
+        TRACED.reset(untraced)
     return BAD_INPUT
-
-
-def _describe(error: Exception) -> str:
-    """An error that the package raised on purpose is about the input. Any other is our fault."""
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    on_purpose = is_ours(frame.filename) and (frame.line or "").startswith("raise ")
-    if isinstance(error, MemoryError) and not on_purpose:
-        return f"memory ran out. {error}".strip()
-    if on_purpose or isinstance(error, OSError | ImportError):
-        return str(error.args[0] if isinstance(error, KeyError) else error)
-    return (
-        f"internal error, {type(error).__name__}: {error}. This is probably a fault of ours; "
-        "please report it, with what --traceback prints."
-    )
 
 
 def run() -> int:

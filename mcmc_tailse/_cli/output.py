@@ -19,26 +19,26 @@ from mcmc_tailse._messages import (
     printable,
     readable,
     screen_width,
+    wrapped,
 )
 from mcmc_tailse._stopping.report import printing
 from mcmc_tailse._stopping.report.printing import about_constants, aligned, sentence
 from mcmc_tailse._stopping.report.report import Report, public_fields
 
-_LABEL = "parameter"
+_KEYS = ("file", "parameter")  # of a table's rows; the first only with --each
 _TEXT = {each.name for each in TEXT_FORMATS}
 
 
 def print_frame(table: pd.DataFrame, form: str) -> None:
-    """Print a row for each parameter, as JSON or CSV."""
+    """Print a row for each parameter, as JSON or CSV. Text is folded to fit a terminal."""
     if form == "json":
         print(json.dumps(_records(table), indent=1))
-    else:
+    elif form == "csv":
         _print_csv(table)
-
-
-def print_aligned(columns: dict[str, list[str]], labels: list[str]) -> None:
-    """Print columns of text, folded to fit a terminal."""
-    print(aligned(pd.DataFrame(columns, list(map(readable, labels))), screen_width(sys.stdout)))
+    else:
+        keys = _with_keys(table[[]]).itertuples(index=False)
+        labels = [readable(": ".join(each)) for each in keys]
+        print(aligned(table.set_axis(labels), screen_width(sys.stdout)))
 
 
 def tell_reading(recorded: Draws | None, burn_in: int, state: int | None) -> dict[str, Any] | None:
@@ -72,35 +72,51 @@ def tell_reading(recorded: Draws | None, burn_in: int, state: int | None) -> dic
     return {"format": reading.format, **size, "warm_up": reading.warm_up, **columns}
 
 
-def print_report(report: Report, form: str, reading: dict[str, Any] | None) -> None:
-    """Print a rule's outcome. CSV has room for its table only, so the rest are notices."""
+def print_report(report: Report, form: str, reading: dict[str, Any] | None, methods: bool) -> None:
+    """Print a rule's outcome, and if asked its paragraph for a paper."""
     if form == "json":
-        outcome = public_fields(report) | {"read": reading, "table": _records(report.table)}
-        print(json.dumps(outcome, indent=1))
+        print(json.dumps(as_json(report, reading, methods), indent=1))
     elif form == "csv":
         _print_csv(report.table)
-        for line in (sentence(report.reason), *about_constants(report), *report.notes):
-            notify(line)
+        tell_beside_csv(report, methods)
     else:
         print(printing.as_text(report, screen_width(sys.stdout)))
+        if methods:
+            print(f"\n{wrapped(readable(report.methods()), screen_width(sys.stdout))}")
+
+
+def as_json(report: Report, reading: dict[str, Any] | None, methods: bool) -> dict[str, Any]:
+    """Give a report as plain data."""
+    outcome = public_fields(report) | {"read": reading, "table": _records(report.table)}
+    return outcome | ({"methods": report.methods()} if methods else {})
+
+
+def tell_beside_csv(report: Report, methods: bool) -> None:
+    """CSV has room for a report's table only, so the rest are notices."""
+    lines = [sentence(report.reason), *about_constants(report), *report.notes]
+    for line in [*lines, report.methods()] if methods else lines:
+        notify(line)
+
+
+def _with_keys(table: pd.DataFrame) -> pd.DataFrame:
+    return table.rename_axis(_KEYS[-table.index.nlevels :]).reset_index()
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """JSON has no NaN or infinity, so they become null."""
     return [
-        {_LABEL: label}
-        | {
+        {
             name: value if isinstance(value, str) or math.isfinite(value) else None
             for name, value in row.items()
         }
-        for label, row in zip(table.index, table.to_dict("records"), strict=True)
+        for row in _with_keys(table).to_dict("records")
     ]
 
 
 def _print_csv(table: pd.DataFrame) -> None:
-    writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow([_LABEL, *table.columns])
-    for row in table.itertuples():
+    writer, table = csv.writer(sys.stdout, lineterminator="\n"), _with_keys(table)
+    writer.writerow(table.columns)
+    for row in table.itertuples(index=False):
         writer.writerow([_as_csv_text(each) if isinstance(each, str) else each for each in row])
 
 

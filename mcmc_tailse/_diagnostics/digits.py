@@ -12,7 +12,7 @@ import numpy as np
 _FLOAT_DIGITS = 17
 _MOST_EXACT_DIGITS = 13
 _MOST_ZEROS = 6  # after the point, in a number that is nothing else
-_BEFORE_POINT = re.compile(r"^[a-z/]+|^[>( ]*[-+]?\d*")  # a word, or a number's whole part
+_BEFORE_POINT = re.compile(r"^[a-z/]+|^[<>( ]*[-+]?\d*")  # a word, or a number's whole part
 _PLAIN_SIZES = range(-4, 10)  # the powers of ten that are written out
 
 
@@ -32,6 +32,11 @@ def last_place(value: float, error: float, error_shown: bool = False) -> int:
         return 0 if float(value).is_integer() and abs(value) < 2**53 else _exact_place(value)
     place = _leading_place(error) - 1 if error_shown else _leading_place(2 * Decimal(error))
     return max(place, _leading_place(value) + 1 - _FLOAT_DIGITS) if value else place
+
+
+def significant_place(value: float, digits: int) -> int:
+    """Give the place at which a finite value has so many significant digits."""
+    return int(f"{value:.{digits - 1}e}".partition("e")[2]) + 1 - digits
 
 
 def _exact_place(value: float) -> int:
@@ -77,4 +82,5 @@ def justified(value: float, error: float, error_shown: bool = True) -> str:
 def lined_up(texts: list[str]) -> list[str]:
     """Pad on the right, so that the decimal points line up once the texts are set flush right."""
     tails = [len(_BEFORE_POINT.sub("", text)) for text in texts]
-    return [text + " " * (max(tails) - tail) for text, tail in zip(texts, tails, strict=True)]
+    longest = max(tails, default=0)
+    return [text + " " * (longest - tail) for text, tail in zip(texts, tails, strict=True)]

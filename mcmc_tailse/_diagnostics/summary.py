@@ -15,14 +15,17 @@ from mcmc_tailse._diagnostics.engine import Job, evaluate
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE, RHAT, mcse_of_mad
 from mcmc_tailse._diagnostics.functions import TAIL_PROBS
 from mcmc_tailse._diagnostics.hdi import shortest_interval
+from mcmc_tailse._diagnostics.infinite import explain_infinite, with_finite_extremes
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.results import contain, records, warn_about
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
+from mcmc_tailse._diagnostics.stacking import stack
 from mcmc_tailse._input.draws import Draws, Variable
-from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, SampleDims
+from mcmc_tailse._input.fits import as_fits, for_each_fit
+from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
 from mcmc_tailse._input.log_density import find_strays
-from mcmc_tailse._input.read import read
-from mcmc_tailse._input.selection import Circular, Coords, VarNames
+from mcmc_tailse._input.read import prepare, read
+from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames
 from mcmc_tailse._messages import list_names, warn
 from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.estimate import Estimator
@@ -87,8 +90,9 @@ def summary(
 
     Parameters
     ----------
-    data : draws
-        A 1-D array is one chain, and any other is (chain, draw, ...).
+    data : draws, or a dict or a list of fits
+        A 1-D array is one chain, and any other is (chain, draw, ...). Several fits, as for
+        `results_table`, are stacked: ``fit`` is the first level of the index, or a dimension.
     kind : str
         Which columns to give: ``"all"``, ``"stats"`` or ``"diagnostics"``; one of these followed
         by ``"_median"``; or ``"mc_diagnostics"``. They are ArviZ 1's.
@@ -117,9 +121,10 @@ def summary(
         By default a row per parameter, with ArviZ 1's labels and columns: ``mean``, ``sd``,
         ``eti89_lb``, ``eti89_ub``, ``ess_bulk``, ``ess_tail``, ``r_hat``, ``mcse_mean`` and
         ``mcse_sd``. A constant parameter has NaN diagnostics, and one with non-finite or too
-        few draws is NaN throughout, with one ``DrawsWarning``. Another warning names the
-        parameters whose tails are too heavy for their mean and sd to have an error bar, or
-        whose burn-in makes them look so. Chains or walkers that have strayed are named instead.
+        few draws is NaN throughout, with one ``DrawsWarning``; the kinds with a median allow a few
+        infinite draws. Another warning names the parameters whose tails are too heavy for their
+        mean and sd to have an error bar, or whose burn-in makes them look so. Chains or walkers
+        that have strayed are named instead.
 
     Examples
     --------
@@ -137,20 +142,31 @@ def summary(
         ci_prob, ci_kind = hdi_prob, ci_kind or "hdi"
     wanted = Columns(kind, 0.89 if ci_prob is None else ci_prob, ci_kind or "eti", estimator)
 
-    selection = group or "posterior", var_names, filter_vars, coords
-    angles = circular or circ_var_names
-    draws = read(data, sample_dims, *selection, chain_axis, draw_axis, ensemble, angles)
-    labels = draws.labels()
-    if str(round_to).lower() == "auto":
-        texts = wanted.as_text(draws, labels, skipna)
-        columns = {heading: np.array(text, dtype=float) for heading, text in texts.items()}
+    def summarise(draws: Draws) -> Any:
+        labels = draws.labels()
+        if str(round_to).lower() == "auto":
+            texts = wanted.as_text(draws, labels, skipna)
+            columns = {heading: np.array(text, dtype=float) for heading, text in texts.items()}
+        else:
+            numbers = wanted.compute(draws, labels, wanted.names, skipna)
+            columns = {wanted.heading(name): rounded(numbers[name]) for name in wanted.names}
+        return _as_dataset(columns, draws) if fmt == "xarray" else pd.DataFrame(columns, labels)
+
+    group, angles = group or "posterior", circular or circ_var_names
+    if fits := as_fits(data):
+        summaries = for_each_fit(
+            fits,
+            Layout(sample_dims, group, chain_axis, draw_axis, ensemble),
+            Selection(var_names, filter_vars, coords, angles),
+            lambda recorded, own: own and summarise(prepare(recorded, own)),
+        )
+        table = stack(summaries)
     else:
-        numbers = wanted.compute(draws, labels, wanted.names, skipna)
-        columns = {wanted.heading(name): rounded(numbers[name]) for name in wanted.names}
-    if fmt == "xarray":
-        return _as_dataset(columns, draws)
-    table = pd.DataFrame(columns, index=labels)
-    return table if fmt == "wide" else table.T
+        selection = group, var_names, filter_vars, coords
+        table = summarise(
+            read(data, sample_dims, *selection, chain_axis, draw_axis, ensemble, angles)
+        )
+    return table.T if fmt == "long" else table
 
 
 @dataclass(frozen=True)
@@ -184,6 +200,8 @@ class Columns:
     ) -> np.ndarray:
         """Give a record for each parameter, with a warning for each kind of trouble."""
         numbers = records(self._job(names), draws)
+        if self.kind.endswith("median"):
+            self._rank_infinite(names, draws, labels, numbers)
         statistics = [name for name in self.names if name not in _DIAGNOSTICS]
         if skipna and statistics:
             _skip_nan(self._job(statistics), draws, numbers)
@@ -200,6 +218,21 @@ class Columns:
         errors = [f"mcse_{name}" for name in self.names if name not in _DIAGNOSTICS]
         numbers = self.compute(draws, labels, list(dict.fromkeys([*self.names, *errors])), skipna)
         return {self.heading(name): _written(numbers, name) for name in self.names}
+
+    def _rank_infinite(
+        self, names: list[str], draws: Draws, labels: list[str], numbers: np.ndarray
+    ) -> None:
+        """Fill in the records of the parameters that have only a few infinite draws."""
+        mended = []
+        for row in np.flatnonzero((numbers["problem"] == Problem.NOT_FINITE) & ~draws.circular):
+            values = with_finite_extremes(draws.pick([int(row)])[0], self.ci_prob)
+            if np.isfinite(values).all():
+                (numbers[row],) = evaluate(
+                    self._job(names), [Variable("x", values)], draws.ensemble
+                )
+                mended.append(labels[row])
+        if mended:
+            warn(explain_infinite(mended))
 
     def _job(self, names: list[str]) -> Job:
         outputs = [*names, "heavy", "drift_end", "apart"]

@@ -18,6 +18,10 @@ from mcmc_tailse._types import Flags, Floats
 _SAMPLE, _FEWEST_ROWS = 256, 200
 
 
+class NotOneModel(ValueError):
+    """The parts that were to be chains of one run have different variables."""
+
+
 def as_stated(parts: list[Draws], layout: Layout) -> list[Draws]:
     """Obey ``chains``: split each flattened part, and drop the doubts about the layout."""
     if (count := layout.chains) is None or not all(part.variables for part in parts):
@@ -128,17 +132,17 @@ def _require_one_model(first: Draws, part: Draws) -> None:
     both = f"{first.source} and {part.source}"
     ours, theirs = ({v.key: v for v in each.variables} for each in (first, part))
     if odd := sorted(map(str, {*ours, *first.read_errors} ^ {*theirs, *part.read_errors})):
-        raise ValueError(
+        raise NotOneModel(
             f"{both} are not chains of one model: only one of them has {list_names(odd)}."
         )
     for dim in first.coords.keys() & part.coords.keys():
         if first.coords[dim].ndim and not np.array_equal(first.coords[dim], part.coords[dim]):
-            raise ValueError(f"{both} have different labels along {dim!r}.")
+            raise NotOneModel(f"{both} have different labels along {dim!r}.")
     for name in ours.keys() & theirs.keys():
         one, other = (dict(zip(v.dims, v.shape, strict=True)) for v in (ours[name], theirs[name]))
         transposed = one.keys() == other.keys() and list(one) != list(other)
         if transposed or ours[name].shape != theirs[name].shape:
-            raise ValueError(f"The shape of {name!r} differs between {both}: {one} and {other}.")
+            raise NotOneModel(f"The shape of {name!r} differs between {both}: {one} and {other}.")
 
 
 def _labels(parts: Sequence[Draws]) -> tuple[Any, ...]:

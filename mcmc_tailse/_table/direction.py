@@ -33,20 +33,27 @@ def directions(draws: Draws, estimator: Estimator, ess: Floats, widening: Floats
     ``ess`` is the least of each parameter's other estimands. It stands in for that of a crossing
     which is too rare to have its own. ``widening`` is a factor on each error.
     """
-    from scipy.special import betaincinv
-
     counted = records(Job(_count, ["sign", "share", "error"], estimator), draws)
     share, ess = counted["share"], np.minimum(ess, draws.chains * draws.length)
-
-    is_bound = ((1 - share) * ess < _FEWEST_CROSSINGS) & (share > _LEAST_BOUNDED)
-    # Clopper and Pearson's limit, on effective counts. With no crossing it is about 1 - 3 / ESS.
-    bound = betaincinv(share * ess, (1 - share) * ess + 1, 1 - _CONFIDENCE)
+    is_bound = is_nearly_certain(share, ess)
     return Directions(
         signs=counted["sign"],
-        probabilities=np.where(is_bound, bound, share),
+        probabilities=np.where(is_bound, lower_bound(share, ess), share),
         errors=np.where(is_bound, np.nan, counted["error"] * widening),
         is_bound=is_bound,
     )
+
+
+def is_nearly_certain(share: Floats, ess: Floats) -> Flags:
+    """Flag the shares of the draws that can be given only a bound."""
+    return ((1 - share) * ess < _FEWEST_CROSSINGS) & (share > _LEAST_BOUNDED)
+
+
+def lower_bound(share: Floats, ess: Floats) -> Floats:
+    """Give Clopper and Pearson's limit, on effective counts. For a share of 1 it is 1 - 3 / ESS."""
+    from scipy.special import betaincinv
+
+    return np.asarray(betaincinv(share * ess, (1 - share) * ess + 1, 1 - _CONFIDENCE))
 
 
 def _count(screened: ScreenedDraws) -> dict[str, Floats]:

@@ -1,12 +1,18 @@
 """The table as LaTeX that needs no package, and that pdfLaTeX, XeLaTeX and LuaLaTeX all accept."""
 
+import itertools
+import math
 import re
 import unicodedata
+from dataclasses import replace
 
-from mcmc_tailse._table.cells import Cell, Grid, Name, Note
+from mcmc_tailse._table.cells import Cell, Entry, Grid, Name, Note, Phrase, cells_in
+
+Rows = list[tuple[Name, tuple[Entry, ...]]]
 
 _ROWS_ON_PAGE, _TALL_ROWS_ON_PAGE = 32, 24  # A float cannot break across pages.
 _CHARACTERS_IN_LINE, _GAP = 68, 3  # of the article class, and between two columns
+_MOST_CHARACTERS = 95  # in the smallest font
 _SPECIAL = {
     **{character: "\\" + character for character in "#$%&_{}"},
     "\\": r"\textbackslash{}",
@@ -113,14 +119,28 @@ def formula(cell: Cell) -> str:
     if cell.power:
         text = f"({text})" if cell.above else text
         text += rf" \times 10^{{{cell.power}}}"
-    return "{>}\\," + text if cell.is_bound else text
+    return f"{{{cell.relation}}}\\,{text}" if cell.is_bound else text
 
 
-def _two_columns(cell: Cell) -> str:
-    """Split a cell before its decimal point, so that the points line up."""
-    mark = rf"\textsuperscript{{{cell.mark}}}" if cell.mark else ""
+def _mark(cell: Cell) -> str:
+    return rf"\textsuperscript{{{cell.mark}}}" if cell.mark else ""
+
+
+def _word(cell: Cell) -> str:
+    return "" if cell.is_blank else cell.word or "--"
+
+
+def _in_phrase(cell: Cell) -> str:
+    return (f"${formula(cell)}$" if cell.digits else _word(cell)) + _mark(cell)
+
+
+def _entry(cell: Entry) -> str:
+    """A cell is split into two columns before its decimal point, so that the points line up."""
+    if isinstance(cell, Phrase):
+        return cell.filled(_in_phrase)
+    mark = _mark(cell)
     if not cell.digits:
-        return f"{cell.word or '--'} & {mark}"
+        return f"{_word(cell)} & {mark}"
     text = formula(cell)
     point = text.index(cell.digits) + len(cell.digits.partition(".")[0])
     whole, rest = text[:point], text[point:]
@@ -130,7 +150,8 @@ def _two_columns(cell: Cell) -> str:
 
 
 def _name(name: Name) -> str:
-    return (f"{{{_own_latex(name.label)}}}" if name.label else "") + escape(name.text)
+    indent = r"\quad " if name.continues and name.text else ""
+    return indent + (f"{{{_own_latex(name.label)}}}" if name.label else "") + escape(name.text)
 
 
 def _note(note: Note) -> str:
@@ -140,25 +161,59 @@ def _note(note: Note) -> str:
 
 
 def as_latex(grid: Grid, caption: str | None, label: str | None) -> str:
-    """Write a float, or one for each page if the table is long. Each has the notes."""
-    tall = any(cell.above for cells in grid.columns.values() for cell in cells)
-    style = [*_font(grid), rf"\renewcommand{{\arraystretch}}{{{1.5 if tall else 1.1}}}"]
+    """Write a float, or several if the table is longer or wider than a page. Each has the notes."""
+    entries = (entry for entries in grid.columns.values() for entry in entries)
+    tall = any(cell.above for entry in entries for cell in cells_in(entry))
+    parts = _narrow_enough(grid)
+    style = [
+        *_font(max(map(_width, parts))),
+        rf"\renewcommand{{\arraystretch}}{{{1.5 if tall else 1.1}}}",
+    ]
     head = [] if caption is None else [rf"\caption{{{_own_latex(caption)}}}"]
     if label is not None:
         head.append(rf"\label{{{label}}}")
-    rows, size = grid.rows(), _TALL_ROWS_ON_PAGE if tall else _ROWS_ON_PAGE
     floats = []
-    for first in range(0, len(rows), size):
-        floats.append(_float(grid, rows[first : first + size], [*head, r"\smallskip", *style]))
-        head = [r"\textit{(continued)}\par"]
+    for part in parts:
+        for rows in _pages(part.rows(), _TALL_ROWS_ON_PAGE if tall else _ROWS_ON_PAGE):
+            floats.append(_float(part, rows, [*head, r"\smallskip", *style]))
+            head = [r"\textit{(continued)}\par"]
     return "\n\\clearpage\n".join(floats) + "\n"
 
 
-def _font(grid: Grid) -> list[str]:
-    """Set a wide table smaller and tighter, to judge by the count of its characters."""
+def _pages(rows: Rows, size: int) -> list[Rows]:
+    """Keep each parameter's lines together."""
+    starts = [place for place, (name, _) in enumerate(rows) if not name.continues]
+    pages: list[Rows] = [[]]
+    for start, stop in itertools.pairwise([*starts, len(rows)]):
+        if len(pages[-1]) + stop - start > size:
+            pages.append([])
+        pages[-1] += rows[start:stop]
+    return pages
+
+
+def _narrow_enough(grid: Grid) -> list[Grid]:
+    """Share fits out evenly, where even the smallest font leaves no room for them all."""
+    columns = list(grid.columns.items())
+    for count in range(1, len(columns) + 1):
+        size = math.ceil(len(columns) / count)
+        parts = [
+            replace(grid, columns=dict(columns[i : i + size])) for i in range(0, len(columns), size)
+        ]
+        if not grid.side_by_side or max(map(_width, parts)) <= _MOST_CHARACTERS:
+            break
+    return parts
+
+
+def _width(grid: Grid) -> int:
+    """Judge it by the count of its characters."""
     width = max(len(name.text) + len(name.label) // 2 for name in grid.names)
     for heading, cells in grid.columns.items():
         width += max(len(heading), *map(_characters, cells)) + _GAP
+    return width
+
+
+def _font(width: int) -> list[str]:
+    """Set a wide table smaller and tighter."""
     if width <= _CHARACTERS_IN_LINE:
         return []
     if width <= 1.2 * _CHARACTERS_IN_LINE:
@@ -166,20 +221,28 @@ def _font(grid: Grid) -> list[str]:
     return [r"\footnotesize\setlength{\tabcolsep}{3pt}"]
 
 
-def _characters(cell: Cell) -> int:
+def _characters(cell: Entry) -> int:
+    if isinstance(cell, Phrase):
+        return len(cell.filled(lambda each: "0" * _characters(each)))
     count = len(cell.word + cell.digits + cell.above + cell.mark)
     return count + (len(cell.error) + 3 if cell.error else 0) + (7 if cell.power else 0)
 
 
-def _float(grid: Grid, rows: list[tuple[Name, tuple[Cell, ...]]], head: list[str]) -> str:
-    headings = [rf"\multicolumn{{2}}{{c}}{{{escape(heading)}}}" for heading in grid.columns]
-    body = [" & ".join([_name(name), *map(_two_columns, cells)]) + r" \\" for name, cells in rows]
+def _float(grid: Grid, rows: Rows, head: list[str]) -> str:
+    headings = list(map(escape, grid.columns))
+    if not grid.side_by_side:
+        headings = [rf"\multicolumn{{2}}{{c}}{{{heading}}}" for heading in headings]
+    body: list[str] = []
+    for name, cells in rows:
+        body += [r"\hline"] if name.below_rule and body else []
+        body.append(" & ".join([_name(name), *map(_entry, cells)]) + r" \\")
+    column = " c" if grid.side_by_side else " r@{}l"
     return "\n".join(
         [
             r"\begin{table}[htbp]",
             r"\centering",
             *head,
-            rf"\begin{{tabular}}{{l{' r@{}l' * len(headings)}}}",
+            rf"\begin{{tabular}}{{l{column * len(headings)}}}",
             r"\hline",
             " & ".join(["Parameter", *headings]) + r" \\",
             r"\hline",

@@ -1,32 +1,22 @@
-"""Measure what the table shows, and find out whether it can be trusted."""
+"""What the table is to show of one fit, and those numbers."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from mcmc_tailse._arguments import check_between, check_choice
+from mcmc_tailse._arguments import check_between, check_choice, check_count
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.hdi import mcse_of_hdi, shortest_interval
 from mcmc_tailse._diagnostics.problems import Problem
 from mcmc_tailse._diagnostics.ranks import central_ends
 from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
-from mcmc_tailse._input.burn_in import BurnIn
-from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._input.selection import Selection
-from mcmc_tailse._input.values import load_all
 from mcmc_tailse._messages import spell
-from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.measure.estimates import MEAN, MEDIAN, Estimates, to_print
 from mcmc_tailse._stopping.measure.measures import Measures
-from mcmc_tailse._stopping.rule import assess
-from mcmc_tailse._stopping.width import FixedWidth
 from mcmc_tailse._table.direction import Directions, directions
+from mcmc_tailse._table.events import Events, measure_events
 from mcmc_tailse._types import Flags, Floats
-from mcmc_tailse._variance.estimate import Estimator
-
-# Effective draws beyond an interval's end. A rule asks for more, but these suffice to pick a digit.
-_FEWEST_TAIL_EVENTS = 5
 
 
 @dataclass(frozen=True)
@@ -39,11 +29,15 @@ class Contents:
     direction: bool = False
     distances: bool = False
     show_mcse: bool = False
+    diagnostics: bool = False
+    max_digits: int | None = None
 
     def __post_init__(self) -> None:
         check_choice("center", self.center, ("mean", "median"))
         check_between("ci_prob", self.ci_prob, 0, 1)
         check_choice("ci_kind", self.ci_kind, ("eti", "hdi"))
+        if self.max_digits is not None:
+            check_count("max_digits", self.max_digits)
         if self.distances and self.show_mcse:
             raise ValueError(
                 f"{spell(show_mcse=True)} cannot go with {spell(distances=True)}, where an error "
@@ -68,30 +62,15 @@ class Numbers:
     heavy_tailed: Flags  # whether the median stands in for the mean
     without_sd: Flags
     circular: Flags
+    # A table that an earlier release pickled has none of these.
+    events: Events | None = None
+    ess: Floats | None = None  # the least of the centre's and the two tails'
+    r_hat: Floats | None = None
 
-
-def judge(
-    recorded: Draws,
-    selection: Selection,
-    burn_in: BurnIn,
-    estimator: str | Estimator,
-    contents: Contents,
-) -> Assessment:
-    """Apply every guard of a rule, but no goal: a wide error bar only costs digits."""
-    quantiles = central_ends(contents.ci_prob)
-    if contents.center == "median":
-        quantiles.append(MEDIAN)
-    rule = FixedWidth(
-        min_ess=1,
-        mean=contents.center == "mean",
-        sd=not contents.distances,
-        quantiles=quantiles,
-        min_tail_events=_FEWEST_TAIL_EVENTS,
-        estimator=estimator,
-        **vars(selection),
-    )
-    # Naming a parameter for a table does not vouch for its mean, as it does for a rule.
-    return assess(rule, load_all(recorded), burn_in, named=False)
+    @property
+    def is_event(self) -> Flags:
+        """Flag the parameters whose mean is a probability."""
+        return self.events.flags if self.events else np.zeros(len(self.names), bool)
 
 
 def collect(measures: Measures, contents: Contents) -> Numbers:
@@ -112,6 +91,8 @@ def collect(measures: Measures, contents: Contents) -> Numbers:
     mean, median, sd, lower, upper = (
         each.without(np.isnan(each.errors)) for each in (mean, median, sd, lower, upper)
     )
+    events, r_hat = measure_events(measures, widening), np.full(draws.size, np.nan)
+    r_hat[parameter] = measures.columns.r_hat
     signs = directions(draws, measures.estimator, ess, widening) if contents.direction else None
     return Numbers(
         names=draws.labels(),
@@ -125,6 +106,9 @@ def collect(measures: Measures, contents: Contents) -> Numbers:
         heavy_tailed=measures.allowances.replaced,
         without_sd=measures.allowances.without_sd,
         circular=draws.circular,
+        events=events,
+        ess=np.where(events.flags, events.ess, ess) if events else ess,
+        r_hat=r_hat,
     )
 
 

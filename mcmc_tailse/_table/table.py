@@ -1,24 +1,33 @@
 """``results_table``."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
+from mcmc_tailse._diagnostics.stacking import stack
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.fits import Fits, as_fits, for_each_fit
 from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout, SampleDims
 from mcmc_tailse._input.read import open_run
 from mcmc_tailse._input.selection import Circular, Coords, Selection, VarNames
-from mcmc_tailse._messages import list_names, readable, variable_of, warn
-from mcmc_tailse._stopping.assessment import Assessment
-from mcmc_tailse._stopping.report.details import NOT_REACHED
-from mcmc_tailse._table import latex, markup
-from mcmc_tailse._table.cells import Grid, Name, make_grid
-from mcmc_tailse._table.frame import as_frame
-from mcmc_tailse._table.numbers import Contents, Numbers, collect, judge
+from mcmc_tailse._messages import readable
+from mcmc_tailse._table import frame, grid, latex, markup
+from mcmc_tailse._table.cells import Grid
+from mcmc_tailse._table.comparison import Comparison, compare
+from mcmc_tailse._table.fit import CAUTION, Fit, Judge
+from mcmc_tailse._table.numbers import Contents, Numbers
+from mcmc_tailse._table.rows import Row, check_labels, merged, names_of
 from mcmc_tailse._variance.estimate import Estimator
+from mcmc_tailse._variance.names import as_estimator
+
+
+@dataclass(frozen=True)
+class _SeveralFits:
+    fits: dict[str, Fit]  # by heading
+    rows: list[Row]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,9 +41,10 @@ class ResultsTable:
         shows them.
     """
 
-    _numbers: Numbers
+    _numbers: Numbers | _SeveralFits
     _contents: Contents
     _grid: Grid
+    _comparison: Comparison | None = None
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -53,7 +63,7 @@ class ResultsTable:
         Returns
         -------
         str
-            A table that is longer than a page becomes several floats.
+            A table with too many rows or fits for one page becomes several floats.
         """
         if label is not None and caption is None:
             raise ValueError("label needs a caption, without which LaTeX gives a table no number.")
@@ -81,15 +91,47 @@ class ResultsTable:
             ``mean`` or ``median``, ``sd``, ``lower`` and ``upper``; the error of each, as in
             ``mcse_mean``; and a ``note``, which holds any caution. A number that cannot be trusted
             is NaN, and a ``median`` column is added if a mean is. A direction adds ``sign``,
-            ``p_sign``, its error, and ``is_bound``.
+            ``p_sign``, its error, and ``is_bound``, and diagnostics add ``ess`` and ``r_hat``. An
+            event's probability is its ``mean``, and any bound on that is in ``bound``. Several
+            fits are the first level of the columns. The rows ``elpd``, ``elpd_diff`` and
+            ``se_diff`` have their numbers in the first of each fit's columns.
         """
-        return as_frame(self._numbers, self._contents, self.cautions, rounded)
+        frames = _frames(self, rounded)
+        if isinstance(self._numbers, Numbers):
+            return frames[0]
+        named = dict(zip(self._numbers.fits, frames, strict=True))
+        return frame.side_by_side(named, self._numbers.rows)
 
     def __repr__(self) -> str:
         return as_text(self)
 
     def _repr_html_(self) -> str:
         return self.to_html()
+
+
+def _frames(table: ResultsTable, rounded: bool) -> list[pd.DataFrame]:
+    """Give one for each fit."""
+    contents = table._contents
+    if isinstance(table._numbers, Numbers):
+        frames = [frame.as_frame(table._numbers, contents, table.cautions, rounded)]
+    else:
+        frames = [
+            frame.as_frame(fit.numbers, contents, fit.cautions, rounded)
+            if fit.numbers
+            else pd.DataFrame()
+            for fit in table._numbers.fits.values()
+        ]
+    if table._comparison:
+        return frame.with_comparison(frames, table._comparison, contents, rounded)
+    return frames
+
+
+def as_long_frame(table: ResultsTable) -> pd.DataFrame:
+    """Give every digit, with several fits one below another, as a file of rows needs them."""
+    frames = _frames(table, rounded=False)
+    if isinstance(table._numbers, Numbers):
+        return frames[0]
+    return stack(dict(zip(table._numbers.fits, frames, strict=True)))
 
 
 def as_text(table: ResultsTable, width: int | None = None) -> str:
@@ -107,6 +149,9 @@ def results_table(
     direction: bool = False,
     distances: bool = False,
     show_mcse: bool = False,
+    diagnostics: bool = False,
+    max_digits: int | None = None,
+    elpd: bool | str = False,
     labels: Mapping[str, str] | None = None,
     burn_in: BurnIn = 0,
     filter_vars: str | None = None,
@@ -126,10 +171,13 @@ def results_table(
 
     Parameters
     ----------
-    data : draws
-        A 1-D array is one chain, and any other is (chain, draw, ...). A path is read.
+    data : draws, or a dict or a list of fits
+        A 1-D array is one chain, and any other is (chain, draw, ...). A path is read. Several
+        fits, such as ArviZ results, are set side by side under their keys. In a dict they may be
+        paths too. A dict of Datasets or of dicts names the variables of one run.
     var_names : str or list of str, optional
-        Variables, or elements such as ``"beta[age]"``, in the order of the rows.
+        Variables, or elements such as ``"beta[age]"``, in the order of the rows. A fit that
+        lacks one has a blank.
     center : {"mean", "median"}
     ci_prob : float
         The probability in the credible interval. The default is the one that the default rule
@@ -143,6 +191,14 @@ def results_table(
         the other columns. Their usual interval has ``ci_prob=0.68``.
     show_mcse : bool
         Put each number's error in brackets. Both then go to the error's second digit.
+    diagnostics : bool
+        Add each row's R-hat, and the least ESS of its centre and its two tails.
+    max_digits : int, optional
+        The most significant digits in an estimate. Exact values keep theirs, an elpd its whole
+        units, and a probability enough of them to stay below 1.
+    elpd : bool or str
+        Add each fit's leave-one-out elpd, its difference from the best, and the usual standard
+        error of that. Give the name of the log likelihood if there are several. See `mcse_loo`.
     labels : dict of str, optional
         LaTeX to show for a variable or an element, such as ``{"mu": r"$\mu$"}``. It is not escaped,
         whereas names always are.
@@ -155,9 +211,10 @@ def results_table(
     -------
     ResultsTable
         Where tails are too heavy, the median replaces the mean and the sd is left out, each with
-        a footnote. A constant shows its value alone, and draws that are not finite show nothing.
-        If the run's rule was not met, or its draws fail a rule's guards, the table has a caution,
-        and a ``DrawsWarning`` gives the remedy.
+        a footnote. An event shows its probability, or a bound if it was seldom seen. A constant
+        shows its value alone. Draws that are not finite show nothing, but a median allows a few
+        infinite ones. If the run's rule was not met, or its draws fail a rule's guards, the table
+        has a caution, and a ``DrawsWarning`` gives the remedy.
 
     Examples
     --------
@@ -166,62 +223,80 @@ def results_table(
         mean   sd  lower  upper
     mu  2.99  1.0   1.05   4.93
     """
-    contents = Contents(center, ci_prob, ci_kind, direction, distances, show_mcse)
+    contents = Contents(
+        center, ci_prob, ci_kind, direction, distances, show_mcse, diagnostics, max_digits
+    )
     check_burn_in(burn_in)
-    recorded = open_run(data, Layout(sample_dims, group, chain_axis, draw_axis, ensemble))
-    selection = Selection(var_names, filter_vars, coords, circular)
-    return make_table(judge(recorded, selection, burn_in, estimator, contents), contents, labels)
+    return make_table(
+        data,
+        Layout(sample_dims, group, chain_axis, draw_axis, ensemble),
+        Selection(var_names, filter_vars, coords, circular),
+        Judge(contents, burn_in, estimator),
+        labels or {},
+        elpd,
+    )
 
 
 def make_table(
-    assessment: Assessment, contents: Contents, labels: Mapping[str, str] | None
+    data: Any,
+    layout: Layout,
+    selection: Selection,
+    judge: Judge,
+    labels: Mapping[str, str],
+    elpd: bool | str,
+    on_judged: Callable[[Draws, Fit], object] = lambda *_: None,
 ) -> ResultsTable:
-    """Build the table from what `judge` found, and warn of whatever speaks against it."""
-    draws = assessment.measures.draws
-    names = _names(draws, labels or {})
-    numbers, cautions = collect(assessment.measures, contents), _cautions(assessment)
-    grid = make_grid(numbers, contents, names, cautions)
-    if doubts := [*cautions, *_remedies(assessment), *draws.notes]:
-        warn(" ".join(doubts))
-    return ResultsTable(numbers, contents, grid)
+    """Read and judge each fit, and warn of whatever speaks against it."""
+
+    def judged(recorded: Draws, own: Selection | None) -> Fit:
+        on_judged(recorded, fit := judge(recorded, own))
+        return fit
+
+    def compared(runs: Fits, fits: Mapping[Hashable, Fit]) -> Comparison | None:
+        if not elpd:
+            return None
+        burn_ins = {name: fit.discarded for name, fit in fits.items()}
+        var_name = elpd if isinstance(elpd, str) else None
+        return compare(runs, burn_ins, var_name, layout, as_estimator(judge.estimator))
+
+    check_labels(labels)
+    if not (runs := as_fits(data)):
+        fit = judged(open_run(data, layout), selection)
+        return _of_one(fit, compared({None: data}, {None: fit}), judge.contents, labels)
+    if not isinstance(data, Mapping):
+        runs = {f"Model {place}": each for place, each in enumerate(data, 1)}
+    if len({readable(str(name)) for name in runs}) < len(runs):
+        raise ValueError(f"The fits' names, {list(runs)}, must differ as text.")
+    fits = for_each_fit(runs, layout, selection, judged)
+    rows = merged([fit.numbers.names for fit in fits.values() if fit.numbers], selection.patterns)
+    several = _SeveralFits({readable(str(name)): fit for name, fit in fits.items()}, rows)
+    return _of_several(several, compared(runs, fits), judge.contents, labels)
 
 
-def _cautions(assessment: Assessment) -> list[str]:
-    unmet = assessment.measures.draws.provenance.unmet.removeprefix(NOT_REACHED)
-    if assessment.met:
-        cautions = [f"Caution. The run did not meet its stopping rule: {unmet}."] if unmet else []
-    else:
-        cautions = [f"Caution. These numbers cannot be trusted: {assessment.main_causes}."]
-        cautions += ["The run did not meet its stopping rule."] if unmet else []
-    return list(map(readable, cautions))
+def _of_one(
+    fit: Fit, comparison: Comparison | None, contents: Contents, labels: Mapping[str, str]
+) -> ResultsTable:
+    numbers = cast(Numbers, fit.numbers)
+    cautions = [*fit.cautions, *filter(None, comparison.cautions if comparison else ())]
+    cells = grid.one_fit(numbers, names_of(numbers.names, labels), comparison, contents, cautions)
+    return ResultsTable(numbers, contents, cells, comparison)
 
 
-def _remedies(assessment: Assessment) -> list[str]:
-    if advice := assessment.advice():
-        return advice
-    if assessment.met or not (draws := assessment.useful_projection):
-        return []
-    word = assessment.measures.draws.chain_word
-    return [f"Sample for longer: about {draws:,} draws in each {word} should do."]
-
-
-def _names(draws: Draws, labels: Mapping[str, str]) -> list[Name]:
-    """An element's own label comes first. Its variable's label is followed by its index."""
-    if not isinstance(labels, Mapping) or not all(isinstance(v, str) for v in labels.values()):
-        raise TypeError(f"labels={labels!r} is not valid; give a dict from names to LaTeX.")
-    names, used = [], set()
-    for element in draws.labels():
-        key = next(
-            (k for k in (element, readable(element), variable_of(element)) if k in labels), None
-        )
-        if key is None:
-            names.append(Name("", readable(element)))
-        else:
-            index = element.removeprefix(key) if key == variable_of(element) else ""
-            names.append(Name(" ".join(labels[key].split()), readable(index)))
-            used |= {key, variable_of(element)}
-    if unknown := [key for key in labels if key not in used]:
-        raise KeyError(
-            f"labels has {unknown}, but the table's rows are {list_names(draws.labels())}."
-        )
-    return names
+def _of_several(
+    several: _SeveralFits,
+    comparison: Comparison | None,
+    contents: Contents,
+    labels: Mapping[str, str],
+) -> ResultsTable:
+    of_elpd = comparison.cautions if comparison else [""] * len(several.fits)
+    cautions = [
+        f"Caution, for {heading}. {text.removeprefix(CAUTION)}"
+        for (heading, fit), last in zip(several.fits.items(), of_elpd, strict=True)
+        for text in filter(None, [*fit.cautions, last])
+    ]
+    names = dict(
+        zip(several.rows, names_of([label for label, _ in several.rows], labels), strict=True)
+    )
+    numbers = {heading: fit.numbers for heading, fit in several.fits.items()}
+    cells = grid.several_fits(numbers, names, comparison, contents, cautions)
+    return ResultsTable(several, contents, cells, comparison)

@@ -93,6 +93,10 @@ def _from_sequence(items: Sequence[Any], layout: Layout) -> list[Draws]:
     """Read a list of labelled chains, of single draws, or of the rows of an array."""
     first = items[0]
     if labelled.has_groups(first):
+        if all(map(labelled.has_groups, items)):
+            raise TypeError(
+                "The data holds several fits. Only summary and results_table take that."
+            )
         raise TypeError("The data is a tuple. Unpack a sampler's result first: idata, report = ...")
     if fields_of(first) is not None:
         if all(np.ndim(values) for values in flatten(first).values()):

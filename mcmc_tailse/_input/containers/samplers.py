@@ -15,22 +15,35 @@ from mcmc_tailse._input.provenance import Provenance, name_library, name_sampler
 from mcmc_tailse._input.stats import USED
 from mcmc_tailse._input.values import comes_from, numeric
 
+_CLASSES = {
+    "emcee": ("EnsembleSampler", "Backend"),
+    "zeus": ("EnsembleSampler",),
+    "numpyro": ("MCMC",),
+    "cmdstanpy": ("CmdStanMCMC",),
+}
+
+
+def is_sampler(data: Any) -> bool:
+    """Whether `from_sampler` reads this."""
+    return any(comes_from(data, library, *names) for library, names in _CLASSES.items())
+
 
 def from_sampler(data: Any) -> Draws | None:
     """Read a sampler of emcee, zeus, NumPyro or CmdStanPy; None for anything else."""
-    is_emcee = comes_from(data, "emcee", "EnsembleSampler", "Backend")
-    if is_emcee or comes_from(data, "zeus", "EnsembleSampler"):
-        if is_emcee and not data.iteration:
-            raise ValueError("The draws are empty: this sampler has stored no steps.")
-        names = getattr(data, "parameter_names", None)
-        draws = Naming(names).draws(data.get_chain(), data.get_log_prob())
-        return replace(draws, provenance=provenance_of_emcee(data)) if is_emcee else draws
-    if comes_from(data, "numpyro", "MCMC"):
+    if not is_sampler(data):
+        return None
+    if comes_from(data, "numpyro"):
         return _from_numpyro(data)
-    if comes_from(data, "cmdstanpy", "CmdStanMCMC"):
+    if comes_from(data, "cmdstanpy"):
         draws = stan_draws(data.column_names, np.swapaxes(data.draws(inc_warmup=False), 0, 1))
         return replace(draws, chain_labels=tuple(data.chain_ids))
-    return None
+    is_emcee = comes_from(data, "emcee")
+    if is_emcee and not data.iteration:
+        raise ValueError("The draws are empty: this sampler has stored no steps.")
+    draws = Naming(getattr(data, "parameter_names", None)).draws(
+        data.get_chain(), data.get_log_prob()
+    )
+    return replace(draws, provenance=provenance_of_emcee(data)) if is_emcee else draws
 
 
 def _from_numpyro(mcmc: Any) -> Draws:

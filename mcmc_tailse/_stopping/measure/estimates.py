@@ -1,7 +1,7 @@
 """A rule's measures, arranged as people report them: a row for each parameter."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -54,13 +54,29 @@ class Estimates:
 
     def with_atoms(self, columns: Iterable[Any]) -> "Estimates":
         """Find the atoms among some quantiles, given each one's (chain, draw) array."""
-        flags = [_is_atom(*each) for each in zip(columns, self.values, self.errors, strict=True)]
-        return replace(self, is_atom=np.array(flags, bool))
+        flags, errors = np.zeros(len(self.values), bool), self.errors.copy()
+        for row, (chains, value) in enumerate(zip(columns, self.values, strict=True)):
+            if np.count_nonzero(chains == value) < _FEWEST_VISITS:
+                continue
+            if step := _single_precision_step(chains, value):
+                errors[row] = np.maximum(errors[row], step / 2)
+            else:
+                flags[row] = _is_atom(chains, value, errors[row])
+        return Estimates(self.values, errors, flags)
+
+
+def _single_precision_step(chains: Any, value: float) -> float:
+    """Give the step of float32, if that is all that makes the draws tie at a value; else 0."""
+    with np.errstate(over="ignore"):
+        single = np.float32(value)
+    below, above = (float(np.nextafter(single, np.float32(end))) for end in (-np.inf, np.inf))
+    is_next = float(single) == value and np.any((chains == below) | (chains == above))
+    return above - value if is_next and above - value < 1 else 0.0
 
 
 def _is_atom(chains: Any, value: float, error: float) -> bool:
     """Whether the chains keep coming back to a value, and few others lie within its error bar."""
-    if not error > 0 or np.count_nonzero(chains == value) < _FEWEST_VISITS:
+    if not error > 0:
         return False
     visits = arrivals(np.asarray(chains, float))
     neighbours = np.unique(visits[np.abs(visits - value) <= 2 * error]).size - 1
