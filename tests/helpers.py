@@ -127,3 +127,18 @@ def result(posterior, attrs=None, **sample_stats):
 
     groups = {"posterior": dataset(posterior), "sample_stats": dataset(sample_stats)}
     return xr.DataTree.from_dict(groups)
+
+
+def normal_mean_fit(seed, y, prior_sd=10.0, shape=(4, 500), phi=0.0):
+    """Give a result for y ~ N(mu, 1) with mu ~ N(0, prior_sd), and its exact pointwise elpd."""
+    precision = len(y) + prior_sd**-2
+    mu = y.sum() / precision + unit_ar1(seed, shape, phi) / np.sqrt(precision)
+    axes = ("chain", "draw", "unit")
+    groups = {
+        "posterior": xr.Dataset({"mu": (axes[:2], mu)}),
+        "log_likelihood": xr.Dataset({"y": (axes, stats.norm.logpdf(y, mu[..., None]))}),
+        "observed_data": xr.Dataset({"y": ("unit", y)}),
+    }
+    rest = precision - 1
+    exact = stats.norm.logpdf(y, (y.sum() - y) / rest, np.sqrt(1 + 1 / rest))
+    return xr.DataTree.from_dict(groups), exact

@@ -41,10 +41,10 @@ def check_each(
                 verdicts.append(_Verdict(file, report, reading))
             if form == "table":
                 _print_line(verdicts[-1], methods)
-            elif form == "csv" and (last := verdicts[-1].report):
+            elif form == "csv" and (last := verdicts[-1].report) is not None:
                 output.tell_beside_csv(last, methods)
 
-    reports = {each.file: each.report for each in verdicts if each.report}
+    reports = {each.file: each.report for each in verdicts if each.report is not None}
     met = sum(report.met for report in reports.values())
     count = f"{met:,} of {len(verdicts):,} runs met the rule."
     if met < len(reports):
@@ -60,7 +60,7 @@ def check_each(
 
 def _print_line(verdict: _Verdict, methods: bool) -> None:
     lines = [f"{verdict.file}: Not judged, since it could not be read or does not fit the flags."]
-    if report := verdict.report:
+    if (report := verdict.report) is not None:
         word = report._details.about_draws.chain_word
         size = describe_size(report.chains, report.draws, report.burn_in, word=word)
         lines = [f"{verdict.file}: {sentence(report.reason)} {size}."]

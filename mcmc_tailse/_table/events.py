@@ -7,15 +7,13 @@ import numpy as np
 from mcmc_tailse._diagnostics.engine import Job
 from mcmc_tailse._diagnostics.estimands import ESS, MCSE
 from mcmc_tailse._diagnostics.results import records
-from mcmc_tailse._input.draws import Draws
-from mcmc_tailse._stopping.measure.estimates import Estimates
+from mcmc_tailse._stopping.measure.estimates import Estimates, find_events
 from mcmc_tailse._stopping.measure.measures import Measures
 from mcmc_tailse._stopping.measure.slow_parts import recorded_variables
 from mcmc_tailse._stopping.measure.slowness import survey
 from mcmc_tailse._table.direction import is_nearly_certain, lower_bound
 from mcmc_tailse._types import Flags, Floats
 
-_FIRST_LOOK = 16  # draws, which show most parameters to be no events
 _SLOWEST = 4  # parameters, whose ESS is worked out
 
 
@@ -33,18 +31,6 @@ class Events:
     def flags(self) -> Flags:
         """Flag the events."""
         return np.isfinite(self.probabilities.values)
-
-
-def find_events(draws: Draws) -> Flags:
-    """Flag the Booleans, and the numbers that take just the values 0 and 1, as a file has them."""
-    flags = np.zeros(draws.size, bool)
-    for variable, span in draws.spans():
-        flags[span] = variable.values.dtype == bool
-    first = draws.at_places(np.arange(min(_FIRST_LOOK, draws.length)))
-    candidates = np.flatnonzero(np.isin(first, (0, 1)).all(axis=1) & ~flags & ~draws.circular)
-    for place, column in zip(candidates, draws.columns(candidates), strict=True):
-        flags[place] = np.array_equal(np.unique(column), (0, 1))
-    return flags
 
 
 def measure_events(measures: Measures, widening: Floats) -> Events | None:

@@ -172,9 +172,13 @@ def as_latex(grid: Grid, caption: str | None, label: str | None) -> str:
     head = [] if caption is None else [rf"\caption{{{_own_latex(caption)}}}"]
     if label is not None:
         head.append(rf"\label{{{label}}}")
+    room = _TALL_ROWS_ON_PAGE if tall else _ROWS_ON_PAGE
+    of_cautions = sum(
+        len(note.text) // _CHARACTERS_IN_LINE + 1 for note in grid.notes if note.is_caution
+    )
     floats = []
     for part in parts:
-        for rows in _pages(part.rows(), _TALL_ROWS_ON_PAGE if tall else _ROWS_ON_PAGE):
+        for rows in _pages(part.rows(), max(room - of_cautions, room // 3)):
             floats.append(_float(part, rows, [*head, r"\smallskip", *style]))
             head = [r"\textit{(continued)}\par"]
     return "\n\\clearpage\n".join(floats) + "\n"

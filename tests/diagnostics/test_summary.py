@@ -1,5 +1,6 @@
 import arviz as az
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
@@ -102,3 +103,12 @@ def test_each_end_is_rounded_by_its_own_error(ci_kind):
     decimals = -np.floor(np.log10(2 * mt.mcse(x, **asked))).astype(int)
     assert decimals[0] >= decimals[1] + 3
     assert list(rounded) == [round(value, n) for value, n in zip(full, decimals, strict=True)]
+
+
+def test_medians_allow_a_few_infinite_draws():
+    x = np.random.default_rng(1).gamma(3, size=(4, 2000))
+    overflowed = np.where(x > np.sort(x.ravel())[-4], np.inf, x)
+    with pytest.warns(mt.DrawsWarning, match="A few draws of x are infinite") as caught:
+        table = mt.summary(overflowed, kind="all_median")
+    assert len(caught) == 1
+    pd.testing.assert_frame_equal(table, mt.summary(x, kind="all_median"), rtol=1e-3)

@@ -21,3 +21,7 @@ def awkward_table(**options):
     draws = dict(zip(NAMES, x, strict=False))
     draws |= {"tiny": 3e-15 + 1e-16 * x[-1], "wild": x[-2] / x[-3], "fixed": 0 * x[0] - 2}
     return mt.results_table(draws, **options)
+
+
+def cells(table, name):
+    return next(line for line in str(table).splitlines() if line.startswith(name)).split()[1:]

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 
 import mcmc_tailse as mt
 from mcmc_tailse._table.latex import escape
-from tests.table.helpers import awkward_table
+from tests.helpers import normal_mean_fit, result
+from tests.table.helpers import NAMES, awkward_table
 
 X = np.random.default_rng(1).normal(size=(4, 500, 70))
 
@@ -66,6 +67,13 @@ def test_it_compiles_with_no_package(tmp_path):
         awkward_table(distances=True, labels={"tiny": r"$|F_\nu|$"}),
         mt.results_table({every_character + "≤≥∞“”\n\x1b": X[..., 0]}),
         mt.results_table(X),
+        mt.results_table(
+            {name: normal_mean_fit(1, X[0, 0])[0] for name in NAMES},
+            elpd=True,
+            show_mcse=True,
+            direction=True,
+        ),
+        mt.results_table([result({"x": X, "never": X[..., 0] > 9})] * 2, diagnostics=True),
     ]
     body = "\n".join(table.to_latex("A caption", f"tab:{i}") for i, table in enumerate(tables))
     source = rf"\documentclass{{article}}\begin{{document}}{body}\end{{document}}"

@@ -10,15 +10,12 @@ from numpy.testing import assert_allclose
 import mcmc_tailse as mt
 from mcmc_tailse._adapters.arviz_data import from_groups
 from tests.helpers import unit_ar1
+from tests.table.helpers import cells
 
 RNG = np.random.default_rng(1)
 NORMAL, CAUCHY = RNG.normal(size=(4, 1000)), RNG.standard_cauchy((4, 1000))
 SKEWED = RNG.gamma(3, size=(4, 1000))
 DRAWS = {"mu": 3 + NORMAL, "rate": SKEWED}
-
-
-def cells(table, name):
-    return next(line for line in str(table).splitlines() if line.startswith(name)).split()[1:]
 
 
 def test_the_numbers_are_the_draws_own_with_the_errors_that_mcse_gives():
@@ -196,6 +193,8 @@ def test_labels_are_for_variables_or_elements():
         ({"center": "mode"}, ValueError, "'mean', 'median'"),
         ({"ci_kind": "hpd"}, ValueError, "'eti', 'hdi'"),
         ({"distances": True, "show_mcse": True}, ValueError, "cannot go with"),
+        ({"max_digits": 0}, ValueError, "max_digits=0"),
+        ({"elpd": True}, ValueError, "pm.compute_log_likelihood"),
         ({"labels": {"nu": "x"}}, KeyError, "rows are mu, rate"),
         ({"labels": ["x", "y"]}, TypeError, "give a dict"),
     ],
@@ -208,3 +207,63 @@ def test_mistakes_are_named(options, error, message):
 def test_a_report_is_no_draws():
     with pytest.raises(TypeError, match="not the report"):
         mt.results_table(mt.FixedWidth(min_ess=1).check(DRAWS))
+
+
+def test_diagnostics_are_each_rows_least_ess_and_its_r_hat():
+    x = unit_ar1(1, (4, 2000), 0.7)
+    table = mt.results_table({"x": x}, diagnostics=True)
+    ess = min(
+        mt.ess(x, method="mean"), *(mt.ess(x, method="quantile", prob=p) for p in (0.025, 0.975))
+    )
+    row = table.to_frame(rounded=False).loc["x"]
+    assert (row["ess"], row["r_hat"]) == pytest.approx((ess, mt.rhat(x)))
+    assert cells(table, "x")[4:] == [f"{round(ess, -2):.0f}", f"{mt.rhat(x):.3f}"]
+
+
+def test_max_digits_only_takes_digits_away_and_leaves_what_is_exact():
+    years = np.where(NORMAL > 0, 1887, 1946)
+    draws = {
+        "fine": 123.456 + NORMAL / 100,
+        "coarse": 3 + NORMAL,
+        "year": years,
+        "sure": NORMAL < 2.8,
+    }
+    table, uncapped = mt.results_table(draws, max_digits=3), mt.results_table(draws)
+    assert cells(table, "fine") == ["123", f"{NORMAL.std() / 100:.4f}", "123", "123"]
+    assert cells(table, "coarse") == cells(uncapped, "coarse")
+    assert cells(table, "year")[2:] == ["1887", "1946"]
+    assert cells(mt.results_table(draws, max_digits=1), "sure")[0] == f"{(NORMAL < 2.8).mean():.3f}"
+
+
+@pytest.mark.parametrize("options", [{"center": "median"}, {"center": "median", "ci_kind": "hdi"}])
+def test_a_few_infinite_draws_leave_the_median_and_the_interval(options):
+    x = np.where(np.sort(SKEWED.ravel())[-4] < SKEWED, np.inf, SKEWED)
+    with pytest.warns(mt.DrawsWarning, match="A few draws of rate are infinite"):
+        table = mt.results_table({"mu": NORMAL, "rate": x}, **options)
+    names = ["median", "lower", "upper", "mcse_median"]
+    row, finite = (
+        each.to_frame(False).loc["rate"] for each in (table, mt.results_table(DRAWS, **options))
+    )
+    assert row[names].tolist() == pytest.approx(finite[names].tolist())
+    assert np.isnan(row["sd"])
+    assert len(table.cautions) == 1
+
+
+@pytest.mark.parametrize(
+    "values", [np.where(SKEWED > 7, np.inf, SKEWED), np.where(SKEWED > 12, np.nan, SKEWED)]
+)
+def test_many_infinite_draws_or_any_nan_leave_nothing(values):
+    with pytest.warns(mt.DrawsWarning, match="not finite"):
+        table = mt.results_table({"rate": values}, center="median")
+    assert table.to_frame()[["median", "lower", "upper"]].isna().all(axis=None)
+
+
+@pytest.mark.parametrize("stored_as", [np.float32, float])
+@pytest.mark.parametrize("sd", [1e-3, 2e-4])
+def test_ties_that_single_precision_makes_are_no_values_of_a_discrete_parameter(sd, stored_as):
+    x = (1000 + sd * NORMAL).astype(np.float32).astype(stored_as)
+    table = mt.results_table({"x": x})
+    ends = cells(table, "x")[2:]
+    assert max(len(end.partition(".")[2]) for end in ends) <= 5
+    assert_allclose(list(map(float, ends)), 1000 + sd * np.array([-1.96, 1.96]), 0, 0.1 * sd + 1e-4)
+    assert "neighbouring" not in str(table)

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from mcmc_tailse._diagnostics.smoothing import arrivals
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._stopping.measure.intervals import Estimand
 from mcmc_tailse._stopping.measure.measures import Measures
 from mcmc_tailse._types import Flags, Floats, Ints
 
 MEAN, MEDIAN = None, 0.5  # as estimands
 _FEWEST_VISITS, _MOST_NEIGHBOURS = 3, 4  # of an atom
+_FIRST_LOOK = 16  # draws, which show most parameters to be no events
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,18 @@ def _is_atom(chains: Any, value: float, error: float) -> bool:
     visits = arrivals(np.asarray(chains, float))
     neighbours = np.unique(visits[np.abs(visits - value) <= 2 * error]).size - 1
     return bool((visits == value).sum() >= _FEWEST_VISITS and neighbours <= _MOST_NEIGHBOURS)
+
+
+def find_events(draws: Draws) -> Flags:
+    """Flag the Booleans, and the numbers that take just the values 0 and 1, as a file has them."""
+    flags = np.zeros(draws.size, bool)
+    for variable, span in draws.spans():
+        flags[span] = variable.values.dtype == bool
+    first = draws.at_places(np.arange(min(_FIRST_LOOK, draws.length)))
+    candidates = np.flatnonzero(np.isin(first, (0, 1)).all(axis=1) & ~flags & ~draws.circular)
+    for place, column in zip(candidates, draws.columns(candidates), strict=True):
+        flags[place] = np.array_equal(np.unique(column), (0, 1))
+    return flags
 
 
 def rows_of(measures: Measures, estimand: Estimand) -> Flags:

@@ -17,6 +17,7 @@ from mcmc_tailse._stopping.measure.estimates import (
     MEAN,
     MEDIAN,
     Estimates,
+    find_events,
     has_interval,
     heading,
     rows_of,
@@ -26,7 +27,7 @@ from mcmc_tailse._stopping.measure.intervals import Estimand
 from mcmc_tailse._stopping.measure.measures import Measures
 from mcmc_tailse._stopping.measure.measuring import measure
 from mcmc_tailse._stopping.measure.request import Request
-from mcmc_tailse._types import Ints
+from mcmc_tailse._types import Flags, Ints
 from mcmc_tailse._variance.estimate import Estimator
 
 MOST_ROWS = 20  # that a report prints
@@ -47,6 +48,7 @@ class Answer:
     unjudged: Sequence[Estimand]
     draws: Draws | None  # for those
     estimator: Estimator
+    events: Flags | None = None  # whose mean is a probability, and says all
 
     def cells(self) -> pd.DataFrame:
         """Write each number with the digits that its own error justifies."""
@@ -56,6 +58,10 @@ class Answer:
             measures = measure(request, self.draws, self.draws)
             every = np.arange(len(self.names))
             columns |= {each: to_print(measures, each, every) for each in self.unjudged}
+        if self.events is not None and MEAN in columns:
+            columns = {
+                k: each if k is MEAN else each.without(self.events) for k, each in columns.items()
+            }
         text = {
             heading(each): lined_up(_written(columns[each])) for each in sorted(columns, key=_order)
         }
@@ -102,6 +108,7 @@ def answer_of(measures: Measures) -> Answer:
         unjudged,
         draws,
         measures.estimator,
+        find_events(measures.draws.only(np.isin(np.arange(measures.draws.size), shown))),
     )
 
 

@@ -269,3 +269,20 @@ def test_a_result_of_another_library_is_refused():
     stored = az.from_netcdf(str(REFERENCE / "release-3-pymc-6" / "nutpie" / "result.nc"))
     with pytest.raises(ValueError, match="another library's model"):
         mt.sample_numpyro(sampler(infer.NUTS(model)), jax.random.key(1), resume=stored, **CALL)
+
+
+def test_derived_values_and_the_log_likelihood_go_on_with_a_resumed_run():
+    mcmc, key = sampler(infer.NUTS(model)), jax.random.key(1)
+    with pytest.raises(KeyError, match="failed its trial"):
+        mt.sample_numpyro(mcmc, key, RULE, derived={"gap": lambda p: p["rat"]}, **CALL)
+    labels = {"coords": {"site": ["north", "south"]}, "dims": {"rate": ["site"]}}
+    part, _ = mt.sample_numpyro(
+        mcmc, key, NEVER, max_draws=50, log_likelihood=True, **labels, **CALL
+    )
+    derived = {"gap": lambda p: p["rate"].sel(site="south") - p["rate"].sel(site="north")}
+    rule = mt.FixedWidth(half_width={"gap": 0.1})
+    idata, report = mt.sample_numpyro(mcmc, key, rule, derived=derived, resume=part, **CALL)
+    assert report.met
+    assert abs(report.table.loc["gap", "estimate"] - 2) < SIGMAS * report.table.loc["gap", "mcse"]
+    assert idata.log_likelihood.sizes["draw"] == report.draws
+    assert f"No-U-Turn sampler of NumPyro {numpyro.__version__}" in report.methods()

@@ -60,3 +60,21 @@ def test_a_resumed_fit_is_an_unbroken_one(tmp_path):
     xr.testing.assert_allclose(mt.read_draws(resumed), mt.read_draws(whole))
     with pytest.raises(TypeError, match="sample_bambi cannot take draws"):
         mt.sample_bambi(model, NEVER, draws=10)
+
+
+def test_a_contrast_sees_bambis_own_names_and_values():
+    model = bambi.Model("y ~ x + (1|g)", DATA)
+    derived = {
+        "at_ten": lambda p: p["Intercept"] + 10 * p["x"],
+        "a_less_b": lambda p: p["1|g"].sel(g__factor_dim="a") - p["1|g"].sel(g__factor_dim="b"),
+    }
+    idata = None
+    for length in (30, 60):
+        idata, report = mt.sample_bambi(
+            model, NEVER, derived=derived, max_draws=length, resume=idata, **QUIET
+        )
+        for name, function in derived.items():
+            np.testing.assert_allclose(idata.posterior[name], function(idata.posterior))
+        # With the intercept of centred predictors, this would be 20 higher.
+        assert report.table.loc["at_ten", "estimate"] == pytest.approx(22, abs=1)
+    assert f"Bambi {bambi.__version__}" in report.methods()
