@@ -84,7 +84,10 @@ def exact_pair(name, seed):
         group = np.arange(200) % 10
         y = rng.poisson(rng.gamma(20, 0.2, 10)[group])
         return rates(group, y), rates(group // 5, y)
-    groups, size = {"20 groups of 10": (20, 10), "50 groups of 3": (50, 3)}.get(name, (150, 10))
+    if name == "8 schools":
+        y = rng.normal(0, 1.2, 8)
+        return group_means(np.arange(8), y, 0.8), group_means(np.arange(8), y, 0.4)
+    groups, size = map(int, name.split(" groups of "))
     group = np.arange(groups * size) % groups
     y = rng.normal(0, 0.5, groups)[group] + rng.normal(size=group.size)
     return group_means(group, y, 0.5), group_means(group, y, 0.25)
@@ -92,7 +95,7 @@ def exact_pair(name, seed):
 
 EXACT = (
     *("regression", "regression, 30 predictors", "regression, an outlier", "counts"),
-    *("20 groups of 10", "50 groups of 3", "150 groups of 10"),
+    *("20 groups of 10", "50 groups of 3", "400 groups of 3", "8 schools"),
 )
 
 

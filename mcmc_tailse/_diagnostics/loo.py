@@ -2,7 +2,8 @@
 
 Each observation's elpd is the log of a weighted mean over the draws. To first order, its error is
 the plain mean of one series. The sum of those series over the observations has the error of the
-total, with all the dependence between observations and between draws. See ``docs/method.md``.
+total, with all the dependence between observations and between draws. The smoothing also has a
+small bias in each observation, which adds up over many. See ``docs/method.md``.
 """
 
 import functools
@@ -31,7 +32,11 @@ from mcmc_tailse._variance.names import as_estimator
 _VALUES_PER_BLOCK = 2**22
 _FEWEST_DRAWS = 100  # With fewer, a tail of a fifth of them is too short to be fitted.
 _EXAMPLES = 64  # observations, whose ESS sets the length of the tails
-_MOST_SHAPE = 0.5
+# Above the first Pareto's k the weights have no variance, and above the second no usable mean.
+_HEAVY, _TOO_HEAVY = 0.5, 0.7
+# A heavy tail spoils the error only where such tails make up most of the total's variance. A run
+# that has missed a tail also fits it too low a k, so those just short of heavy count too.
+_NEARLY_HEAVY, _MOST_HEAVY_SHARE = 0.4, 0.5
 
 
 @dataclass(frozen=True)
@@ -53,9 +58,9 @@ class Loo:
 def mcse_loo(data: Any, var_name: str | None = None) -> float:
     """Give the Monte Carlo standard error of the total elpd that ``az.loo`` estimates.
 
-    It says how far the elpd would move in another run on the same data. That is not the ``se`` of
-    ``az.loo``, which is about other data. For the difference between two models that were sampled
-    apart, take ``np.hypot`` of their two errors.
+    It says how far the elpd may lie from the one that endless draws would give. That is not the
+    ``se`` of ``az.loo``, which is about other data. For the difference between two models that
+    were sampled apart, take ``np.hypot`` of their two errors.
 
     Parameters
     ----------
@@ -101,15 +106,19 @@ def leave_one_out(draws: Draws, estimator: Estimator) -> Loo:
         return Loo(
             nothing, nothing, math.nan, f"there are only {total} draws", "Sample for longer."
         )
-    pointwise, shapes, series = np.empty(draws.size), np.empty(draws.size), np.zeros(total)
+    pointwise, shapes = np.empty((2, draws.size))
+    series, bias = np.zeros((2, total)), 0.0  # The second series is of the heavy observations.
     for span, block in _smoothed_blocks(draws):
         pointwise[span], shapes[span] = block.elpd, block.shapes
-        series += block.influence.sum(axis=0)
+        series[0] += block.influence.sum(axis=0)
+        series[1] += block.influence[block.shapes > _NEARLY_HEAVY].sum(axis=0)
+        bias += block.biases[block.shapes <= _HEAVY].sum()
     if (broken := ~np.isfinite(pointwise)).any():
         trouble = f"the log likelihood of {_names(draws, broken)} is not finite in every draw"
         return Loo(pointwise, shapes, math.nan, trouble, "Correct the model, or the data.")
-    (error,) = _errors_of_means(series[None], draws, estimator)
-    return Loo(pointwise, shapes, float(error), *_trouble(draws, shapes))
+    noise, of_heavy = _errors_of_means(series, draws, estimator)
+    limit = _HEAVY if of_heavy**2 > _MOST_HEAVY_SHARE * noise**2 else _TOO_HEAVY
+    return Loo(pointwise, shapes, math.hypot(noise, bias), *_trouble(draws, shapes, limit))
 
 
 def errors_of_sums(draws: Draws, factors: Floats, estimator: Estimator) -> Floats:
@@ -120,13 +129,13 @@ def errors_of_sums(draws: Draws, factors: Floats, estimator: Estimator) -> Float
     return _errors_of_means(series, draws, estimator)
 
 
-def _trouble(draws: Draws, shapes: Floats) -> tuple[str, str]:
-    if not (heavy := shapes > _MOST_SHAPE).any():
+def _trouble(draws: Draws, shapes: Floats, limit: float) -> tuple[str, str]:
+    if not (flagged := shapes > limit).any():
         return "", ""
     return (
-        f"Pareto's k is above {_MOST_SHAPE} for {_names(draws, heavy)}, and reaches "
-        f"{shapes.max():.2f}",
-        "Refit the model without each of those observations, or use K-fold cross-validation.",
+        f"Pareto's k is above {limit} for {_names(draws, flagged)}, and reaches {shapes.max():.2f}",
+        "A longer run may settle a k near that limit. Otherwise refit the model without each of "
+        "those observations, or use K-fold cross-validation.",
     )
 
 
@@ -149,6 +158,7 @@ class _Block:
     elpd: Floats
     shapes: Floats
     influence: Floats  # (observation, draw): each row's mean has the error of that elpd
+    biases: Floats  # of no use where the tail is heavy
 
 
 def _smoothed_blocks(draws: Draws) -> Iterator[tuple[slice, _Block]]:
@@ -196,7 +206,11 @@ def _smoothed(log_likelihood: Floats, efficiency: float) -> _Block:
     log_terms = log_weights + log_likelihood
     elpd = logsumexp(log_terms, axis=1)
     influence = log_likelihood.shape[1] * (np.exp(log_terms - elpd[:, None]) - np.exp(log_weights))
-    return _Block(np.where(finite, elpd, np.nan), shapes, influence)
+    # Without smoothing, the only bias is that of taking the log of a mean: half its variance.
+    total = log_likelihood.shape[1]
+    unsmoothed = math.log(total) - logsumexp(-log_likelihood, axis=1)
+    biases = elpd - unsmoothed + influence.var(axis=1) / (2 * efficiency * total)
+    return _Block(np.where(finite, elpd, np.nan), shapes, influence, biases)
 
 
 def _pareto_smoothed(log_ratios: Floats, efficiency: float) -> tuple[Floats, float]:
