@@ -17,7 +17,7 @@ import matplotlib.pyplot as plt
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = (
     "README.md",
-    *(f"docs/{name}.md" for name in ("index", "tutorial", "table", "emcee", "funnel")),
+    *(f"docs/{name}.md" for name in ("index", "tutorial", "table", "paper", "emcee", "funnel")),
 )
 # A Python block, and the output or the figure straight after it.
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```|\n!\[.*?\]\((.*?)\))?", re.DOTALL)

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import numpy as np
@@ -18,7 +19,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A Python block, and the text block straight after it that shows what it prints.
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
-SAMPLES_PYMC = re.compile(r"mt\.sample\(random_seed")
+SAMPLES_PYMC = re.compile(r"mt\.sample\(\s*random_seed")
 
 
 def name(path):
@@ -37,6 +38,26 @@ def test_code_runs_and_prints_what_the_page_shows(page, capsys, tmp_path, monkey
             assert printed.split()[:2] == shown.split()[:2]
         elif shown:
             assert printed.split() == shown.split()
+    if page.name == "paper.md":
+        assert_the_paper_holds(SimpleNamespace(**namespace))
+
+
+def assert_the_paper_holds(page):
+    """What its text claims, which the form of its output would not show."""
+    assert not page.table.cautions
+    frame = page.table.to_frame()
+    assert list(frame.index) == [*page.rows, "elpd", "elpd_diff", "se_diff"]
+    assert frame.loc["omega", "Common effect"].isna().all()
+    assert 0 < frame.loc["harms", ("Common effect", "bound")] < 0.02
+    assert Path("results.tex").read_text().count(r"\begin{table}") == 1
+
+    old, new = page.fits["Common effect"].posterior, page.revised.posterior
+    assert page.report.met
+    assert page.revised.log_likelihood.sizes["draw"] == new.sizes["draw"] > old.sizes["draw"]
+    np.testing.assert_array_equal(new["icc"][:, : old.sizes["draw"]], page.icc(old))
+    assert mt.FixedWidth.publication().check(page.revised).met
+    for words in ("No-U-Turn sampler of nutpie", "Our first goal", "icc to within ±0.001"):
+        assert words in page.report.methods()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name)
