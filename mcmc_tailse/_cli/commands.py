@@ -6,6 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import mcmc_tailse as mt
@@ -19,7 +20,7 @@ from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._input.chains import NotOneModel
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.fits import for_each_fit
-from mcmc_tailse._input.formats import paths_of
+from mcmc_tailse._input.formats import matches, paths_of
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
@@ -84,13 +85,16 @@ def _conclude(
 
 
 def _apart(files: list[str]) -> dict[Hashable, str]:
-    """Make a fit of each file."""
-    return {str(path): str(path) for path in paths_of(files)}
+    """Make a fit of each file. An index, such as CODA's, stands for all the chains of one."""
+    indexes = [name for name in files if Path(name).exists() and len(matches(name)) > 1]
+    owners = {path: index for index in indexes for path in matches(index)}
+    runs = (owners.get(path, str(path)) for path in paths_of(files))
+    return {run: run for run in runs}
 
 
-def _doubt_pooling(files: list[str], chains: int, disagree: bool = False) -> str:
+def _doubt_pooling(files: list[str], chains: int, r_hat: Any = ()) -> str:
     """Mention ``--each``, if the files may well be fits of their own."""
-    count = len(paths_of(files))
+    count, disagree = len(_apart(files)), np.any(np.asarray(r_hat) > _DISAGREEMENT)
     if count == 1 or not (disagree or chains > count):
         return ""
     return f"The {count:,} files were pooled, as the chains of one run. {_IF_APART}"
@@ -140,7 +144,11 @@ def table(options: Options) -> int:
 
     def tell(recorded: Draws, fit: Fit) -> None:
         output.tell_reading(recorded, fit.discarded, fit.first_state)
-        if not each and (doubt := _doubt_pooling(files, recorded.chains, bool(fit.cautions))):
+        if (
+            not each
+            and fit.numbers
+            and (doubt := _doubt_pooling(files, recorded.chains, fit.numbers.r_hat))
+        ):
             notify(doubt)
 
     judge = Judge(Contents(**options), burn_in, estimator)
@@ -175,8 +183,7 @@ def check(options: Options) -> int:
     if each:
         return check_each(_apart(files).values(), judge, form, methods)
     recorded, report = judge(files)
-    disagree = not report.met and bool((report.table["r_hat"] > _DISAGREEMENT).any())
-    if doubt := _doubt_pooling(files, recorded.chains, disagree):
+    if doubt := _doubt_pooling(files, recorded.chains, report.table["r_hat"]):
         report = with_notes(report, [Note(doubt), *report._details.notes])
     _conclude(recorded, report, rule, form, path, methods)
     return MET if report.met else NOT_MET

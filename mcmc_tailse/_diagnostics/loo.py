@@ -20,6 +20,7 @@ from mcmc_tailse._diagnostics.estimands import ESS, MCSE
 from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws, as_floats, unlabelled
+from mcmc_tailse._input.fits import as_fits
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.log_likelihood import open_log_likelihood
 from mcmc_tailse._input.read import require_draws
@@ -89,6 +90,8 @@ def mcse_loo(data: Any, var_name: str | None = None) -> float:
     >>> round(mt.mcse_loo(-0.5 * (y - mu) ** 2), 2)
     0.02
     """
+    if as_fits(data):
+        raise TypeError("Pass one fit. To compare several, use mt.results_table(fits, elpd=True).")
     draws = open_log_likelihood(data, var_name, Layout())
     require_draws(draws)
     warn_of_doubts(examine(draws).doubts)

@@ -91,7 +91,7 @@ def _own_part(selection: Selection, recorded: Draws) -> Selection:
     patterns = [each for each in selection.patterns if _has(recorded, each, selection.filter_vars)]
     return replace(
         selection,
-        var_names=patterns or None,
+        var_names=(patterns or None) if selection.patterns else selection.var_names,
         coords=coords or None,
         circular=angles if _angles(selection) else selection.circular,
     )

@@ -19,6 +19,11 @@ VarNames = str | Sequence[Hashable] | None
 Coords = Mapping[Any, Any] | None
 Circular = bool | str | Sequence[Hashable] | None
 
+_IF_FITS = (
+    " A nested dict is read as one run. If it holds several fits, summary and results_table take "
+    "each as an ArviZ result, or as xr.DataTree(mt.read_draws(fit))."
+)
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -59,7 +64,10 @@ def select(draws: Draws, selection: Selection) -> Draws:
         raise ValueError("The draws are empty: there are no variables.")
     if len(layouts := {variable.values.shape[:2] for variable in variables}) > 1:
         shapes = {variable.name: variable.values.shape[:2] for variable in variables}
-        raise ValueError(f"The variables are ragged: their (chain, draw) shapes are {shapes}.")
+        hint = _IF_FITS if all("." in variable.label for variable in variables) else ""
+        raise ValueError(
+            f"The variables are ragged: their (chain, draw) shapes are {shapes}.{hint}"
+        )
     used = {dim for variable in variables for dim in variable.dims}
     stats = [v for v in draws.stats if v.values.shape[:2] in layouts]
     chosen = replace(

@@ -79,3 +79,12 @@ def test_methods_prints_the_paragraph(capsys, flags):
     out, err = capsys.readouterr()
     text = json.loads(out)["methods"] if "json" in flags else err if "csv" in flags else out
     assert mt.FixedWidth.publication().check("sim0.nc").methods() in text
+
+
+def test_an_index_and_its_chains_are_one_run(capsys):
+    Path("CODAindex.txt").write_text("mu 1 20\n")
+    for chain, values in enumerate([Y, -Y], 1):
+        np.savetxt(f"CODAchain{chain}.txt", np.c_[np.arange(1, 21), values], ["%d", "%f"])
+    main(["check", "--each", "CODAindex.txt", "--format", "json"])
+    (report,) = json.loads(capsys.readouterr().out)
+    assert (report["file"], report["chains"]) == ("CODAindex.txt", 2)

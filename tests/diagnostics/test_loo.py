@@ -106,6 +106,8 @@ def test_it_is_found_in_a_file_and_among_stans_variables(tmp_path):
 def test_a_missing_or_a_second_log_likelihood_has_its_remedy():
     with pytest.raises(ValueError, match=r"pm\.compute_log_likelihood"):
         mt.mcse_loo(xr.DataTree.from_dict({"posterior": FIT["posterior"].to_dataset()}))
+    with pytest.raises(TypeError, match="Pass one fit"):
+        mt.mcse_loo({"a": FIT, "b": FIT})
     two = FIT.copy()
     two["log_likelihood"]["z"] = 0.5 * two["log_likelihood"]["y"]
     with pytest.raises(ValueError, match=r"for y, z\. Name the one"):

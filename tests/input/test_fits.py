@@ -71,3 +71,11 @@ def test_nested_variables_are_still_one_run():
     layer = xr.Dataset({"w": (("chain", "draw"), X[..., 0])})
     assert list(mt.summary({"a": layer, "b": {"w": X[..., 1]}}).index) == ["a.w", "b.w"]
     assert list(mt.summary({"mu": X[..., 0], "sampler": "nuts"}, "mu").index) == ["mu"]
+
+
+def test_nested_fits_are_told_how_to_be_passed():
+    fits = {"long": {"mu": X[..., 0]}, "short": {"mu": X[:, :300, 1]}}
+    with pytest.raises(ValueError, match=r"as xr\.DataTree\(mt\.read_draws\(fit\)\)"):
+        mt.summary(fits)
+    wrapped = {name: xr.DataTree(mt.read_draws(fit)) for name, fit in fits.items()}
+    assert list(mt.summary(wrapped).index) == [("long", "mu"), ("short", "mu")]

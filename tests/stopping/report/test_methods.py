@@ -68,3 +68,20 @@ def test_a_failure_is_told_without_advice_or_arguments():
         "not met: tails too heavy for the mean of x; we ended the run, since more draws could not "
         "help."
     ) in monitor.report.methods()
+
+
+def test_stans_file_names_its_sampler_and_settings(tmp_path):
+    settings = "stan_version_major = 2, stan_version_minor = 36, stan_version_patch = 0, "
+    settings += "method = sample, num_warmup = 700, delta = 0.95, engine = nuts, max_depth = 12"
+    header = "".join(f"# {each}\n" for each in settings.split(", ")) + "lp__,mu"
+    rows = np.random.default_rng(1).normal(size=(200, 2))
+    np.savetxt(tmp_path / "run.csv", rows, delimiter=",", header=header, comments="")
+    assert (
+        mt.FixedWidth(min_ess=1)
+        .check(tmp_path / "run.csv")
+        .methods()
+        .startswith(
+            "We sampled with the No-U-Turn sampler of Stan 2.36.0 (target acceptance rate 0.95, "
+            "maximum tree depth 12). We used 1 chain of 200 draws, after 700 tuning steps."
+        )
+    )
