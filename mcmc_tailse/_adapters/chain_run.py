@@ -155,7 +155,7 @@ class ChainRun(Run):
         if (names := self.derivation.names) and self.length:
             derived = self.draws().to_dataset()[names]
             groups["posterior"] = groups["posterior"].assign(derived.data_vars)
-        groups |= self._inheritance.lasting_groups(groups)
+        groups = self._inheritance.with_own_attrs(groups) | self._inheritance.lasting_groups(groups)
         self._losses = self._inheritance.losses(groups, names)
         if all(self._store.states):
             idata = result_state.with_state(groups, self._store, self.length)

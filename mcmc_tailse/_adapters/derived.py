@@ -21,6 +21,7 @@ Derived = Mapping[str, Callable[[Any], Any]] | None
 
 _SAMPLE_DIMS = ("chain", "draw")
 _ROUNDING = 1e-5
+_FEWEST_REAL, _MOST_REAL = 100, 1000  # draws of each chain, for a second look at a function
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Derivation:
         self._functions, self._lenient = dict(functions), lenient
         self._quantities: dict[str, _Quantity] = {}
         self._failed: set[str] = set()
+        self._examined: set[str] = set()  # on real draws, for mixing them
         self._latest: tuple[Any, list[Variable]] = (None, [])
         self.raises = True  # Once the run is over, an error could only cost its draws.
 
@@ -80,11 +82,15 @@ class Derivation:
         for name, function in self._functions.items():
             with warnings.catch_warnings(action="ignore"):  # The points are no real draws.
                 quantity, mixes = _passed(name, function, trial)
-            if mixes and not self._lenient:
-                raise ValueError(_mixes_draws(name))
             if mixes:
-                warn(_mixes_draws(name))
+                self._object_to_mixing(name)
             self._quantities[name] = quantity
+
+    def _object_to_mixing(self, name: str) -> None:
+        if not self._lenient:
+            raise ValueError(_mixes_draws(name))
+        self._examined.add(name)
+        warn(_mixes_draws(name))
 
     def added_to(self, draws: Draws, given: Draws | None = None) -> Draws:
         """Evaluate the functions on these draws, or on the part of them that is ``given``."""
@@ -115,6 +121,11 @@ class Derivation:
                         f"derived[{name!r}] gave each draw the shape {like.shape} at first, and "
                         f"now gives {values.shape[2:]}."
                     )
+                # An event may be false at every point of the trial, whatever it depends on.
+                if given.length >= _FEWEST_REAL and name not in self._examined:
+                    self._examined.add(name)
+                    if _depends_on_other_draws(name, quantity, given.head(_MOST_REAL)):
+                        self._object_to_mixing(name)
                 return replace(like, values=values)
             except Exception as error:
                 self._failed.add(name)
@@ -144,8 +155,7 @@ def _trial_draws(examples: Draws) -> Draws:
 def _passed(name: str, function: Callable[[Any], Any], trial: Draws) -> tuple[_Quantity, bool]:
     """Find the form in which a function works, and whether it mixes different draws in that form.
 
-    Where both work, the labels are kept only if the numbers are those that arrays give: xarray
-    would align x[..., 1:] with x[..., :-1] by label, and make their difference zero.
+    Where both work, arrays give the numbers, and xarray only the labels.
     """
     working: list[tuple[_Quantity, bool]] = []
     errors: list[Exception] = []
@@ -162,21 +172,28 @@ def _passed(name: str, function: Callable[[Any], Any], trial: Draws) -> tuple[_Q
         telling.add_note(_how_it_is_called(name, trial))
         raise telling
     (first, first_mixes), (last, last_mixes) = working[0], working[-1]
+    if first_mixes and not last_mixes:
+        return last, False
     agree = _same(_values(first.example), _values(last.example))
-    return working[-1] if agree or (first_mixes and not last_mixes) else working[0]
+    return replace(first, example=last.example) if agree else first, first_mixes
 
 
-def _depends_on_other_draws(name: str, quantity: _Quantity, trial: Draws) -> bool:
-    """Make every draw a copy of one, and see whether that one's value changes."""
+def _depends_on_other_draws(name: str, quantity: _Quantity, draws: Draws) -> bool:
+    """Keep every other draw of one chain, overwrite the rest, and see if the kept values change."""
 
-    def evaluate(draws: Draws) -> Any:
-        return _values(_call(name, quantity.function, draws, quantity.takes_labels))
+    def evaluate(given: Draws) -> Any:
+        return _values(_call(name, quantity.function, given, quantity.takes_labels))
 
-    before = _values(quantity.example)
-    if not _same(before, evaluate(trial)):
+    def overwritten(values: Any) -> Any:
+        copies = np.broadcast_to(values[:1, 1:2], values.shape).copy()
+        copies[kept] = values[kept]
+        return copies
+
+    before, kept = evaluate(draws), np.s_[0, 1::2]
+    if not _same(before, evaluate(draws)):
         return False  # It is random, so nothing can be told.
-    copies = trial.changed(lambda values: np.broadcast_to(values[:1, 1:2], values.shape).copy())
-    return not _same(before[0, 1], evaluate(copies)[0, 1], np.abs(before.astype(float)))
+    after = evaluate(replace(draws, stats=()).changed(overwritten))
+    return not _same(before[kept], after[kept], np.abs(before.astype(float)))
 
 
 def _same(one: Any, other: Any, sizes: Any = None) -> bool:
@@ -195,7 +212,9 @@ def _call(name: str, function: Callable[[Any], Any], draws: Draws, takes_labels:
     draws = draws.changed(_read_only)
     arrays = {variable.name: variable.values for variable in draws.variables}
     if takes_labels:
-        value = function(draws.to_dataset())
+        # By default xarray would pair x[..., 1:] with x[..., :-1] by label, and find no difference.
+        with xr.set_options(arithmetic_join="exact"):
+            value = function(draws.to_dataset())
     else:
         value = function(_values(draws) if draws.container == "array" else arrays)
 
@@ -241,7 +260,7 @@ def _how_it_is_called(name: str, trial: Draws) -> str:
     return (
         f"derived[{name!r}] failed its trial on a few points, before any draw was spent. It is "
         f"given many draws at once, as {given}. It must keep those two leading axes: write "
-        "x[..., 0], not x[0]."
+        "x[..., 0], not x[0], and x / s[..., None] if s has one number in each draw."
     )
 
 

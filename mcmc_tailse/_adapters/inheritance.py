@@ -58,6 +58,16 @@ class Inheritance:
             and (unchanged or name in _OF_THE_PRIOR or "draw" not in group.dims)
         }
 
+    def with_own_attrs(self, new: Groups) -> Groups:
+        """Give the new groups and their variables whatever other attrs the old ones had."""
+        groups = dict(new)
+        for name in new.keys() & self.groups.keys():
+            old, groups[name] = self.groups[name], new[name].copy()
+            groups[name].attrs = _users_own(old.attrs) | new[name].attrs
+            for key in old.variables.keys() & new[name].variables.keys():
+                groups[name][key].attrs = _users_own(old[key].attrs) | new[name][key].attrs
+        return groups
+
     def losses(self, new: Groups, derived: Collection[str]) -> str:
         """Name whatever the old result has and the new one lacks, with the remedy."""
         lost = {
@@ -102,8 +112,12 @@ def inherit(
         goals=tuple(goal for goal in goals if goal.draws <= length),
         idata_kwargs=sources[-1].description.get("idata_kwargs", {}),
         groups=groups,
-        attrs={name: value for name, value in attrs.items() if not name.startswith(_OUR_ATTRS)},
+        attrs=_users_own(attrs),
     )
+
+
+def _users_own(attrs: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {name: value for name, value in attrs.items() if not str(name).startswith(_OUR_ATTRS)}
 
 
 def _goals(attrs: Mapping[str, Any]) -> tuple[Goal, ...]:
@@ -141,14 +155,19 @@ def _same_draws(old: xr.Dataset, new: Groups) -> bool:
 
 def _has(new: Groups, group: str, old: xr.DataArray) -> bool:
     """Whether a variable goes on. One that the user has rewritten differs in its first draw."""
-    for place in (group, *(name for name in new if name.endswith(f"_attempt_{group}"))):
-        if place in new and old.name in new[place]:
-            one, other = (
-                each.isel(draw=slice(1), missing_dims="ignore").values
-                for each in (old, new[place][old.name])
-            )
-            if one.dtype.kind not in "biuf" or not one.size:
-                return True
-            if one.shape == other.shape and np.allclose(one, other, 1e-4, 1e-6, equal_nan=True):
-                return True
-    return False
+    if group in new and old.name in new[group] and _begins_alike(old, new[group][old.name]):
+        return True
+    # After a mend, the old draws are those of an attempt that was set aside.
+    set_aside = [each for name, each in new.items() if name.endswith(f"_attempt_{group}")]
+    if set_aside or not any(name.endswith("_attempt_posterior") for name in new):
+        return any(old.name in each and _begins_alike(old, each[old.name]) for each in set_aside)
+    return (
+        group in new and old.name in new[group] and old.shape[2:] == new[group][old.name].shape[2:]
+    )
+
+
+def _begins_alike(old: xr.DataArray, new: xr.DataArray) -> bool:
+    one, other = (each.isel(draw=slice(1), missing_dims="ignore").values for each in (old, new))
+    if one.dtype.kind not in "biuf" or not one.size:
+        return True
+    return one.shape == other.shape and np.allclose(one, other, 1e-4, 1e-6, equal_nan=True)

@@ -18,6 +18,7 @@ from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint, State, common_rows, join
 from mcmc_tailse._checkpoint.folder import Checkpoint
 from mcmc_tailse._checkpoint.stored_run import Description, warm_up_rows
+from mcmc_tailse._input.provenance import Provenance
 
 _GROWTH = 1.25  # of a run, before a checkpoint's fingerprint is taken again
 
@@ -144,6 +145,12 @@ class ChainStore:
             whole.between(0, chain.lasting_steps)._replace(state=chain.state)
             for whole, chain in zip(self.whole_chains(), self._chains, strict=True)
         ]
+
+    def later_tunings(self) -> int:
+        """Count the tunings after the first draws, with that of the stretch which is to follow."""
+        if not (self.length and self.tune):
+            return 0
+        return Provenance.of_run(self.description, self.states).later_tunings + 1
 
     def fresh_seed(self, *more: int) -> int:
         """Seed a stretch that follows the rows held, so that it shares no random numbers."""

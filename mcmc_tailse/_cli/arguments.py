@@ -131,13 +131,8 @@ def _add_table(parser: argparse.ArgumentParser) -> None:
     add("--show-mcse", action="store_true", help="each number's error, in brackets")
     add("--diagnostics", action="store_true", help="each row's ESS and R-hat")
     add("--max-digits", type=int, metavar="N", help="the most significant digits")
-    add(
-        "--elpd",
-        nargs="?",
-        const=True,
-        metavar="NAME",
-        help="the leave-one-out elpd; name the log likelihood if there are several",
-    )
+    add("--elpd", action="store_true", help="the leave-one-out elpd")
+    add("--log-likelihood", metavar="NAME", help="the same, for one of several log likelihoods")
     add(
         "--labels",
         type=_latex_label,

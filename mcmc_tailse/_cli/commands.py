@@ -20,7 +20,7 @@ from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
 from mcmc_tailse._input.chains import NotOneModel
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.fits import for_each_fit
-from mcmc_tailse._input.formats import matches, paths_of
+from mcmc_tailse._input.formats import matches
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
@@ -86,9 +86,14 @@ def _conclude(
 
 def _apart(files: list[str]) -> dict[Hashable, str]:
     """Make a fit of each file. An index, such as CODA's, stands for all the chains of one."""
-    indexes = [name for name in files if Path(name).exists() and len(matches(name)) > 1]
-    owners = {path: index for index in indexes for path in matches(index)}
-    runs = (owners.get(path, str(path)) for path in paths_of(files))
+    found = {name: matches(name) for name in files}
+    indexes = [name for name in files if Path(name).exists() and len(found[name]) > 1]
+    owners = {path: index for index in indexes for path in found[index]}
+    runs: list[str] = []
+    for name, paths in found.items():
+        runs += [owners.get(path, str(path)) for path in paths]
+        if not paths and not (Path(name).exists() and any(found.values())):
+            runs.append(name)  # Reading it will say that it is missing.
     return {run: run for run in runs}
 
 
@@ -141,6 +146,7 @@ def table(options: Options) -> int:
     selection = Selection(**_take(options, _fields(Selection)))
     labels, estimator = options.pop("labels", {}), options.pop("estimator", "auto")
     elpd = options.pop("elpd", False)
+    elpd = options.pop("log_likelihood", elpd)
 
     def tell(recorded: Draws, fit: Fit) -> None:
         output.tell_reading(recorded, fit.discarded, fit.first_state)

@@ -21,7 +21,7 @@ from mcmc_tailse._diagnostics.results import records
 from mcmc_tailse._input.doubts import examine, warn_of_doubts
 from mcmc_tailse._input.draws import Draws, as_floats, unlabelled
 from mcmc_tailse._input.fits import as_fits
-from mcmc_tailse._input.layout import Layout
+from mcmc_tailse._input.layout import CHAIN_AXIS, DRAW_AXIS, Layout
 from mcmc_tailse._input.log_likelihood import open_log_likelihood
 from mcmc_tailse._input.read import require_draws
 from mcmc_tailse._messages import list_names, warn
@@ -56,7 +56,13 @@ class Loo:
         return float(self.pointwise.sum())
 
 
-def mcse_loo(data: Any, var_name: str | None = None) -> float:
+def mcse_loo(
+    data: Any,
+    var_name: str | None = None,
+    *,
+    chain_axis: int | None = CHAIN_AXIS,
+    draw_axis: int = DRAW_AXIS,
+) -> float:
     """Give the Monte Carlo standard error of the total elpd that ``az.loo`` estimates.
 
     It says how far the elpd may lie from the one that endless draws would give. That is not the
@@ -70,6 +76,8 @@ def mcse_loo(data: Any, var_name: str | None = None) -> float:
         log likelihood itself as (chain, draw, ...).
     var_name : str, optional
         The log likelihood to use, if there are several.
+    chain_axis, draw_axis
+        As for `mcse`. An array of (draw, observation) needs ``chain_axis=None, draw_axis=0``.
 
     Returns
     -------
@@ -92,7 +100,7 @@ def mcse_loo(data: Any, var_name: str | None = None) -> float:
     """
     if as_fits(data):
         raise TypeError("Pass one fit. To compare several, use mt.results_table(fits, elpd=True).")
-    draws = open_log_likelihood(data, var_name, Layout())
+    draws = open_log_likelihood(data, var_name, Layout(chain_axis=chain_axis, draw_axis=draw_axis))
     require_draws(draws)
     warn_of_doubts(examine(draws).doubts)
     loo = leave_one_out(draws, as_estimator("auto"))

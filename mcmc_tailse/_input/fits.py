@@ -4,14 +4,13 @@ from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from mcmc_tailse._arguments import check_choice
 from mcmc_tailse._input.containers.labelled import has_groups
 from mcmc_tailse._input.containers.samplers import is_sampler
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.formats import is_files
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run
-from mcmc_tailse._input.selection import Selection, select
+from mcmc_tailse._input.selection import NothingSelected, Selection, select
 from mcmc_tailse._input.values import comes_from
 from mcmc_tailse._messages import about
 
@@ -50,17 +49,20 @@ def for_each_fit(
     work: Callable[[Draws, Selection | None], Result],
 ) -> dict[Hashable, Result]:
     """Open the fits in turn. ``work`` is given None for one that has nothing of the selection."""
-    check_choice("filter_vars", selection.filter_vars, (None, "like", "regex"))
-    results, unknown = {}, _names(selection)
+    results, unknown, has_rows = {}, _names(selection), False
     for name, data in fits.items():
         with about(name):
             recorded = open_run(data, layout)
             own = _own_part(selection, recorded)
             unknown = [each for each in unknown if each not in _names(own)]
             is_empty = selection.names_variables and not own.names_variables
+            is_empty = is_empty or (bool(own.patterns) and _selects_nothing(recorded, own))
+            has_rows |= not is_empty
             results[name] = work(recorded, None if is_empty else own)
     if unknown:
         raise KeyError(f"{unknown[0][0]} has {unknown[0][1]!r}, which none of the fits has.")
+    if not has_rows:
+        raise NothingSelected(f"var_names={selection.var_names!r} selects nothing in any fit.")
     return results
 
 
@@ -88,7 +90,9 @@ def _own_part(selection: Selection, recorded: Draws) -> Selection:
     coords = {dim: labels for dim, labels in (selection.coords or {}).items() if dim in dims}
     keys = {variable.key for variable in recorded.variables}
     angles = [name for name in _angles(selection) if name in keys]
-    patterns = [each for each in selection.patterns if _has(recorded, each, selection.filter_vars)]
+    patterns = [
+        each for each in selection.patterns if _knows(recorded, each, selection.filter_vars)
+    ]
     return replace(
         selection,
         var_names=(patterns or None) if selection.patterns else selection.var_names,
@@ -97,11 +101,19 @@ def _own_part(selection: Selection, recorded: Draws) -> Selection:
     )
 
 
-def _has(recorded: Draws, pattern: Hashable, filter_vars: str | None) -> bool:
+def _knows(recorded: Draws, pattern: Hashable, filter_vars: str | None) -> bool:
     try:
         select(recorded, Selection([pattern], filter_vars))
+    except NothingSelected:
+        return str(pattern).startswith("~")
     except KeyError:
         return False
-    except ValueError:  # It selects nothing, or else the whole selection will say what is wrong.
-        return filter_vars is None or str(pattern).startswith("~")
     return True
+
+
+def _selects_nothing(recorded: Draws, selection: Selection) -> bool:
+    try:
+        select(recorded, selection)
+    except NothingSelected:
+        return True
+    return False

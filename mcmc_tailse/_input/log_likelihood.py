@@ -1,24 +1,27 @@
 """Find the pointwise log likelihood of a fit, and the data that it is of."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._input.containers.labelled import MissingGroup, has_groups
 from mcmc_tailse._input.draws import Draws
+from mcmc_tailse._input.formats import is_files
+from mcmc_tailse._input.formats.binary import stored_group
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run
 from mcmc_tailse._input.selection import Selection, select
 from mcmc_tailse._messages import list_names, variable_of
 
-_GROUP = "log_likelihood"
+_GROUP, _OBSERVED = "log_likelihood", "observed_data"
 _USUAL_NAMES = ("log_lik", _GROUP)  # among other variables, as Stan's users keep it
 _MISSING = (
     "There is no log_likelihood, which LOO needs. For a PyMC model, add it with "
     "pm.compute_log_likelihood(idata, model=model), and for a Bambi model with "
-    "model.compute_log_likelihood(idata). sample_numpyro takes log_likelihood=True. If a variable "
-    "of the draws holds it, call that log_lik, or name it."
+    "model.compute_log_likelihood(idata). sample_numpyro takes log_likelihood=True. If it is among "
+    "the variables that you passed, give its name, which is needed unless that is log_lik."
 )
 
 
@@ -51,7 +54,9 @@ def _open(data: Any, layout: Layout) -> tuple[Draws, bool]:
 
 def observed_values(data: Any, log_likelihood: Draws) -> Any:
     """Give the observations as a flat array; None if the fit does not hold them."""
-    name = log_likelihood.variables[0].name
-    if not (has_groups(data) and "observed_data" in data and name in data["observed_data"]):
-        return None
-    return np.ravel(data["observed_data"][name].values)
+    name, observed = log_likelihood.variables[0].name, None
+    if has_groups(data) and _OBSERVED in data:
+        observed = data[_OBSERVED]
+    elif is_files(data) and log_likelihood.reading.group == _GROUP:
+        observed = stored_group(Path(log_likelihood.source), _OBSERVED)
+    return np.ravel(observed[name].values) if observed is not None and name in observed else None

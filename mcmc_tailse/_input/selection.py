@@ -25,6 +25,10 @@ _IF_FITS = (
 )
 
 
+class NothingSelected(ValueError):
+    """``var_names`` leaves no variable."""
+
+
 @dataclass(frozen=True)
 class Selection:
     """Which parameters the user wants, and which of them are angles."""
@@ -119,7 +123,9 @@ def select_names(
         matched = dict.fromkeys(name for pattern in patterns for name in matches(pattern))
         chosen = [name for name in names if name in matched] if filter_vars else list(matched)
     if not chosen:
-        raise ValueError(f"var_names={var_names!r} selects nothing; the variables are {names}.")
+        raise NothingSelected(
+            f"var_names={var_names!r} selects nothing; the variables are {names}."
+        )
     return chosen
 
 

@@ -68,6 +68,8 @@ def test_a_stored_run_takes_a_new_one_and_its_old_draws_count(model, first, tmp_
         ({"d": lambda p: p["total"].mean()}, ValueError, "must keep the first two axes"),
         ({"d": lambda p: p["total"] - p["total"].mean()}, ValueError, "depend on other draws"),
         ({"d": lambda p: p["rate"].sel(site="east")}, KeyError, "site"),
+        # Arrays cannot do this, and xarray would pair the slices by their labels.
+        ({"d": lambda p: DERIVED["step"](p) / p["total"]}, ValueError, r"s\[\.\.\., None\]"),
         ({"total": lambda p: p["total"]}, ValueError, "share a name"),
         ([lambda p: p["total"]], TypeError, "must be a dict"),
     ],
@@ -96,6 +98,16 @@ def test_one_that_fails_later_costs_no_draws(model):
     )
     assert report.met
     assert_array_equal(idata.posterior["d"], idata.posterior["total"])
+
+
+def test_an_event_that_is_false_at_every_trial_point_is_still_taken_as_written(model):
+    derived = {"far": lambda p: (p["rate"][..., 1:] > p["rate"][..., :-1] + 2).all(axis=-1)}
+    idata, _ = mt.sample_pymc(NEVER, model=model, derived=derived, max_draws=100, **START)
+    assert_array_equal(idata.posterior["far"], DERIVED["gap"](idata.posterior) > 2)
+    derived = {"high": lambda p: p["total"] > p["total"].mean() + 1}
+    with pytest.raises(ValueError, match="depend on other draws") as caught:
+        mt.sample_pymc(NEVER, model=model, derived=derived, max_draws=1000, **START)
+    assert caught.value.idata.posterior.sizes["draw"] >= 100
 
 
 def test_the_values_of_a_random_one_are_those_that_were_judged(model):

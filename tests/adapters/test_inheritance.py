@@ -52,12 +52,15 @@ def test_what_was_added_later_is_extended_or_kept_or_named(model, first):
     pm.sample_posterior_predictive(old, model, extend_inferencedata=True, progressbar=False)
     old["prior"] = xr.Dataset({"rate": (("chain", "draw"), np.ones((1, 5)))})
     old.posterior["by_hand"] = 2 * old.posterior["total"]
-    old.attrs["study"] = "pilot"
+    old.attrs["study"] = old.posterior.attrs["note"] = old.posterior["rate"].attrs["units"] = (
+        "pilot"
+    )
     with pytest.warns(UserWarning, match="has by_hand, posterior_predictive, which could not"):
         idata, report = mt.sample_pymc(TIGHT, model=model, resume=old, **QUIET)
     assert "Compute posterior_predictive again" in report.notes[-1]
     assert_scored(idata)
     assert (idata.prior["rate"].size, idata.attrs["study"]) == (5, "pilot")
+    assert idata.posterior.attrs["note"] == idata.posterior["rate"].attrs["units"] == "pilot"
     assert "by_hand" in old.posterior
 
 

@@ -39,6 +39,8 @@ def test_files_of_different_models_get_that_advice_too(capsys):
 def test_the_exit_code_is_the_worst_files_and_every_file_is_judged(capsys):
     assert main(["check", "--each", "sim0.nc", "short.nc", "sim1.nc"]) == 1
     assert "short.nc: Precision not reached" in capsys.readouterr().out
+    assert main(["check", "--each", "missing.nc", "sim0.nc"]) == 2
+    assert "sim0.nc: Precision reached" in capsys.readouterr().out
     Path("broken.nc").write_bytes(Path("sim0.nc").read_bytes()[:500])
     assert main(["check", "--each", "broken.nc", "short.nc", "sim1.nc", "--format", "json"]) == 2
     broken, short, whole = json.loads(capsys.readouterr().out)
@@ -61,7 +63,7 @@ def test_csv_has_a_column_for_the_file(capsys, command, column):
 def test_the_table_sets_them_side_by_side(capsys):
     normal_mean_fit(9, Y, 0.1)[0].to_netcdf("shrunk.nc")
     names, flags = ["sim0.nc", "shrunk.nc"], ["--elpd", "--diagnostics", "--max-digits", "2"]
-    assert main(["table", "--each", *names, *flags]) == 0
+    assert main(["table", "--each", *flags[:1], *names, *flags[1:]]) == 0
     table = mt.results_table(
         {name: name for name in names}, elpd=True, diagnostics=True, max_digits=2
     )

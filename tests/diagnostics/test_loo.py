@@ -132,3 +132,12 @@ def test_no_error_can_be_given(terms, cause):
 def test_an_observation_that_no_parameter_touches_adds_nothing():
     with_constant = np.concatenate([TERMS, np.full((4, 500, 1), -3.0)], axis=2)
     assert mt.mcse_loo(with_constant) == pytest.approx(mt.mcse_loo(TERMS))
+
+
+def test_an_array_of_draws_by_observations_is_told_how_to_be_read():
+    flat = TERMS.reshape(-1, len(Y))
+    with pytest.warns(mt.DrawsWarning, match="chain_axis=None and draw_axis=0"):
+        mt.mcse_loo(flat)
+    assert mt.mcse_loo(flat, chain_axis=None, draw_axis=0) == pytest.approx(
+        mt.mcse_loo(FIT), rel=0.1
+    )

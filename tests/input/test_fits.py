@@ -36,6 +36,7 @@ def test_a_dict_may_hold_paths(tmp_path):
         ({"var_names": "tau"}, ["large tau"]),
         ({"var_names": ["b[2]", "mu"]}, ["small mu", "large b[2]", "large mu"]),
         ({"var_names": ["~tau", "~b"]}, ["small mu", "large mu"]),
+        ({"var_names": ["~mu", "~b"]}, ["large tau"]),
         ({"var_names": "ta", "filter_vars": "like", "circular": "tau"}, ["large tau"]),
         ({"var_names": "b", "coords": {"b_0": [1]}}, ["small b[1]", "large b[1]"]),
     ],

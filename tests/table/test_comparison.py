@@ -64,9 +64,12 @@ def test_one_fit_has_its_elpd_alone_and_max_digits_leaves_its_units():
 @pytest.mark.parametrize(
     ("y", "message"), [(Y[:20], "of 30 and 20 observations"), (Y[::-1], "observed_data differ")]
 )
-def test_fits_to_other_data_are_not_compared(y, message):
-    with pytest.raises(ValueError, match=message):
-        mt.results_table([FREE, normal_mean_fit(3, y)[0]], elpd=True)
+def test_fits_to_other_data_are_not_compared(y, message, tmp_path):
+    other, _ = normal_mean_fit(3, y)
+    other.to_netcdf(tmp_path / "other.nc")
+    for each in (other, tmp_path / "other.nc"):
+        with pytest.raises(ValueError, match=message):
+            mt.results_table({"first": FREE, "other": each}, elpd=True)
 
 
 def test_an_elpd_that_cannot_be_trusted_is_a_caution():

@@ -35,8 +35,8 @@ def keep_names(backend: Any, naming: Naming) -> None:
 
 
 def keep_attrs(backend: Any, attrs: Mapping[str, Any]) -> None:
-    """Keep some attrs of a result's posterior."""
-    _update(backend, {"attrs": dict(attrs)})
+    """Keep some attrs of a result's posterior, and the steps that they speak of."""
+    _update(backend, {"attrs": dict(attrs), "steps": int(backend.iteration)})
 
 
 def _update(backend: Any, changes: dict[str, Any]) -> None:

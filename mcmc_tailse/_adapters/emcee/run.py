@@ -183,8 +183,7 @@ class EmceeRun(Run):
         return from_groups({k: group.to_dataset().copy(deep=True) for k, group in groups.items()})
 
     def keep_outcome(self, attrs: Mapping[str, Any]) -> None:
-        # The file holds the burn-in too, and may grow, so the verdict on these draws stays out.
-        lasting = Provenance.from_attrs(attrs).sampler_attrs()
+        lasting = replace(Provenance.from_attrs(attrs), burn_in=0).attrs()  # It has every step.
         with contextlib.suppress(OSError):  # A full disk must not cost the result.
             record.keep_attrs(self._sampler.backend, lasting)
 

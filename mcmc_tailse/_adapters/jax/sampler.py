@@ -103,7 +103,7 @@ class NumPyroSampler:
             yield from opened_limits(stored.chains, names, models.log_densities(model, self._call))
 
     def start(self, store: ChainStore) -> None:
-        self._resumed = store.length > 0
+        self._resumed, self._later_tunings = store.length > 0, store.later_tunings()
         if self._resumed:
             ends = [state["point"] for state in store.states if state]
             leaves = [np.array(leaf) for leaf in zip(*ends, strict=True)]
@@ -127,7 +127,10 @@ class NumPyroSampler:
         point = list(map(np.array, jax.tree.leaves(self._position())))
         chunks = []
         for chain in range(store.chains):
-            state: State = {"point": [leaf[chain] for leaf in point]}
+            state: State = {
+                "point": [leaf[chain] for leaf in point],
+                "later_tunings": self._later_tunings,
+            }
             chunk = Chunk(chain, steps, of_chain(values, chain), of_chain(stats, chain), {}, None)
             # A second warm-up does not move a chain's end, which is its last draw.
             chunks.append(chunk._replace(state=state) if chunk.rows or not store.length else chunk)

@@ -80,7 +80,7 @@ class JaxSampler:
         build = _numpyro if self.plan.settings.nuts_sampler == "numpyro" else _blackjax
         key = jax.random.PRNGKey(restart.next_seed(store))
         sampler, self._name_stats = build(self._nuts, starts, key)
-        self._blocks, self._later_tunings = Blocks(sampler), restart.later_tunings(store)
+        self._blocks, self._later_tunings = Blocks(sampler), store.later_tunings()
 
     def advance(self, store: ChainStore, goal: int) -> None:
         import jax

@@ -92,7 +92,7 @@ class NutpieSampler:
             warn(self.notes[0], UserWarning)
         draws, rows = self._next_length(store), store.rows
         points, seed = restart.last_points(store), restart.next_seed(store)
-        self._later_tunings = restart.later_tunings(store)
+        self._later_tunings = store.later_tunings()
         # nutpie does not say which chain a start is for, so chains that go on get a sampler each.
         chains = list(range(store.chains))
         groups = [[chain] for chain in chains] if points else [chains]

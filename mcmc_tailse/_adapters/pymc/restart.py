@@ -15,7 +15,6 @@ from mcmc_tailse._adapters.pymc.wording import name_outside_sampler
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, State
 from mcmc_tailse._checkpoint.stored_run import Description, StoredRun
-from mcmc_tailse._input.provenance import Provenance
 
 Shapes = Mapping[str, Sequence[int]]  # of the recorded variables and the inputs
 
@@ -60,13 +59,6 @@ def last_points(store: ChainStore) -> list[Arrays]:
 def next_seed(store: ChainStore) -> int:
     """Seed the stretch that follows the rows held."""
     return store.fresh_seed() if any(store.rows) else store.description["seeds"][0]
-
-
-def later_tunings(store: ChainStore) -> int:
-    """Count the tunings after the first draws, with that of the stretch which is to follow."""
-    if not (store.length and store.tune):
-        return 0
-    return Provenance.of_run(store.description, store.states).later_tunings + 1
 
 
 def as_chunk(

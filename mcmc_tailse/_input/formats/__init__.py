@@ -50,7 +50,7 @@ def binary_format(file: File) -> Format | None:
 def open_files(data: Any, layout: Layout) -> list[Draws]:
     """Open each file as one or more chains. A ``File`` is one whose text has been read already."""
     items = list(data) if isinstance(data, list | tuple) else [data]
-    files = items if isinstance(items[0], File) else _read(paths_of(items))
+    files = items if isinstance(items[0], File) else _read(_paths(items))
     parts = []
     for file in files:
         form, opened = _open(file, layout)
@@ -69,8 +69,7 @@ def open_files(data: Any, layout: Layout) -> list[Draws]:
     return parts
 
 
-def paths_of(patterns: Sequence[Any]) -> list[Path]:
-    """List the files that some paths and patterns stand for, each of which must match one."""
+def _paths(patterns: Sequence[Any]) -> list[Path]:
     paths: list[Path] = []
     for pattern in map(os.fspath, patterns):
         if not (matched := matches(pattern)):

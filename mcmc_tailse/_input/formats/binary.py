@@ -1,5 +1,6 @@
 """Open binary files with the libraries that write them. Nothing is ever unpickled."""
 
+import contextlib
 import importlib.util
 import json
 import zipfile
@@ -67,6 +68,18 @@ def _hdf5(file: File, layout: Layout) -> Any:
     return _tree(file.path, **_NETCDF)
 
 
+def stored_group(path: Path, group: str) -> xr.Dataset:
+    """Load a small group of a file that has been read as an ArviZ object. It may be empty."""
+    with contextlib.ExitStack() as stack:
+        if path.is_dir():
+            groups = xr.open_groups(path, engine="zarr", consolidated=False)
+        else:
+            groups = xr.open_groups(stack.enter_context(path.open("rb")), **_NETCDF)
+        for each in groups.values():
+            stack.callback(each.close)
+        return groups.get(f"/{group}", xr.Dataset()).load()
+
+
 def _emcee_run(file: File, runs: dict[str, Any], layout: Layout) -> Draws:
     name = layout.group
     if name not in runs and (len(runs) > 1 or name != Layout.group):
@@ -81,6 +94,8 @@ def _emcee_run(file: File, runs: dict[str, Any], layout: Layout) -> Draws:
     blobs = run["blobs"][:steps] if record and "blobs" in run else None
     draws = naming.draws(chain[:steps], run["log_prob"][:steps], blobs)
     made = Provenance.from_attrs(record.get("attrs", {}))
+    if record.get("steps") != steps:  # It has grown since that verdict.
+        made = replace(made, unmet="")
     acceptance = float(np.mean(run["accepted"])) / max(steps, 1) if "accepted" in run else 0.0
     sampler = made.sampler or name_emcee(run.attrs.get("version", ""))
     return replace(draws, provenance=replace(made, sampler=sampler, acceptance=acceptance))

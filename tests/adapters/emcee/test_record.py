@@ -49,3 +49,11 @@ def test_an_earlier_goal_is_told_until_the_sampler_is_reset():
     sampler.reset()
     sampler.run_mcmc(START, 60)
     assert "first goal" not in run(sampler.backend, max_draws=70)[2].methods()
+
+
+@pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
+def test_a_table_of_the_file_says_that_the_rule_was_not_met_until_it_grows(tmp_path):
+    sampler, _, _ = run(emcee.backends.HDFBackend(path := tmp_path / "run.h5"), max_draws=20)
+    assert "did not meet its stopping rule" in mt.results_table(path).cautions[-1]
+    sampler.run_mcmc(None, 1)
+    assert "did not meet" not in mt.results_table(path).cautions[-1]

@@ -286,3 +286,4 @@ def test_derived_values_and_the_log_likelihood_go_on_with_a_resumed_run():
     assert abs(report.table.loc["gap", "estimate"] - 2) < SIGMAS * report.table.loc["gap", "mcse"]
     assert idata.log_likelihood.sizes["draw"] == report.draws
     assert f"No-U-Turn sampler of NumPyro {numpyro.__version__}" in report.methods()
+    assert "continued once from its last draws" in report.methods()
