@@ -160,7 +160,7 @@ def multilevel_pair(name, seed):
     for x in designs:
         with pm.Model() as model:
             spread, noise = pm.HalfNormal("spread"), pm.HalfNormal("noise")
-            effects = pm.Normal("effects", 0, spread, shape=county.max() + 1)
+            effects = pm.Normal("effects", 0, spread, shape=int(county.max()) + 1)
             mean = x @ pm.Normal("beta", 0, 5, shape=x.shape[1]) + effects[county]
             pm.Normal("y", mean, noise, observed=y)
         models.append((model, x, multilevel_truth(county, y, x)))

@@ -1,26 +1,23 @@
 """``summary``, ``table``, ``check`` and ``watch``."""
 
 import sys
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 import mcmc_tailse as mt
 from mcmc_tailse._cli import output, saving
 from mcmc_tailse._cli.arguments import WATCHING, UsageError
-from mcmc_tailse._cli.each import check_each
+from mcmc_tailse._cli.each import check_each, doubt_pooling, hinting_at_each, runs_in
 from mcmc_tailse._cli.exits import MET, NOT_MET
 from mcmc_tailse._diagnostics.stacking import stack
 from mcmc_tailse._diagnostics.summary import Columns
 from mcmc_tailse._input.burn_in import BurnIn, check_burn_in
-from mcmc_tailse._input.chains import NotOneModel
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.fits import for_each_fit
-from mcmc_tailse._input.formats import matches
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import open_run, prepare
 from mcmc_tailse._input.selection import Selection
@@ -32,9 +29,6 @@ from mcmc_tailse._stopping.report.sampler_notes import sampler_notes
 from mcmc_tailse._stopping.rule import Rule, check_run
 
 Options = dict[str, Any]
-
-_DISAGREEMENT = 1.05  # as R-hat
-_IF_APART = "If each file is a run of its own, add --each."
 
 
 def _take(options: Options, names: Iterable[str]) -> Options:
@@ -84,27 +78,6 @@ def _conclude(
         output.print_report(report, form, reading, methods)
 
 
-def _apart(files: list[str]) -> dict[Hashable, str]:
-    """Make a fit of each file. An index, such as CODA's, stands for all the chains of one."""
-    found = {name: matches(name) for name in files}
-    indexes = [name for name in files if Path(name).exists() and len(found[name]) > 1]
-    owners = {path: index for index in indexes for path in found[index]}
-    runs: list[str] = []
-    for name, paths in found.items():
-        runs += [owners.get(path, str(path)) for path in paths]
-        if not paths and not (Path(name).exists() and any(found.values())):
-            runs.append(name)  # Reading it will say that it is missing.
-    return {run: run for run in runs}
-
-
-def _doubt_pooling(files: list[str], chains: int, r_hat: Any = ()) -> str:
-    """Mention ``--each``, if the files may well be fits of their own."""
-    count, disagree = len(_apart(files)), np.any(np.asarray(r_hat) > _DISAGREEMENT)
-    if count == 1 or not (disagree or chains > count):
-        return ""
-    return f"The {count:,} files were pooled, as the chains of one run. {_IF_APART}"
-
-
 def summary(options: Options) -> int:
     """Print the table of `mcmc_tailse.summary`."""
     form, each = options.pop("format"), options.pop("each", False)
@@ -115,7 +88,7 @@ def summary(options: Options) -> int:
         draws = prepare(recorded, own, burn_in)
         output.tell_reading(recorded, draws.burn_in, draws.first_state)
         notes = sampler_notes(draws, divergence_pattern(draws))
-        for note in filter(None, [*notes, "" if each else _doubt_pooling(files, draws.chains)]):
+        for note in filter(None, [*notes, "" if each else doubt_pooling(files, draws.chains)]):
             notify(note)
         if form != "table":
             return mt.summary(draws, **options)
@@ -124,7 +97,7 @@ def summary(options: Options) -> int:
     if each:
         table = stack(
             for_each_fit(
-                _apart(files), layout, selection, lambda run, own: own and summarise(run, own)
+                runs_in(files), layout, selection, lambda run, own: own and summarise(run, own)
             )
         )
     else:
@@ -153,13 +126,13 @@ def table(options: Options) -> int:
         if (
             not each
             and fit.numbers
-            and (doubt := _doubt_pooling(files, recorded.chains, fit.numbers.r_hat))
+            and (doubt := doubt_pooling(files, recorded.chains, fit.numbers.r_hat))
         ):
             notify(doubt)
 
     judge = Judge(Contents(**options), burn_in, estimator)
     results = make_table(
-        _apart(files) if each else files, layout, selection, judge, labels, elpd, tell
+        runs_in(files) if each else files, layout, selection, judge, labels, elpd, tell
     )
     if form == "latex":
         print(results.to_latex(**caption), end="")
@@ -187,9 +160,9 @@ def check(options: Options) -> int:
         return (recorded := open_run(run, layout)), check_run(rule, recorded, burn_in)
 
     if each:
-        return check_each(_apart(files).values(), judge, form, methods)
+        return check_each(runs_in(files).values(), judge, form, methods)
     recorded, report = judge(files)
-    if doubt := _doubt_pooling(files, recorded.chains, report.table["r_hat"]):
+    if doubt := doubt_pooling(files, recorded.chains, report.table["r_hat"]):
         report = with_notes(report, [Note(doubt), *report._details.notes])
     _conclude(recorded, report, rule, form, path, methods)
     return MET if report.met else NOT_MET
@@ -211,22 +184,9 @@ def watch(options: Options) -> int:
     return status
 
 
-def _hinting(command: Callable[[Options], int]) -> Callable[[Options], int]:
-    """Files that cannot be chains of one run were most likely meant as several."""
-
-    def run(options: Options) -> int:
-        try:
-            return command(options)
-        except NotOneModel as error:
-            error.add_note(_IF_APART)
-            raise
-
-    return run
-
-
 COMMANDS: dict[str, Callable[[Options], int]] = {
-    "summary": _hinting(summary),
-    "table": _hinting(table),
-    "check": _hinting(check),
+    "summary": hinting_at_each(summary),
+    "table": hinting_at_each(table),
+    "check": hinting_at_each(check),
     "watch": watch,
 }
