@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 _OWN_GROUPS, _ALL_GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
-_ASSUMED_BYTES = 64 * 2**30  # where the system will not say
 _THIN = "Thin the draws, or store them as Zarr or NetCDF, which are read piece by piece."
 # Checking a run and building its result take this many copies of its draws, and a little more.
 _COPIES, _SPARE_BYTES = 3.5, 2**27
@@ -55,9 +54,12 @@ def _limited_groups() -> Iterator[tuple[int, Path, _GroupFiles]]:
 
 def memory_limit() -> int:
     """Return the bytes of physical memory, or a container's or a job's limit if that is lower."""
-    physical = _ASSUMED_BYTES
-    if hasattr(os, "sysconf"):
+    if hasattr(os, "sysconf"):  # It spares the command line an import.
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    else:
+        import psutil
+
+        physical = psutil.virtual_memory().total
     return min([physical, *(limit for limit, _, _ in _limited_groups())])
 
 

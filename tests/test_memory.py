@@ -42,3 +42,9 @@ def test_a_system_without_control_groups(tmp_path, monkeypatch):
     monkeypatch.setattr(_memory, "_OWN_GROUPS", tmp_path / "absent")
     monkeypatch.setattr(_memory, "_ALL_GROUPS", tmp_path / "absent")
     assert _memory.memory_limit() == psutil.virtual_memory().total
+
+
+def test_a_system_without_sysconf(monkeypatch):
+    expected = _memory.memory_limit()
+    monkeypatch.delattr("os.sysconf")
+    assert _memory.memory_limit() == expected

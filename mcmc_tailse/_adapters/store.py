@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mcmc_tailse._adapters.rows import Rows
 from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint, State, common_rows, join
 from mcmc_tailse._checkpoint.folder import Checkpoint
@@ -27,8 +28,7 @@ _GROWTH = 1.25  # of a run, before a checkpoint's fingerprint is taken again
 class _Chain:
     """One chain's chunks, and how far it has come."""
 
-    chunks: list[Chunk] = field(default_factory=list)  # without their states
-    rows: int = 0
+    chunks: list[Chunk] = field(default_factory=list)  # without their values and states
     steps: int = 0
     state: State | None = None  # the latest
     state_steps: int = 0  # the steps by which it was reached
@@ -39,14 +39,15 @@ class _Chain:
         """What follows the last state would be drawn again, so it is never stored."""
         return self.steps if self.state is None else self.state_steps
 
-    def unsaved(self) -> Chunk | None:
-        """Join what the checkpoint lacks."""
+    def unsaved(self, values: Arrays) -> Chunk | None:
+        """Join what the checkpoint lacks, given all the chain's values."""
         if self.lasting_steps <= self.saved_steps:
             return None
         first = len(self.chunks) - 1
         while first > 0 and self.chunks[first - 1].steps > self.saved_steps:
             first -= 1
-        return join(self.chunks[first:]).between(self.saved_steps, self.lasting_steps)
+        latest = join(self.chunks[first:])._replace(values=values)
+        return latest.between(self.saved_steps, self.lasting_steps)
 
 
 class ChainStore:
@@ -67,6 +68,7 @@ class ChainStore:
         self.unrecorded = self.tune - self.warm_up  # the first steps, which leave no row
         self.draw_bytes = 0  # of one row of all chains
         self._chains = [_Chain() for _ in range(self.chains)]
+        self._values = Rows(self.chains)
         self._tuned = [0] * self.chains  # the steps of the latest tuning
         self._take_fingerprint = take_fingerprint
         self._fingerprint: Fingerprint | None = None
@@ -79,7 +81,7 @@ class ChainStore:
     @property
     def rows(self) -> list[int]:
         """The number of rows in each chain, with any that were made during tuning."""
-        return [chain.rows for chain in self._chains]
+        return list(self._values.counts)
 
     @property
     def length(self) -> int:
@@ -104,9 +106,9 @@ class ChainStore:
     def _add(self, chunk: Chunk) -> None:
         chain = self._chains[chunk.chain]
         self._tuned[chunk.chain] = min(chunk.steps, self.tune)
-        chain.rows += chunk.rows
-        chain.steps = self._steps_for(chain.rows, chunk.steps)
-        chain.chunks.append(chunk._replace(steps=chain.steps, state=None))
+        self._values.append(chunk.chain, chunk.values)
+        chain.steps = self._steps_for(self.rows[chunk.chain], chunk.steps)
+        chain.chunks.append(chunk._replace(steps=chain.steps, values={}, state=None))
         if chunk.state is not None:
             chain.state, chain.state_steps = chunk.state, chain.steps
         width = sum(math.prod(a.shape[1:]) for a in [*chunk.values.values(), *chunk.stats.values()])
@@ -120,24 +122,27 @@ class ChainStore:
     def stacked(
         self, start: int, stop: int, stats: Sequence[str] | None = None
     ) -> tuple[Arrays, Arrays]:
-        """Copy rows of the values, and of all or the named statistics, as (chain, draw, ...)."""
+        """Give rows of the values, and of all or the named statistics, as (chain, draw, ...).
+
+        The values are read-only views, which a result must copy.
+        """
 
         def wanted(arrays: Arrays) -> Arrays:
             if stats is None:
                 return arrays
             return {key: a for key, a in arrays.items() if key.partition("/")[2] in stats}
 
-        chunks = [chain.chunks for chain in self._chains]
-        return (
-            common_rows([[chunk.values for chunk in each] for each in chunks], start, stop),
-            common_rows([[wanted(chunk.stats) for chunk in each] for each in chunks], start, stop),
-        )
+        parts = [[wanted(chunk.stats) for chunk in chain.chunks] for chain in self._chains]
+        return self._values.common(start, stop), common_rows(parts, start, stop)
 
     def whole_chains(self) -> list[Chunk]:
         """Give each chain in one piece, without its state."""
         for chain in self._chains:
             chain.chunks = [join(chain.chunks)]  # in place of the pieces, to save memory
-        return [chain.chunks[0] for chain in self._chains]
+        return [
+            chain.chunks[0]._replace(values=self._values.of_chain(index))
+            for index, chain in enumerate(self._chains)
+        ]
 
     def resumable_chains(self) -> list[Chunk]:
         """Give each chain up to its last state, with that state."""
@@ -177,7 +182,8 @@ class ChainStore:
         """Add what is new to the checkpoint, if there is one."""
         if self._checkpoint is None:
             return
-        new = [chunk for chain in self._chains if (chunk := chain.unsaved())]
+        unsaved = (chain.unsaved(self._values.of_chain(i)) for i, chain in enumerate(self._chains))
+        new = [chunk for chunk in unsaved if chunk]
         if not new:
             return
         states = self.states

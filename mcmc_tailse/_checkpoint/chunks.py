@@ -69,6 +69,11 @@ def of_chain(arrays: Arrays, chain: int) -> Arrays:
     return {name: array[chain] for name, array in arrays.items()}
 
 
+def copied(arrays: Arrays) -> Arrays:
+    """Give arrays that the user may keep and change."""
+    return {name: array.copy() for name, array in arrays.items()}
+
+
 def one_made_up_draw(arrays: Arrays) -> Arrays:
     """Give (chain, draw, ...) arrays of ones, with the shapes and the types of a chunk's."""
     return {name: np.ones((1, 1, *a.shape[1:]), a.dtype) for name, a in arrays.items()}

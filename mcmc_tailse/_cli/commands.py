@@ -137,9 +137,9 @@ def table(options: Options) -> int:
     if form == "latex":
         print(results.to_latex(**caption), end="")
     elif form == "markdown":
-        print(results.to_markdown(), end="")
+        output.print_markup(results.to_markdown())
     elif form == "html":
-        print(results.to_html(), end="")
+        output.print_markup(results.to_html())
     elif form == "table":
         print(as_text(results, screen_width(sys.stdout)))
     else:

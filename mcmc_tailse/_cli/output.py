@@ -25,6 +25,7 @@ from mcmc_tailse._stopping.report import printing
 from mcmc_tailse._stopping.report.printing import about_constants, aligned, sentence
 from mcmc_tailse._stopping.report.report import Report, public_fields
 
+_MINUS = "\N{MINUS SIGN}"
 _KEYS = ("file", "parameter")  # of a table's rows; the first only with --each
 _TEXT = {each.name for each in TEXT_FORMATS}
 
@@ -124,3 +125,11 @@ def _as_csv_text(text: str) -> str:
     """A spreadsheet would run some names as formulas. A leading apostrophe keeps them text."""
     text = printable(text)
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
+
+
+def print_markup(text: str) -> None:
+    """Print Markdown or HTML so that it reads the same, whatever the stream's encoding lacks."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not _MINUS.encode(encoding, "ignore"):
+        text = text.replace(_MINUS, "-")
+    print(text.encode(encoding, "xmlcharrefreplace").decode(encoding), end="")

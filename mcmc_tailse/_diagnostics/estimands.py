@@ -20,9 +20,14 @@ from mcmc_tailse._variance.geyer import Geyer, UnsplitGeyer
 _ONE_SD_TAIL = 0.1586553
 
 
+def cut_below(ordered: Floats, cut: Floats) -> Floats:
+    """Lower a cut a little where ties reach from it to the top, so that some draws lie above."""
+    return np.where(cut >= ordered[:, -1], np.nextafter(cut, -np.inf), cut)
+
+
 def _lower_part(values: Floats, ordered: Floats, cut: Floats) -> Floats:
-    """Indicate ``values <= cut``; or ``values < cut`` where ties reach from it to the top."""
-    cut = np.where(cut >= ordered[:, -1], np.nextafter(cut, -np.inf), cut)
+    """Indicate the values up to a cut."""
+    cut = cut_below(ordered, cut)
     return np.less_equal(values, cut[:, None, None], out=np.empty(values.shape))
 
 

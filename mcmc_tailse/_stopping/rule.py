@@ -28,7 +28,7 @@ from mcmc_tailse._stopping.guards import EVIDENCE, failed_guards
 from mcmc_tailse._stopping.guards.guard import Shortfall
 from mcmc_tailse._stopping.guards.limits import Limits
 from mcmc_tailse._stopping.measure.measures import Measures
-from mcmc_tailse._stopping.measure.measuring import measure
+from mcmc_tailse._stopping.measure.measuring import Measuring
 from mcmc_tailse._stopping.measure.request import Request
 from mcmc_tailse._stopping.report.making import make_report
 from mcmc_tailse._stopping.report.report import Report
@@ -136,6 +136,11 @@ def check_run(rule: Rule, recorded: Draws, burn_in: BurnIn = 0) -> Report:
 
 def assess(rule: Rule, recorded: Draws, burn_in: BurnIn = 0, **changes: Any) -> Assessment:
     """Make one check of everything that a run has recorded. ``changes`` alter the `Request`."""
+    return judge(rule, begin_check(rule, recorded, burn_in, **changes).of())
+
+
+def begin_check(rule: Rule, recorded: Draws, burn_in: BurnIn, **changes: Any) -> Measuring:
+    """Select the targets, discard the burn-in, and look the draws over."""
     selected = rule._select(recorded)
     require_draws(selected)
     # Keep only the variables and statistics that have the same chains and draws as the selection.
@@ -149,7 +154,11 @@ def assess(rule: Rule, recorded: Draws, burn_in: BurnIn = 0, **changes: Any) -> 
         changes["seeks_drift"] = False  # The cut was chosen so that none is left.
     request = replace(rule._request(kept), **changes)
     recorded = replace(recorded.after(selected.length - kept.length), notes=kept.notes)
-    measures = measure(request, kept, recorded)
+    return Measuring(request, kept, recorded)
+
+
+def judge(rule: Rule, measures: Measures) -> Assessment:
+    """Hold what was measured to the guards and to the goal."""
     return rule._hold_to_goal(measures, failed_guards(rule, measures))
 
 

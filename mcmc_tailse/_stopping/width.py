@@ -10,11 +10,10 @@ import pandas as pd
 import xarray as xr
 
 from mcmc_tailse._arguments import check_between
+from mcmc_tailse._diagnostics.arviz_ess import least_arviz_ess
 from mcmc_tailse._diagnostics.engine import Job
-from mcmc_tailse._diagnostics.estimands import ESS, of_quantile
 from mcmc_tailse._diagnostics.ranks import central_ends
 from mcmc_tailse._diagnostics.results import records
-from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._input.draws import Draws, Variable
 from mcmc_tailse._messages import list_names, variable_of
 from mcmc_tailse._stopping.assessment import Assessment
@@ -251,7 +250,7 @@ class FixedWidth(Rule):
             if (failing := growth > 1).any():
                 names = measures.names(failing, growth)
                 shortfalls.append(Shortfall(f"{cause} for {names}", failing, growth))
-        if self.min_arviz_ess and not shortfalls:  # It costs as much again, and seldom decides.
+        if self.min_arviz_ess and not shortfalls:  # It is costly, and seldom decides.
             shortfalls += _low_arviz_ess(measures, self.min_arviz_ess)
         labels, goal = measures.targets.labels, partial(self._describe_goal, measures)
         return Assessment(measures, labels, vars(columns), shortfalls, self.diagnose, goal)
@@ -307,21 +306,16 @@ def _least_arviz_ess_for(draws: Draws, least: float) -> float:
 def _low_arviz_ess(measures: Measures, least: float) -> list[Shortfall]:
     draws, parameter = measures.draws, measures.targets.parameter
     least = _least_arviz_ess_for(draws, least)
-    chosen = np.isin(np.arange(draws.size), parameter)
-    job = Job(_least_arviz_ess, ["ess"], Geyer())
-    ess = records(job, replace(draws.only(chosen), ensemble=False))["ess"]
-    growth = least / ess[np.cumsum(chosen)[parameter] - 1]
+    if (ess := measures.evidence.get(least_arviz_ess)) is None:
+        chosen = np.isin(np.arange(draws.size), parameter)
+        job = Job(least_arviz_ess, ["ess"], Geyer())
+        ess = records(job, draws.only(chosen))["ess"][np.cumsum(chosen)[parameter] - 1]
+    growth = least / ess
     if not (failing := growth > 1).any():
         return []
     names = measures.names(failing, growth, whole=True)
     cause = f"ArviZ's bulk or tail ESS below {least:g} for {names}"
     return [Shortfall(cause, failing, growth)]
-
-
-def _least_arviz_ess(screened: ScreenedDraws) -> Floats:
-    """ArviZ 0.x takes its tails at 5%, and ArviZ 1 at 11%."""
-    tails = [of_quantile(screened, prob).ess for prob in (0.05, 0.11, 0.89, 0.95)]
-    return np.asarray(np.fmin.reduce([ESS["bulk"](screened, None), *tails]))
 
 
 def _check_widths(argument: str, widths: Any) -> None:

@@ -1,6 +1,7 @@
 """Geyer's initial monotone sequence on split chains, as ArviZ and Stan define it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,13 +10,13 @@ from mcmc_tailse._variance.estimate import Estimate, Estimator
 from mcmc_tailse._variance.series import CentredSeries
 
 
-def split_chains(values: Floats) -> Floats:
+def split_chains(values: Any) -> Any:
     """Make two chains of each, leaving out the middle draw of an odd count."""
     parameters, chains, draws = values.shape
     return even_draws(values).reshape(parameters, 2 * chains, draws // 2)
 
 
-def even_draws(values: Floats) -> Floats:
+def even_draws(values: Any) -> Any:
     """Leave out the middle draw of an odd count."""
     draws = values.shape[-1]
     return np.delete(values, draws // 2, axis=-1) if draws % 2 else values
@@ -28,7 +29,7 @@ class Geyer(Estimator):
     _splits_chains = True
 
     def _estimate(self, series: CentredSeries) -> Estimate:
-        return _monotone_sequence(split_chains(series.centred), series.total)
+        return _of_chains(split_chains(series.centred), series.total)
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,16 @@ class UnsplitGeyer(Estimator):
     """The same on whole chains, for the ``identity`` ESS."""
 
     def _estimate(self, series: CentredSeries) -> Estimate:
-        return _monotone_sequence(series.centred, series.total)
+        return _of_chains(series.centred, series.total)
 
 
-def _monotone_sequence(chains: Floats, total: int) -> Estimate:
+def _of_chains(chains: Floats, total: int) -> Estimate:
     means = chains.mean(axis=2)
-    within = CentredSeries(chains - means[..., None])
+    return monotone_sequence(CentredSeries(chains - means[..., None]), means, total)
+
+
+def monotone_sequence(within: CentredSeries, means: Floats, total: int) -> Estimate:
+    """Apply it to chains that are each centred on their ``means``, out of ``total`` draws."""
     n = within.draws
     inner = np.nan_to_num(within.variance)
     pooled = inner + (means.var(axis=1, ddof=1) if within.chains > 1 else 0.0)

@@ -11,7 +11,7 @@ from mcmc_tailse._types import Flags, Floats, Ints
 _MOST_DIRECT_LAGS = 492
 _FIRST_LAGS = 32
 _TILE = 1024  # draws that stay in the first-level cache while every lag is summed
-_STRIDE = 12  # lags summed in one pass
+STRIDE = 12  # lags summed in one pass
 _LEAD = 2  # draws before a tile that its sums need
 
 
@@ -69,7 +69,7 @@ class CentredSeries:
         wanted = np.minimum(lags, self.draws)
         missing = wanted > self._known
         if missing.any():
-            wanted = np.where(missing, -(-wanted // _STRIDE) * _STRIDE, self._known)
+            wanted = np.where(missing, -(-wanted // STRIDE) * STRIDE, self._known)
             by_fft = missing & (wanted > _MOST_DIRECT_LAGS)
             self._widen(max(int(wanted.max()), self.draws if by_fft.any() else 0))
             if by_fft.any():
@@ -168,7 +168,7 @@ def _add_lags(centred: Floats, norm: Floats, known: Ints, wanted: Ints, rho: Flo
                 tile = _window(
                     centred[row, chain], start - _LEAD, _LEAD + size + wanted[row], padded
                 )
-                for lag in range(known[row], wanted[row], _STRIDE):
+                for lag in range(known[row], wanted[row], STRIDE):
                     _add_twelve_lags(tile, tile[_LEAD + lag :], size, 1 / norm[row], rho[row, lag:])
         rho[row, 0] = 1.0
 

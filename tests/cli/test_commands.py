@@ -1,4 +1,5 @@
 import csv
+import html
 import io
 import json
 import subprocess
@@ -138,6 +139,18 @@ def test_a_narrow_terminal_splits_no_number(tmp_path, capsys, monkeypatch, comma
     narrow = capsys.readouterr().out
     assert max(map(len, narrow.splitlines())) <= 60 < max(map(len, whole.splitlines()))
     assert set(narrow.split()) == set(whole.split())
+
+
+@pytest.mark.parametrize("form", ["markdown", "html"])
+def test_markup_reads_the_same_in_a_stream_that_lacks_its_characters(form, monkeypatch):
+    label = "a \N{MINUS SIGN} \N{GREEK SMALL LETTER BETA}"
+    stream = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr("sys.stdout", stream)
+    assert main(["table", "c*.csv", "--labels", f"a={label}", "--format", form]) == 0
+    printed = stream.buffer.getvalue().decode("cp1252")
+    expected = getattr(mt.results_table(DRAWS, labels={"a": label}), f"to_{form}")()
+    assert "a - &#946;" in printed
+    assert html.unescape(printed) == html.unescape(expected).replace("\N{MINUS SIGN}", "-")
 
 
 @pytest.mark.parametrize("form", ["table", "latex", "markdown", "html"])

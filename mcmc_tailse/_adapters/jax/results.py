@@ -11,7 +11,7 @@ from mcmc_tailse._adapters.arviz_data import Groups, labels_to_store, made_by
 from mcmc_tailse._adapters.jax import models
 from mcmc_tailse._adapters.jax.reuse import Call
 from mcmc_tailse._adapters.store import ChainStore
-from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, one_made_up_draw, stats_by_name
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, copied, one_made_up_draw, stats_by_name
 from mcmc_tailse._checkpoint.stored_run import Labels
 from mcmc_tailse._input.containers.samplers import is_numpyro_ensemble
 from mcmc_tailse._input.draws import Draws, labelled
@@ -50,7 +50,8 @@ class NumPyroResults:
         return replace(self.label(*store.stacked(0, length)), library="numpyro", free=self._free)
 
     def groups(self, store: ChainStore, length: int) -> Groups:
-        return self._groups(*store.stacked(0, length))
+        values, stats = store.stacked(0, length)
+        return self._groups(copied(values), stats)
 
     def _groups(self, values: Arrays, stats: Arrays) -> Groups:
         draws = self.label(values, stats)

@@ -14,7 +14,7 @@ from mcmc_tailse._adapters.jax.kernels import from_mcmc
 from mcmc_tailse._adapters.jax.reuse import Call
 from mcmc_tailse._adapters.opened_limits import opened_limits
 from mcmc_tailse._adapters.store import ChainStore
-from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint, State, of_chain
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, Fingerprint, State, copied, of_chain
 from mcmc_tailse._checkpoint.stored_run import Description, RunSettings, StoredRun
 from mcmc_tailse._input.containers.numpyro import STATS, sample_stats
 from mcmc_tailse._input.containers.samplers import flatten, is_numpyro_ensemble, name_numpyro
@@ -145,7 +145,8 @@ class NumPyroSampler:
         elif not store.length:
             return
         values, stats = store.stacked(0, store.length)
-        mcmc._states, mcmc._states_flat = {mcmc.sampler.sample_field: self._sites(values)}, None
+        sites = self._sites(copied(values))
+        mcmc._states, mcmc._states_flat = {mcmc.sampler.sample_field: sites}, None
         for name in self._fields[0]:
             if (key := f"0/{STATS.get(name, name)}") in stats:
                 mcmc._states[name] = stats[key]

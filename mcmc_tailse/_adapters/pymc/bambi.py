@@ -1,5 +1,6 @@
 """``sample_bambi``."""
 
+import traceback
 from dataclasses import replace
 from typing import Any
 
@@ -118,7 +119,7 @@ def fit(model: Any, call: Call, caller: str, options: dict[str, Any]) -> tuple[A
     except ValueError as error:
         # As in fit: a jittered start can lie where the gradient vanishes.
         drawn = getattr(getattr(error, "report", None), "draws", 0)
-        if "Mass matrix contains" not in str(error) or settings.init != "auto" or drawn:
+        if not _raised_by_a_step(error) or settings.init != "auto" or drawn:
             raise
         if call.storage.result is not None or call.storage.checkpoint is not None:
             error.add_note("Start a new run with init='adapt_diag'.")
@@ -126,3 +127,11 @@ def fit(model: Any, call: Call, caller: str, options: dict[str, Any]) -> tuple[A
         result = run_model(backend.model, replace(settings, init="adapt_diag"), call)
     backend.fit = True
     return result
+
+
+def _raised_by_a_step(error: Exception) -> bool:
+    """Whether it came from PyMC's own sampler at work, here or in a worker process."""
+    from mcmc_tailse._adapters.pymc.stepped import StepSampler
+
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_code is StepSampler.advance.__code__ for frame, _ in frames)

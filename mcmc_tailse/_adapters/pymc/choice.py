@@ -1,13 +1,13 @@
 """Choose the sampler for a PyMC model, and build it."""
 
 import importlib.util
-import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Protocol
 
 from mcmc_tailse._adapters.chain_run import ChainSampler
 from mcmc_tailse._adapters.pymc import internals
+from mcmc_tailse._adapters.pymc.failed_start import in_brief
 from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.pymc.settings import Settings
 from mcmc_tailse._messages import notify
@@ -40,18 +40,30 @@ def best_sampler(model: Any, settings: Settings) -> str:
 
 
 def build_best_sampler(plan: Plan) -> PyMCSampler:
-    """Fall back on PyMC's steps if nutpie cannot compile a model that PyMC may well sample."""
+    """Fall back on PyMC's steps if nutpie cannot take a model that PyMC may well sample."""
     settings = plan.settings
-    if best_sampler(plan.model, settings) == "nutpie":
-        try:
-            return build_sampler(replace(plan, settings=replace(settings, nuts_sampler="nutpie")))
-        except Exception as error:
-            if settings.nuts_kwargs.keys() - _SHARED_OPTIONS:
-                raise  # The call has options that only nutpie takes.
-            if not settings.quiet:
-                cause = textwrap.shorten(f"{type(error).__name__}: {error}", 120)
-                notify(f"nutpie could not compile the model ({cause}), so PyMC's NUTS is used.")
-    return build_sampler(plan)
+    if best_sampler(plan.model, settings) == "pymc":
+        return build_sampler(plan)
+    for_nutpie = replace(plan, settings=replace(settings, nuts_sampler="nutpie"))
+    if settings.nuts_kwargs.keys() - _SHARED_OPTIONS:  # Only nutpie takes these options.
+        return build_sampler(for_nutpie)
+    try:
+        return _started_nutpie(for_nutpie)
+    except Exception as error:
+        note = f"nutpie could not sample the model ({in_brief(error)}), so PyMC's NUTS was used."
+    # If the fault is the model's own, this raises it again, and nothing need be said of nutpie.
+    sampler = build_sampler(replace(plan, notes=(note,)))
+    if not settings.quiet:
+        notify(note)
+    return sampler
+
+
+def _started_nutpie(plan: Plan) -> PyMCSampler:
+    from mcmc_tailse._adapters.pymc.nutpie import NutpieSampler
+
+    sampler = NutpieSampler(plan)
+    sampler.try_start()
+    return sampler
 
 
 def _obstacles(sampler: str, model: Any, settings: Settings) -> Iterator[str]:

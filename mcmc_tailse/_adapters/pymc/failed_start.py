@@ -1,6 +1,7 @@
 """Say which part of a model kept its sampler from starting."""
 
 import contextlib
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,7 +15,11 @@ from mcmc_tailse._stopping.report.printing import sentence
 
 _STARTS = 8
 # What nutpie says, before a native backtrace that tells a user nothing.
-_OF_NUTPIE = "All initialization points failed"
+_OF_NUTPIE, _BACKTRACE = "All initialization points failed", "Stack backtrace:"
+_ONLY_NUTPIE = (
+    "nutpie needs a start at which the log density is finite and no gradient is zero. Give "
+    "initvals at such a point, or use nuts_sampler='pymc'."
+)
 _OF_PYMC = ("SamplingError", "DisconnectedInputError")  # The second is for an unused flat variable.
 _WORDS = {
     Beyond.LIMIT: "the log density of {} is minus infinity at the start. Check that its data lie "
@@ -32,11 +37,23 @@ def naming_the_cause(model: Any, initvals: Any) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        if _OF_NUTPIE in str(error) and (cause := _cause(model, initvals)):
-            error.args = (f"{_OF_NUTPIE}. {cause}",)
+        if _OF_NUTPIE in str(error):
+            error.args = (f"{_OF_NUTPIE}. {_cause(model, initvals) or _ONLY_NUTPIE}",)
+        elif _BACKTRACE in str(error):
+            error.args = (_without_backtrace(error),)
         elif type(error).__name__ in _OF_PYMC and (cause := _cause(model, initvals)):
             error.add_note(cause)
         raise
+
+
+def in_brief(error: Exception) -> str:
+    """Name an error in a few words, for a note on what was done instead."""
+    text = _OF_NUTPIE if _OF_NUTPIE in str(error) else _without_backtrace(error)
+    return textwrap.shorten(f"{type(error).__name__}: {text}", 120)
+
+
+def _without_backtrace(error: Exception) -> str:
+    return str(error).partition(_BACKTRACE)[0].strip()
 
 
 def _cause(model: Any, initvals: Any) -> str:

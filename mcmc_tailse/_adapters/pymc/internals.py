@@ -134,6 +134,11 @@ def version() -> str:
     return str(load_pymc().__version__)
 
 
+def oldest_nutpie() -> tuple[int, ...]:
+    """Give the least version of nutpie that PyMC accepts; () if it names none."""
+    return tuple(getattr(load_pymc().sampling.mcmc, "NUTPIE_MIN_VERSION", ()))
+
+
 def compile_options(settings: Settings) -> dict[str, Any]:
     """Merge ``backend`` into ``compile_kwargs``."""
     if settings.backend is None:
@@ -444,7 +449,8 @@ def with_transforms(model: Any, transforms: Mapping[str, Any]) -> Any:
 
     PyMC's own ``change_value_transforms`` copies the data, and refuses a model with an ``initval``.
     """
-    view = object.__new__(type(model))
+    # A frozen model can gain no value variable, but has the same parts as one that can.
+    view = object.__new__(type(model) if hasattr(model, "create_value_var") else load_pymc().Model)
     vars(view).update({k: v for k, v in vars(model).items() if not k.startswith(_CACHES)})
     for name in ("rvs_to_values", "values_to_rvs", "rvs_to_transforms"):
         setattr(view, name, dict(getattr(model, name)))

@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+import re
+import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -14,6 +16,7 @@ from mcmc_tailse._adapters.pymc import internals, restart
 from mcmc_tailse._adapters.pymc.compiled import compile_once
 from mcmc_tailse._adapters.pymc.identity import ModelIdentity
 from mcmc_tailse._adapters.pymc.plan import Plan
+from mcmc_tailse._adapters.pymc.relay import TICKET, Relay, can_relay
 from mcmc_tailse._adapters.run import SLICE_SECONDS
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._arguments import import_extra
@@ -33,6 +36,9 @@ _DEFAULT_TUNE = 400
 # time: this many numbers for each chain, or this many draws, or as many as the run already has.
 _VALUES_IN_STRETCH, _DRAWS_IN_STRETCH = 2**25, 1000
 _FEWEST_DRAWS = 50
+# A relay adds about 60 microseconds to a draw, which only a model with this many numbers repays.
+_NARROWEST_RELAYED = 500
+_NO_WAIT = 1e-6  # seconds
 _OWN_COPIES = 3  # of each draw: nutpie's, a snapshot's and the store's
 # The private field of a compiled model that makes a chain's start, under Numba and under JAX.
 _START_FIELDS = ("initial_point_func", "_make_initial_points")
@@ -47,6 +53,12 @@ class _Stretch:
     sampler: Any
     rows_before: dict[int, int]  # that each of its chains had
     skipped: int  # its first steps, which are tuning that is not kept
+    steps: int  # in all
+    relay: Relay | None
+
+    def steps_to(self, rows: int) -> int:
+        """The steps after which its chains have this many rows."""
+        return self.skipped + rows - min(self.rows_before.values())
 
 
 class NutpieSampler:
@@ -56,6 +68,7 @@ class NutpieSampler:
 
     def __init__(self, plan: Plan) -> None:
         self._nutpie, settings = import_extra("nutpie", "nutpie"), plan.settings
+        _require_version(self._nutpie.__version__)
         self.plan, self._identity = plan, ModelIdentity(plan)
         self.notes: list[str] = []
         self._options, compiling = _options(plan)
@@ -65,8 +78,10 @@ class NutpieSampler:
         # nutpie records the inputs unasked.
         names = [name for name in plan.recorded if name in plan.names or name not in plan.inputs]
         self._compiling = {"initial_points": settings.initvals} | compiling | {"var_names": names}
-        self._compiled, shapes = compile_once(self._nutpie, plan.sampled, self._compiling)
+        compiled, shapes = compile_once(self._nutpie, plan.sampled, self._compiling)
+        self._compiled = _without_labels(compiled)
         self._width = sum(map(math.prod, shapes.values()))
+        self._relayed = self._width >= _NARROWEST_RELAYED and can_relay(compiled)
         tune = _DEFAULT_TUNE if settings.tune is None else int(settings.tune)
         self.description, self.example = restart.describe(
             plan, self._identity, shapes, tune, restart.chain_seeds(plan)
@@ -83,6 +98,12 @@ class NutpieSampler:
     def differences(self, stored: StoredRun) -> Iterator[str]:
         return restart.differences(self._identity, stored)
 
+    def try_start(self) -> None:
+        """Raise whatever would keep the chains from starting. It takes two short steps."""
+        chains, seed = self.plan.settings.chains, self.description["seeds"][0]
+        layout = {"draws": 1, "tune": 1, "chains": chains, "cores": chains, "seed": seed}
+        self._sample(self._compiled, **layout, maxdepth=1).wait()
+
     def start(self, store: ChainStore) -> None:
         restart.begin_chains(store, self._identity, self.example)
 
@@ -97,8 +118,10 @@ class NutpieSampler:
         chains = list(range(store.chains))
         groups = [[chain] for chain in chains] if points else [chains]
         for group in groups:
+            compiled = self._starting_at(points[group[0]]) if points else self._compiled
+            relay = Relay(compiled, len(group)) if self._relayed else None
             sampler = self._sample(
-                self._starting_at(points[group[0]]) if points else self._compiled,
+                relay.model() if relay else compiled,
                 draws=draws,
                 tune=store.tune,
                 chains=len(group),
@@ -106,22 +129,22 @@ class NutpieSampler:
                 seed=seed + group[0],
             )
             skipped = store.tune - max(store.warm_up - rows[group[0]], 0)
-            self._running.append(
-                _Stretch(sampler, {chain: rows[chain] for chain in group}, skipped)
-            )
+            before = {chain: rows[chain] for chain in group}
+            self._running.append(_Stretch(sampler, before, skipped, store.tune + draws, relay))
 
     def _sample(self, compiled: Any, **layout: int) -> Any:
         # nutpie's own ArviZ object is padded, and takes a tenth of a second to build.
         raw = {"blocking": False, "return_raw_trace": True, "progress_bar": False}
         try:
-            return self._nutpie.sample(compiled, **layout, **raw, **self._options)
+            return self._nutpie.sample(compiled, **raw, **self._options | layout)
         except AttributeError as error:
             if unknown := [name for name in self._options if name in str(error)]:
                 raise TypeError(f"nutpie has no setting {unknown[0]!r}.") from None
             raise
 
     def _next_length(self, store: ChainStore) -> int:
-        usual = max(_VALUES_IN_STRETCH // self._width, _DRAWS_IN_STRETCH, store.length)
+        reserved = self._compiled.n_dim if self._relayed else self._width
+        usual = max(_VALUES_IN_STRETCH // reserved, _DRAWS_IN_STRETCH, store.length)
         left = self.plan.max_draws - draws_set_aside(self.plan.mends) - store.length
         wanted = max(min(usual, left), 1)
         draw_bytes = 8 * store.chains * self._width
@@ -137,7 +160,8 @@ class NutpieSampler:
                 return replace(self._compiled, **{field: lambda seed=None: flat.copy()})
         # The public way is far slower, since it compiles the model again for each chain.
         starting = {"initial_points": point, "jitter_rvs": set()}
-        return self._nutpie.compile_pymc_model(self.plan.sampled, **self._compiling | starting)
+        compiled = self._nutpie.compile_pymc_model(self.plan.sampled, **self._compiling | starting)
+        return _without_labels(compiled)
 
     def advance(self, store: ChainStore, goal: int) -> None:
         if not self._running:
@@ -146,14 +170,28 @@ class NutpieSampler:
             for stretch in self._running:
                 stretch.sampler.resume()
         self._paused, wait = False, min(self._rest, SLICE_SECONDS)
+        arrived = self._head_for(store.warm_up + goal, wait)
         try:
-            trace = self._running[0].sampler.wait(timeout=wait)
+            trace = self._running[0].sampler.wait(timeout=wait if arrived is None else _NO_WAIT)
         except TimeoutError:
             self._sampled, self._rest = self._sampled + wait, self._rest - wait
-            if self._rest <= 0 or store.save_is_due:
+            if arrived or self._rest <= 0 or store.save_is_due:
                 self._snapshot(store)
         else:
             self._store_new_rows(store, self._running.pop(0), trace)
+
+    def _head_for(self, rows: int, seconds: float) -> bool | None:
+        """Let relayed chains go on to ``rows``, wait, and say whether all have got there.
+
+        None means that only nutpie can tell when to stop waiting.
+        """
+        relayed = [(each, each.relay) for each in self._running if each.relay]
+        for stretch, relay in relayed:
+            relay.allow(stretch.steps_to(rows))
+        if not relayed or any(each.steps_to(rows) >= each.steps for each in self._running):
+            return None
+        deadline = time.monotonic() + seconds
+        return all(relay.wait(deadline - time.monotonic()) for _, relay in relayed)
 
     def _snapshot(self, store: ChainStore) -> None:
         before = time.monotonic()
@@ -174,10 +212,15 @@ class NutpieSampler:
         for chain, table, records in zip(stretch.rows_before, draws, stats, strict=True):
             taken = store.rows[chain] - stretch.rows_before[chain]
             first = stretch.skipped + taken
+            if stretch.relay:
+                stretch.relay.discard(_column(table, TICKET, 0)[: stretch.skipped])
             if first >= table.num_rows:  # It has only its progress to show.
                 store.add(self.example._replace(chain=chain, steps=table.num_rows))
                 continue
-            values = {name: _column(table, name, first) for name in names}
+            if stretch.relay:
+                values = stretch.relay.redeem(_column(table, TICKET, first))
+            else:
+                values = {name: _column(table, name, first) for name in names}
             recorded = {name: _column(records, name, first) for name in _scalars(records)}
             if self._lacks_messages:
                 recorded[NOT_FINITE] = recorded["diverging"] & _is_null(records, _END, first)
@@ -185,10 +228,27 @@ class NutpieSampler:
             store.add(restart.as_chunk(self.plan, chain, steps, values, recorded, tunings))
 
     def stop(self, store: ChainStore) -> None:
+        self._head_for(sys.maxsize, 0)
         while self._running:
             # After a failure nutpie may have no trace to give; the last snapshot then stands.
             with contextlib.suppress(RuntimeError, ValueError):
                 self._store_new_rows(store, stretch := self._running.pop(), stretch.sampler.abort())
+
+
+def _require_version(version: str) -> None:
+    least = internals.oldest_nutpie()
+    if tuple(map(int, re.findall(r"\d+", version)[:3])) < least:
+        raise ImportError(
+            f"PyMC {internals.version()} needs nutpie {'.'.join(map(str, least))} or later, and "
+            f"this is {version}. Upgrade it, or use nuts_sampler='pymc'."
+        )
+
+
+def _without_labels(compiled: Any) -> Any:
+    """nutpie takes labels of only a few types, and its trace is labelled here anyway."""
+    if not hasattr(compiled, "_coords"):
+        return compiled
+    return replace(compiled, dims={}, _coords={})
 
 
 def _short_of_memory(draws: int, tune: int) -> str:

@@ -25,6 +25,7 @@ class Plan:
     doubts: tuple[Doubt, ...] = ()  # that hold of any draws it could give
     mends: Mends = ()  # that have been applied to it
     view: Any = None  # the same model with other transforms, if a mend has made one
+    notes: tuple[str, ...] = ()  # for the report, on the choice of its sampler
 
     @property
     def sampled(self) -> Any:
@@ -48,6 +49,11 @@ def make_plan(model: Any, settings: Settings, max_draws: int) -> Plan:
         )
     chosen = select_names(internals.constrained_names(model), settings.var_names, None)
     names = list(map(str, chosen))
+    if taken := [name for name in names if name in ("chain", "draw")]:
+        raise ValueError(
+            f"The model has a variable called {taken[0]!r}, which ArviZ keeps for an axis of the "
+            "result. Rename it."
+        )
     recorded = list(names)
     if settings.idata_kwargs.get("include_transformed") and settings.var_names is None:
         recorded += [variable.name for variable in model.value_vars if variable.name not in names]

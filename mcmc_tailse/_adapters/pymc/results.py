@@ -16,7 +16,7 @@ from mcmc_tailse._adapters.pymc.plan import Plan
 from mcmc_tailse._adapters.result_state import RENAMED_STATS, SAMPLED_GROUP
 from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._arguments import import_extra
-from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, one_made_up_draw
+from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, copied, one_made_up_draw
 from mcmc_tailse._checkpoint.stored_run import Labels
 from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.layout import Layout
@@ -96,6 +96,8 @@ class ModelResults:
         values, stats = store.stacked(0, store.warm_up + length if length else 0)
         groups = labels.result_groups(model, values, stats, store.warm_up, self._options)
         self._name_the_sampler(groups, store.tune)
+        if self._plan.settings.nuts_sampler == "nutpie":
+            groups |= _unconstrained_groups(groups, self._plan)
         if self._surplus:
             named = [{name: chain.values[name] for name in self._plan.names} for chain in chains]
             surplus = labels.surplus_group(model, named, store.warm_up + length, length)
@@ -104,7 +106,7 @@ class ModelResults:
         if self._postprocess:
             groups = _all_postprocessed(self._postprocess, groups, length)
         if self._altered and length:
-            sampled = {name: values[name] for name in self._altered}
+            sampled = copied({name: values[name] for name in self._altered})
             groups[SAMPLED_GROUP] = labels.labelled_draws(model, sampled).to_dataset()
         return groups
 
@@ -117,7 +119,18 @@ class ModelResults:
             groups[name].attrs.update(attrs, sampling_time=time.monotonic() - self._began)
         if sampler == "nutpie" and "sample_stats" in groups:
             for name in ("depth", "mean_tree_accept"):  # PyMC renames these; both names work.
-                groups["sample_stats"][name] = groups["sample_stats"][RENAMED_STATS[name]]
+                if RENAMED_STATS[name] in groups["sample_stats"]:  # MCLMC builds no tree.
+                    groups["sample_stats"][name] = groups["sample_stats"][RENAMED_STATS[name]]
+
+
+def _unconstrained_groups(groups: Groups, plan: Plan) -> Groups:
+    """Give any transformed variables their own groups too, as nutpie does."""
+    transformed = [name for name in plan.recorded if name not in plan.names]
+    return {
+        f"{prefix}unconstrained_posterior": groups[f"{prefix}posterior"][transformed].drop_attrs()
+        for prefix in ("", "warmup_")
+        if transformed and set(transformed) <= set(groups.get(f"{prefix}posterior", ()))
+    }
 
 
 def _all_postprocessed(postprocess: Postprocess, groups: Groups, length: int) -> Groups:

@@ -16,6 +16,8 @@ from mcmc_tailse._stopping.report.report import Report
 from mcmc_tailse._stopping.rule import Rule
 from mcmc_tailse._stopping.run.budget import Budget
 
+_MODELS = ("Model", "BaseModel")  # A frozen model of PyMC 6 is only the second.
+
 
 def sample(
     rule: Rule | None = None,
@@ -97,7 +99,7 @@ def sample(
             f"sample takes a rule, not a number of draws. Call mt.sample(), which chooses the "
             f"number, or set a budget with max_draws={rule}."
         )
-    if comes_from(rule, "pymc", "Model") or comes_from(rule, "bambi", "Model"):
+    if comes_from(rule, "pymc", *_MODELS) or comes_from(rule, "bambi", "Model"):
         raise TypeError("The first argument of sample is a rule. Give the model as model=.")
     budget, storage = (
         Budget(max_draws, max_seconds),
@@ -117,7 +119,7 @@ def sample(
     options = {"tune": None, "compute_convergence_checks": False} | options
     if comes_from(model, "bambi", "Model"):
         return fit(model, call, "sample", options)
-    if model is not None and not comes_from(model, "pymc", "Model"):
+    if model is not None and not comes_from(model, "pymc", *_MODELS):
         raise TypeError(
             f"model is a {type(model).__name__}, and sample takes a model of PyMC or Bambi. For "
             "other libraries, use mt.sample_numpyro or mt.sample_emcee."

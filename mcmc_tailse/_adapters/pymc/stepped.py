@@ -26,7 +26,7 @@ class StepSampler:
     def __init__(self, plan: Plan) -> None:
         model, settings = plan.sampled, plan.settings
         self.plan, self._identity = plan, ModelIdentity(plan)
-        self.notes: list[str] = []
+        self.notes = list(plan.notes)
         rngs, seeds = internals.chain_generators(settings.random_seed, settings.chains)
         step, points = internals.build_step(model, settings, seeds)
         tune = internals.tuning_steps(step, settings.tune)

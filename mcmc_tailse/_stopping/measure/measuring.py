@@ -69,26 +69,56 @@ class _Goals(NamedTuple):
 
 def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     """Measure the targets in ``draws``, with the help of everything that was ``recorded``."""
-    # Rough autocorrelation times pick the slow variables that may widen an interval.
-    covariates = slow_parts.recorded_variables(recorded)
-    pilot, covariate_taus = survey(
-        draws, covariates if request.use_all_variables else None, request.estimator
-    )
-    left_out = _constants_to_leave_out(request, pilot)
-    kept = request.wanted & ~left_out
-    target_count = int(kept.sum()) * len(request.estimands)
+    return Measuring(request, draws, recorded).of()
 
-    least_tau = pilot["slowness"][kept & (pilot["slowness"] > 0)].min(initial=np.inf)
-    slowest = slow_parts.slowest_variables(covariates, covariate_taus, least_tau, request.estimator)
-    settings = IntervalSettings(
-        _confidence_of_each(request, target_count), request.student, slowest
-    )
 
-    measured = np.ones_like(kept)
-    if request.only is not None and (kept & request.only).any():
-        measured = kept = kept & (request.only | (pilot["problem"] != Problem.NONE))
-    results = _measure_parameters(request, settings, draws, measured)
-    choice = _choose_targets(request, results, draws, kept)
+class Measuring:
+    """One check's measurements. They may be taken in parts, and no parameter is measured twice."""
+
+    def __init__(self, request: Request, draws: Draws, recorded: Draws) -> None:
+        self.request, self.draws, self.recorded = request, draws, recorded
+        covariates = slow_parts.recorded_variables(recorded)
+        beside = covariates if request.use_all_variables else None
+        if request.survey and request.survey.fits(draws, beside):
+            self.survey = request.survey
+        else:
+            self.survey = survey(draws, beside, request.estimator)
+        pilot = self.survey.targets
+        self.kept = request.wanted & ~_constants_to_leave_out(request, pilot)
+
+        # Rough autocorrelation times pick the slow variables that may widen an interval.
+        least_tau = pilot["slowness"][self.kept & (pilot["slowness"] > 0)].min(initial=np.inf)
+        slowest = slow_parts.slowest_variables(
+            covariates, self.survey.recorded_times, least_tau, request.estimator
+        )
+        confidence = _confidence_of_each(request, self.target_count)
+        self.settings = IntervalSettings(confidence, request.student, slowest)
+        self._job = _job(request, self.settings, draws.size)
+        self._records = np.zeros(draws.size, self._job.dtype)
+        self._done = np.zeros(draws.size, bool)
+
+    @property
+    def target_count(self) -> int:
+        """The number of targets in the whole check."""
+        return int(self.kept.sum()) * len(self.request.estimands)
+
+    def of(self, only: Flags | None = None, heavy: Flags | bool = False) -> Measures:
+        """Measure all parameters, or ``only`` some. The ``heavy`` are known to have no mean."""
+        needed = np.ones_like(self.kept)
+        if only is not None:
+            needed = self.kept & (only | (self.survey.targets["problem"] != Problem.NONE))
+        if (new := needed & ~self._done).any():
+            self._records[new] = records(self._job, self.draws.only(new))
+            self._done |= new
+        results = self._records.copy()
+        heavy = _too_heavy(self.request, results, self.draws, self._done) | heavy
+        choice = _choose_targets(self.request, results, self.kept & needed, heavy)
+        return _assemble(self, results, choice, is_part=only is not None)
+
+
+def _assemble(work: Measuring, results: np.ndarray, choice: _Choice, is_part: bool) -> Measures:
+    request, draws, settings, slowest = work.request, work.draws, work.settings, work.settings.slow
+    left_out, blank = request.wanted & ~work.kept, work.survey.targets["blank"] > 0
     if choice.replaced.any() and 0.5 not in request.estimands:
         _put_medians(results, choice.replaced, draws, request, settings)
 
@@ -97,7 +127,7 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
     intervals, slow = _with_slow_parts(
         {name: results[name][choice.chosen] for name in PER_TARGET},
         slowest.labels if slowest else [],
-        target_count,
+        work.target_count,
     )
     goals = _goals(request, targets, intervals)
 
@@ -106,9 +136,9 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
 
     return Measures(
         draws=draws,
-        recorded=recorded,
+        recorded=work.recorded,
         estimator=request.estimator,
-        partial=request.only is not None,
+        partial=is_part,
         targets=targets,
         columns=Columns(
             estimate=intervals["estimate"],
@@ -121,10 +151,10 @@ def measure(request: Request, draws: Draws, recorded: Draws) -> Measures:
         ),
         allowances=Allowances(
             constants=tuple(names[i] for i in np.flatnonzero(left_out)),
-            blanks=[names[i] for i in np.flatnonzero(left_out & (pilot["blank"] > 0))],
+            blanks=[names[i] for i in np.flatnonzero(left_out & blank)],
             replaced=choice.replaced,
             without_sd=choice.without_sd,
-            capped=[names[i] for i in np.flatnonzero(kept & results["capped"])],
+            capped=[names[i] for i in np.flatnonzero(work.kept & results["capped"])],
             between_values=goals.between_values,
             in_probability=goals.in_probability,
         ),
@@ -152,18 +182,11 @@ def _named_evidence(request: Request) -> dict[str, Any]:
     return {f"evidence {place}": each for place, each in enumerate(request.evidence)}
 
 
-def _measure_parameters(
-    request: Request, settings: IntervalSettings, draws: Draws, chosen: Flags
-) -> np.ndarray:
-    """Give a record for every parameter. Those that are not ``chosen`` hold zeros."""
+def _job(request: Request, settings: IntervalSettings, parameters: int) -> Job:
     outputs = ["sd", "r_hat", "drift_end", *_LIGHT_TAILS, *_named_evidence(request), *PER_TARGET]
     shapes = dict.fromkeys(PER_TARGET, (len(request.estimands),))
-    job = Job(
-        partial(_measure_block, request, settings, chosen.size), outputs, request.estimator, shapes
-    )
-    results = np.zeros(chosen.size, job.dtype)
-    results[chosen] = records(job, draws.only(chosen))
-    return results
+    calculate = partial(_measure_block, request, settings, parameters)
+    return Job(calculate, outputs, request.estimator, shapes)
 
 
 def _measure_block(
@@ -193,7 +216,7 @@ def _fit_tails(request: Request, screened: ScreenedDraws, drifting: Any) -> dict
     }
 
 
-def _choose_targets(request: Request, results: np.ndarray, draws: Draws, kept: Flags) -> _Choice:
+def _choose_targets(request: Request, results: np.ndarray, kept: Flags, heavy: Flags) -> _Choice:
     """Where nobody named a heavy-tailed parameter, put its median for its mean, and drop its sd."""
     sd_column = np.array([each == "sd" for each in request.estimands])
     numbers = [None if each == "sd" else each for each in request.estimands]
@@ -201,7 +224,6 @@ def _choose_targets(request: Request, results: np.ndarray, draws: Draws, kept: F
     chosen = np.repeat(kept[:, None], len(request.estimands), axis=1)
     unnamed = kept & ~np.asarray(request.named)
 
-    heavy = _too_heavy(request, results, draws) | request.heavy
     replaced = unnamed & heavy & (None in request.estimands)
     if 0.5 in request.estimands:
         chosen[replaced, 0] = False
@@ -215,12 +237,13 @@ def _choose_targets(request: Request, results: np.ndarray, draws: Draws, kept: F
     return _Choice(chosen, probs, sd_column, heavy, heavy_for_sd, replaced, without_sd)
 
 
-def _too_heavy(request: Request, results: np.ndarray, draws: Draws) -> Flags:
+def _too_heavy(request: Request, results: np.ndarray, draws: Draws, measured: Flags) -> Flags:
     """Flag the parameters whose own tails, or those of their whole variable, allow no mean."""
     limit = request.max_tail_shape or np.inf
     heavy: Flags = results["tail_shape"] > limit
     for _, span in draws.spans():
-        if heavy[span].any() and heavy_as_a_whole(results["fitted_shape"][span], limit):
+        shapes = results["fitted_shape"][span][measured[span]]
+        if heavy[span].any() and heavy_as_a_whole(shapes, limit):
             heavy[span] = results["light"][span] == 0
     return heavy
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._stopping.measure.intervals import Estimand
+from mcmc_tailse._stopping.measure.slowness import Survey
 from mcmc_tailse._types import Flags, Floats
 from mcmc_tailse._variance.estimate import Estimator
 
@@ -32,5 +33,4 @@ class Request:
     wanted: Flags | bool = True
     named: Flags | bool = False  # by the user, so that it is never left out or replaced
     widths: Floats | None = None  # (absolute or relative, parameter); infinite where none is set
-    only: Flags | None = None  # those to measure, where a few can show that the rule is not met
-    heavy: Flags | bool = False  # known already to have no mean
+    survey: Survey | None = None  # an earlier one, which will do to show that the rule is not met

@@ -18,7 +18,7 @@ from mcmc_tailse._stopping.report.notes import about_sampler
 from mcmc_tailse._stopping.report.printing import headline, main_notes
 from mcmc_tailse._stopping.report.report import Check, Report
 from mcmc_tailse._stopping.rule import Rule, assess, warn_of_draws
-from mcmc_tailse._stopping.run.focus import Focus, choose_focus
+from mcmc_tailse._stopping.run.focus import Focus
 from mcmc_tailse._stopping.run.pace import Pace
 from mcmc_tailse._stopping.width import FixedWidth
 
@@ -52,7 +52,7 @@ class Checker:
         self.checks: list[Check] = []
         self._lengths: list[int] = []  # at each of them
         self._latest: Assessment | None = None
-        self._focus: Focus | None = None
+        self._focus = Focus(rule, burn_in)
         self._waited_for = ""
         self._forced_burn_in = 0  # the first draws, made before stray walkers were moved
         self.pace = Pace()
@@ -103,7 +103,8 @@ class Checker:
         if forced_burn_in > self.fixed_burn_in:
             self._burn_in = 0 if fixed_count(self._burn_in) else self._burn_in
             self.fixed_burn_in = self._forced_burn_in = forced_burn_in
-            self.checks, self._lengths, self._latest, self._focus = [], [], None, None
+            self.checks, self._lengths, self._latest = [], [], None
+            self._focus = Focus(self.rule, self._burn_in)
 
     def _assess(self, draws: Draws) -> Assessment:
         return assess(self.rule, draws.after(self._forced_burn_in), self._burn_in)
@@ -127,9 +128,8 @@ class Checker:
         projected = projected and projected + self.latest_burn_in - self.fixed_burn_in
         if (growth := self._latest.blocked_by.settled_by_growth) and not self._latest.hopeless:
             projected = math.ceil(growth * (self.checked - self.fixed_burn_in))
-        return self.fixed_burn_in + next_check(
-            self.rule, self.checked - self.fixed_burn_in, projected
-        )
+        length = next_check(self.rule, self.checked - self.fixed_burn_in, projected)
+        return self.fixed_burn_in + self._focus.quickest_length(length)
 
     def poll(
         self,
@@ -158,11 +158,7 @@ class Checker:
 
     def check(self, draws: Draws, whole: bool = False) -> bool:
         """Assess the run so far, record the check, and say whether the run should end."""
-        focus = None if whole else self._focus
-        latest = focus.still_short(self.rule, draws) if focus else None
-        if latest is None:
-            latest = self._assess(draws)
-            self._focus = choose_focus(latest)
+        latest = self._focus.assess(draws.after(self._forced_burn_in), whole)
         self._waited_for = _length_set_by(self._latest) if latest.met else ""
         self._latest = latest
         self.checks.append(as_check(latest))

@@ -1,7 +1,10 @@
+import warnings
+
 import arviz as az
 import bambi
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 import xarray as xr
 
@@ -78,3 +81,27 @@ def test_a_contrast_sees_bambis_own_names_and_values():
         # With the intercept of centred predictors, this would be 20 higher.
         assert report.table.loc["at_ten", "estimate"] == pytest.approx(22, abs=1)
     assert f"Bambi {bambi.__version__}" in report.methods()
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_failed_start_is_tried_again_without_jitter_whatever_pymc_calls_it(cores, monkeypatch):
+    init_nuts, inits = pm.init_nuts, []
+
+    def spoiling(**options):
+        inits.append(options["init"])
+        points, step = init_nuts(**options)
+        if options["init"] == "auto":
+            step.potential._initial_diag[:] = 0  # as where a gradient vanishes
+        return points, step
+
+    def raise_ok(self, _):
+        raise ValueError("In other words.")
+
+    monkeypatch.setattr(pm, "init_nuts", spoiling)
+    monkeypatch.setattr(
+        pm.step_methods.hmc.quadpotential.QuadPotentialDiagAdapt, "raise_ok", raise_ok
+    )
+    options = QUIET | {"tune": 10, "max_draws": 5, "cores": cores, "mp_ctx": "fork"}
+    with warnings.catch_warnings(action="ignore"):
+        _, report = mt.sample_bambi(bambi.Model("y ~ x", DATA), NEVER, **options)
+    assert (inits, report.draws) == (["auto", "adapt_diag"], 5)

@@ -179,3 +179,23 @@ def test_it_runs_and_goes_on_under_jax(model):
     assert report.met
     assert report.draws > first.posterior.sizes["draw"]
     assert np.all(abs(report.table["estimate"] - [2.5, 4.5, 7]) < SIGMAS * report.table["mcse"])
+
+
+def test_transformed_variables_get_their_own_group_and_keep_it_on_resuming(model):
+    options = OPTIONS | {"model": model, "idata_kwargs": {"include_transformed": True}}
+    first, _ = mt.sample_pymc(NEVER, max_draws=10, discard_tuned_samples=False, **options)
+    idata, report = mt.sample_pymc(NEVER, max_draws=20, resume=first, **options)
+    assert not any("unconstrained" in note for note in report.notes)
+    for prefix in ("", "warmup_"):
+        group = idata[f"{prefix}unconstrained_posterior"]
+        assert list(group.data_vars) == ["rate_log__"]
+        assert np.allclose(np.exp(group["rate_log__"].values), idata[f"{prefix}posterior"]["rate"])
+
+
+@pytest.mark.skipif(nutpie.__version__ == "0.16.8", reason="It has no MCLMC.")
+def test_the_result_of_mclmc_is_whole(model):
+    with pytest.warns(mt.DrawsWarning, match="accepts every step"):
+        idata, report = mt.sample(model=model, nuts={"sampler": "mclmc"}, random_seed=1, quiet=True)
+    assert "unadjusted" in report.reason
+    assert {"sample_stats", "observed_data"} <= set(idata.children)
+    assert idata.posterior["rate"].dims == ("chain", "draw", "site")

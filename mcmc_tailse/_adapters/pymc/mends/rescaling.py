@@ -1,6 +1,5 @@
 """Rescale a model's effects before its first attempt, since a mild funnel passes every guard."""
 
-import textwrap
 import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
@@ -8,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from mcmc_tailse._adapters.pymc import internals
 from mcmc_tailse._adapters.pymc.choice import PyMCSampler, build_sampler
+from mcmc_tailse._adapters.pymc.failed_start import in_brief
 from mcmc_tailse._adapters.pymc.mends.mend import Mend
 from mcmc_tailse._adapters.pymc.pilot import longer, pilot_plan, run_pilot
 from mcmc_tailse._adapters.pymc.plan import Plan
@@ -38,10 +38,11 @@ def build_rescaled(
             record = _fit(rescaled, pilot, budget, progressbar)
             seconds = time.monotonic() - began
             chosen = replace(settings, nuts_sampler=pilot.plan.settings.nuts_sampler)
-            return build_sampler(MEND.made(replace(plan, settings=chosen), record)), seconds
+            as_piloted = replace(plan, settings=chosen, notes=pilot.plan.notes)
+            return build_sampler(MEND.made(as_piloted, record)), seconds
     except Exception as error:
         seconds = time.monotonic() - began if began else 0.0
-        cause = textwrap.shorten(f"{type(error).__name__}: {error}", 120)
+        cause = in_brief(error)
     else:
         return build(plan), 0.0
     # If the fault is the model's own, this raises it again.

@@ -1,0 +1,64 @@
+"""The recorded values of all chains, held once and in the layout that a check reads."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mcmc_tailse._checkpoint.chunks import Arrays
+
+# Room that is not yet written to takes no memory, but does count against a limit on addresses.
+_GROWTH = 1.5
+
+
+class Rows:
+    """A (chain, draw, ...) array for each variable, which each chain fills at its own pace."""
+
+    def __init__(self, chains: int) -> None:
+        self.counts = [0] * chains
+        self._arrays: Arrays = {}
+
+    def append(self, chain: int, values: Arrays) -> None:
+        """Add (draw, ...) arrays to a chain. A variable that some rows lack is dropped."""
+        start, count = self.counts[chain], len(next(iter(values.values()), ()))
+        # A part with no rows may not know its shapes, or its names.
+        if not any(self.counts) and (count or not self._arrays):
+            self._arrays = {
+                name: np.empty((len(self.counts), 0, *array.shape[1:]), array.dtype)
+                for name, array in values.items()
+            }
+        if not count:
+            return
+        for name in self._arrays.keys() - values.keys():
+            del self._arrays[name]
+        for name in self._arrays:
+            self._make_room(name, start + count, values[name].dtype)
+            self._arrays[name][chain, start : start + count] = values[name]
+        self.counts[chain] += count
+
+    def _make_room(self, name: str, rows: int, kind: np.dtype[Any]) -> None:
+        held = self._arrays[name]
+        kind, capacity = np.result_type(held.dtype, kind), held.shape[1]
+        if rows <= capacity and kind == held.dtype:
+            return
+        capacity = capacity if rows <= capacity else max(rows, int(_GROWTH * capacity))
+        grown = np.empty((len(held), capacity, *held.shape[2:]), kind)
+        for chain, count in enumerate(self.counts):
+            grown[chain, :count] = held[chain, :count]
+        self._arrays[name] = grown
+
+    def of_chain(self, chain: int) -> Arrays:
+        """Give read-only views of one chain's rows."""
+        count = self.counts[chain]
+        return _read_only((name, array[chain, :count]) for name, array in self._arrays.items())
+
+    def common(self, start: int, stop: int) -> Arrays:
+        """Give read-only views of some rows that every chain has."""
+        return _read_only((name, array[:, start:stop]) for name, array in self._arrays.items())
+
+
+def _read_only(views: Iterable[tuple[str, Any]]) -> Arrays:
+    named = dict(views)
+    for view in named.values():
+        view.flags.writeable = False
+    return named
