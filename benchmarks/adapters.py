@@ -140,7 +140,7 @@ def time_pymc(seed):
         f"4 x {report.draws} draws: {ours:.1f} s against {theirs:.1f} s, {ours / theirs:.2f} times"
     )
 
-    looks = [(ChainRun, "draws"), (NutpieSampler, "_look")]
+    looks = [(ChainRun, "draws"), (NutpieSampler, "_snapshot")]
     with share_of_time("sample_pymc with nutpie", *judging, *looks):
         mt.sample_pymc(rule, nuts_sampler="nutpie", progressbar=False, **shared)
     with share_of_time("sample_pymc with nutpie, horseshoe", *judging, *looks):

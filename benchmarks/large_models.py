@@ -94,21 +94,20 @@ def timing(*methods):
 
 
 def shares(seeds):
-    """Checking is all the judging, with the fetching of draws. Sampling includes tuning."""
+    """Sampling includes tuning, and storing the draws."""
     import mcmc_tailse as mt
     from adapters import regression_model
     from mcmc_tailse._adapters.chain_run import ChainRun
-    from mcmc_tailse._adapters.pymc.nutpie import NutpieSampler
     from mcmc_tailse._stopping.run.checker import Checker
 
-    allowing = mt.FixedWidth.publication(refuse_divergent=False)
+    allowing = mt.FixedWidth(rel_half_width=0.1, refuse_divergent=False)
     cases = {
         "3,000 groups": (build(varying_intercepts, 3000), None, {}),
-        "3,000 groups, centred": (build(varying_intercepts, 3000, True), None, {}),
-        "1,000 binomial groups": (build(many_groups), None, {"nuts_sampler": "pymc"}),
+        "9,000 groups": (build(varying_intercepts, 9000), None, {}),
+        "1,000 binomial groups, PyMC's NUTS": (build(many_groups), None, {"nuts_sampler": "pymc"}),
         "Horseshoe": (build(horseshoe), None, {}),
         "Horseshoe, divergences allowed": (build(horseshoe), allowing, {}),
-        "Radon, tight": (build(radon), mt.FixedWidth(rel_half_width=0.008), {}),
+        "Radon, tight": (build(radon), mt.FixedWidth(rel_half_width=0.004), {}),
         "Logistic, tight": (regression_model(), mt.FixedWidth(rel_half_width=0.008), {}),
     }
     rows = []
@@ -117,11 +116,10 @@ def shares(seeds):
         for seed in seeds:
             with (
                 timing((Checker, "check"), (Checker, "report"), (ChainRun, "draws")) as judging,
-                timing((NutpieSampler, "_snapshot")) as fetching,
                 timing((ChainRun, "advance")) as advancing,
             ):
                 _, report = mt.sample(rule, model=model, random_seed=seed, quiet=True, **options)
-            checking, sampling = judging[0] + fetching[0], advancing[0] - fetching[0]
+            checking, sampling = judging[0], advancing[0]
             row = {"model": name, "seed": seed, "met": report.met, "draws": report.draws}
             rows.append(row | {"sampling": sampling, "percent": 100 * checking / sampling})
     runs = pd.DataFrame(rows).round(1)

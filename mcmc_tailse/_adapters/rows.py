@@ -1,14 +1,16 @@
 """The recorded values of all chains, held once and in the layout that a check reads."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from mcmc_tailse._checkpoint.chunks import Arrays
+from mcmc_tailse._memory import draws_that_fit
 
 # Room that is not yet written to takes no memory, but does count against a limit on addresses.
-_GROWTH = 1.5
+_FIRST_ROWS, _GROWTH, _LEAST_GROWTH = 2000, 2, 1.25
 
 
 class Rows:
@@ -17,6 +19,7 @@ class Rows:
     def __init__(self, chains: int) -> None:
         self.counts = [0] * chains
         self._arrays: Arrays = {}
+        self._capacity = 0
 
     def append(self, chain: int, values: Arrays) -> None:
         """Add (draw, ...) arrays to a chain. A variable that some rows lack is dropped."""
@@ -31,18 +34,24 @@ class Rows:
             return
         for name in self._arrays.keys() - values.keys():
             del self._arrays[name]
+        if start + count > self._capacity:
+            self._capacity = self._next_capacity(start + count)
         for name in self._arrays:
-            self._make_room(name, start + count, values[name].dtype)
+            self._make_room(name, values[name].dtype)
             self._arrays[name][chain, start : start + count] = values[name]
         self.counts[chain] += count
 
-    def _make_room(self, name: str, rows: int, kind: np.dtype[Any]) -> None:
+    def _next_capacity(self, rows: int) -> int:
+        row_bytes = sum(len(a) * math.prod(a.shape[2:]) * a.itemsize for a in self._arrays.values())
+        wanted = max(_GROWTH * rows, _FIRST_ROWS)
+        return max(draws_that_fit(wanted, row_bytes, 0), int(_LEAST_GROWTH * rows))
+
+    def _make_room(self, name: str, kind: np.dtype[Any]) -> None:
         held = self._arrays[name]
-        kind, capacity = np.result_type(held.dtype, kind), held.shape[1]
-        if rows <= capacity and kind == held.dtype:
+        kind = np.result_type(held.dtype, kind)
+        if (held.shape[1], held.dtype) == (self._capacity, kind):
             return
-        capacity = capacity if rows <= capacity else max(rows, int(_GROWTH * capacity))
-        grown = np.empty((len(held), capacity, *held.shape[2:]), kind)
+        grown = np.empty((len(held), self._capacity, *held.shape[2:]), kind)
         for chain, count in enumerate(self.counts):
             grown[chain, :count] = held[chain, :count]
         self._arrays[name] = grown

@@ -137,9 +137,9 @@ def table(options: Options) -> int:
     if form == "latex":
         print(results.to_latex(**caption), end="")
     elif form == "markdown":
-        output.print_markup(results.to_markdown())
+        output.print_markdown(results.to_markdown())
     elif form == "html":
-        output.print_markup(results.to_html())
+        print(results.to_html(), end="")
     elif form == "table":
         print(as_text(results, screen_width(sys.stdout)))
     else:

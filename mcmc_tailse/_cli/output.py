@@ -127,8 +127,8 @@ def _as_csv_text(text: str) -> str:
     return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
 
 
-def print_markup(text: str) -> None:
-    """Print Markdown or HTML so that it reads the same, whatever the stream's encoding lacks."""
+def print_markdown(text: str) -> None:
+    """Print Markdown so that it reads the same, whatever the stream's encoding lacks."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     if not _MINUS.encode(encoding, "ignore"):
         text = text.replace(_MINUS, "-")

@@ -272,15 +272,19 @@ class Draws:
         return picked[np.isfinite(picked).all(axis=(1, 2))]
 
     def only(self, chosen: Flags) -> "Draws":
-        """Keep the flagged parameters, in order. A variable that is cut loses its labels."""
+        """Keep the flagged parameters, in order. A cut variable becomes unlabelled views."""
         variables = []
         for variable, span in self.spans():
             if chosen[span].all():
                 variables.append(variable)
             elif chosen[span].any():
                 flat = variable.values.reshape(self.chains, self.length, -1)
-                part = unlabelled(variable.name, flat[..., np.flatnonzero(chosen[span])])
-                variables.append(replace(part, circular=variable.circular))
+                edges = np.flatnonzero(np.diff(chosen[span], prepend=False, append=False))
+                stretches = [slice(*ends) for ends in edges.reshape(-1, 2)]
+                # Dask would read a chunk again for each stretch.
+                for places in [np.flatnonzero(chosen[span])] if variable.lazy else stretches:
+                    part = unlabelled(variable.name, flat[..., places])
+                    variables.append(replace(part, circular=variable.circular))
         return Draws(tuple(variables), ensemble=self.ensemble)
 
     def stacked(self) -> Floats:

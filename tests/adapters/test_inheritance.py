@@ -49,7 +49,8 @@ def test_idata_kwargs_and_every_goal_are_inherited(model, stored_as, tmp_path):
 def test_what_was_added_later_is_extended_or_kept_or_named(model, first):
     old = first.copy()
     pm.compute_log_likelihood(old, model=model, progressbar=False)
-    pm.sample_posterior_predictive(old, model, extend_inferencedata=True, progressbar=False)
+    # PyMC 5.28 leaves this model unfit to sample after a prediction, even by pm.sample.
+    pm.sample_posterior_predictive(old, model.copy(), extend_inferencedata=True, progressbar=False)
     old["prior"] = xr.Dataset({"rate": (("chain", "draw"), np.ones((1, 5)))})
     old.posterior["by_hand"] = 2 * old.posterior["total"]
     old.attrs["study"] = old.posterior.attrs["note"] = old.posterior["rate"].attrs["units"] = (

@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 from mcmc_tailse._adapters.rows import Rows
 
 
-@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 40), st.booleans()), max_size=12))
+@given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 1500), st.booleans()), max_size=12))
 def test_each_chain_has_its_blocks_end_to_end_and_earlier_views_stay_true(turns):
     rows, rng = Rows(3), np.random.default_rng(0)
     rows.append(0, {"x": np.zeros((0, 2), int)})

@@ -1,5 +1,4 @@
 import csv
-import html
 import io
 import json
 import subprocess
@@ -141,16 +140,15 @@ def test_a_narrow_terminal_splits_no_number(tmp_path, capsys, monkeypatch, comma
     assert set(narrow.split()) == set(whole.split())
 
 
-@pytest.mark.parametrize("form", ["markdown", "html"])
-def test_markup_reads_the_same_in_a_stream_that_lacks_its_characters(form, monkeypatch):
-    label = "a \N{MINUS SIGN} \N{GREEK SMALL LETTER BETA}"
+def test_markdown_reads_the_same_in_a_stream_that_lacks_its_characters(monkeypatch):
+    minus, label = "\N{MINUS SIGN}", "\N{GREEK SMALL LETTER BETA}"
     stream = io.TextIOWrapper(io.BytesIO(), "cp1252")
     monkeypatch.setattr("sys.stdout", stream)
-    assert main(["table", "c*.csv", "--labels", f"a={label}", "--format", form]) == 0
+    assert main(["table", "c*.csv", "--labels", f"a={label}", "--format", "markdown"]) == 0
+    expected = mt.results_table(DRAWS, labels={"a": label}).to_markdown()
+    assert minus in expected
     printed = stream.buffer.getvalue().decode("cp1252")
-    expected = getattr(mt.results_table(DRAWS, labels={"a": label}), f"to_{form}")()
-    assert "a - &#946;" in printed
-    assert html.unescape(printed) == html.unescape(expected).replace("\N{MINUS SIGN}", "-")
+    assert printed == expected.replace(minus, "-").replace(label, "&#946;")
 
 
 @pytest.mark.parametrize("form", ["table", "latex", "markdown", "html"])

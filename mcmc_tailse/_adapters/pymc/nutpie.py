@@ -195,9 +195,10 @@ class NutpieSampler:
 
     def _snapshot(self, store: ChainStore) -> None:
         before = time.monotonic()
-        for stretch in self._running:
-            stretch.sampler.pause()  # Draws would pile up during a slow snapshot or check.
-        self._paused = True
+        # Draws would pile up during a slow snapshot or check, unless a relay holds them back.
+        self._paused = not self._relayed
+        for stretch in self._running if self._paused else ():
+            stretch.sampler.pause()
         for stretch in self._running:
             self._store_new_rows(store, stretch, stretch.sampler.inspect())
         cost = time.monotonic() - before
@@ -221,7 +222,7 @@ class NutpieSampler:
                 values = stretch.relay.redeem(_column(table, TICKET, first))
             else:
                 values = {name: _column(table, name, first) for name in names}
-            recorded = {name: _column(records, name, first) for name in _scalars(records)}
+            recorded = {name: _column(records, name, first).copy() for name in _scalars(records)}
             if self._lacks_messages:
                 recorded[NOT_FINITE] = recorded["diverging"] & _is_null(records, _END, first)
             steps, tunings = table.num_rows, self._later_tunings
@@ -277,7 +278,7 @@ def _options(plan: Plan) -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 def _column(table: Any, name: str, first: int) -> Any:
-    """Copy one variable's rows from ``first`` on, as (draw, ...)."""
+    """Give one variable's rows from ``first`` on, as (draw, ...). It may be a view."""
     column = table.column(name)
     shape = [int(size) for size in column.field.metadata.get(b"shape", b"").split(b",") if size]
     values = pyarrow.array(column).slice(first)
@@ -286,7 +287,7 @@ def _column(table: Any, name: str, first: int) -> Any:
     if not pyarrow.types.is_floating(values.type):  # Or a gap would turn integers into floats.
         filler = "" if "string" in str(values.type) else pyarrow.scalar(0).cast(values.type)
         values = values.fill_null(filler)
-    return np.array(values.to_numpy(zero_copy_only=False)).reshape(table.num_rows - first, *shape)
+    return values.to_numpy(zero_copy_only=False).reshape(table.num_rows - first, *shape)
 
 
 def _is_null(table: Any, name: str, first: int) -> Any:

@@ -78,21 +78,22 @@ class Measuring:
     def __init__(self, request: Request, draws: Draws, recorded: Draws) -> None:
         self.request, self.draws, self.recorded = request, draws, recorded
         covariates = slow_parts.recorded_variables(recorded)
-        beside = covariates if request.use_all_variables else None
-        if request.survey and request.survey.fits(draws, beside):
-            self.survey = request.survey
+        if request.surveyed is not None and request.surveyed.size == draws.size:
+            pilot, covariate_taus = request.surveyed, np.zeros(0)
         else:
-            self.survey = survey(draws, beside, request.estimator)
-        pilot = self.survey.targets
+            beside = covariates if request.use_all_variables else None
+            pilot, covariate_taus = survey(draws, beside, request.estimator)
+        self.surveyed = pilot
         self.kept = request.wanted & ~_constants_to_leave_out(request, pilot)
 
         # Rough autocorrelation times pick the slow variables that may widen an interval.
         least_tau = pilot["slowness"][self.kept & (pilot["slowness"] > 0)].min(initial=np.inf)
         slowest = slow_parts.slowest_variables(
-            covariates, self.survey.recorded_times, least_tau, request.estimator
+            covariates, covariate_taus, least_tau, request.estimator
         )
         confidence = _confidence_of_each(request, self.target_count)
         self.settings = IntervalSettings(confidence, request.student, slowest)
+        self.names = draws.labels()
         self._job = _job(request, self.settings, draws.size)
         self._records = np.zeros(draws.size, self._job.dtype)
         self._done = np.zeros(draws.size, bool)
@@ -106,7 +107,7 @@ class Measuring:
         """Measure all parameters, or ``only`` some. The ``heavy`` are known to have no mean."""
         needed = np.ones_like(self.kept)
         if only is not None:
-            needed = self.kept & (only | (self.survey.targets["problem"] != Problem.NONE))
+            needed = self.kept & (only | (self.surveyed["problem"] != Problem.NONE))
         if (new := needed & ~self._done).any():
             self._records[new] = records(self._job, self.draws.only(new))
             self._done |= new
@@ -118,11 +119,11 @@ class Measuring:
 
 def _assemble(work: Measuring, results: np.ndarray, choice: _Choice, is_part: bool) -> Measures:
     request, draws, settings, slowest = work.request, work.draws, work.settings, work.settings.slow
-    left_out, blank = request.wanted & ~work.kept, work.survey.targets["blank"] > 0
+    left_out, blank = request.wanted & ~work.kept, work.surveyed["blank"] > 0
     if choice.replaced.any() and 0.5 not in request.estimands:
         _put_medians(results, choice.replaced, draws, request, settings)
 
-    names = draws.labels()
+    names = work.names
     targets = _list_targets(choice, results, names)
     intervals, slow = _with_slow_parts(
         {name: results[name][choice.chosen] for name in PER_TARGET},

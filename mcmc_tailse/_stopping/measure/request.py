@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from mcmc_tailse._diagnostics.screened import ScreenedDraws
 from mcmc_tailse._stopping.measure.intervals import Estimand
-from mcmc_tailse._stopping.measure.slowness import Survey
 from mcmc_tailse._types import Flags, Floats
 from mcmc_tailse._variance.estimate import Estimator
 
@@ -33,4 +34,5 @@ class Request:
     wanted: Flags | bool = True
     named: Flags | bool = False  # by the user, so that it is never left out or replaced
     widths: Floats | None = None  # (absolute or relative, parameter); infinite where none is set
-    survey: Survey | None = None  # an earlier one, which will do to show that the rule is not met
+    # An earlier survey's records, which will do to show that the rule is not met.
+    surveyed: np.ndarray | None = None

@@ -1,7 +1,7 @@
 """A quick look at every parameter: whether it is constant, and roughly how slow it is."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,30 +18,18 @@ _SURVEYED_CHAINS, _SURVEYED_DRAWS = 4, 2**15
 _PILOT_DRAWS = 128
 
 
-class Survey(NamedTuple):
-    """What the look has shown."""
-
-    targets: np.ndarray  # a record for each parameter that is judged
-    recorded_times: Floats  # the slowness of each one that is recorded
-
-    def fits(self, draws: Draws, recorded: Draws | None) -> bool:
-        """Whether it has these parameters. A run can lose a statistic as it grows."""
-        sizes = draws.size, recorded.size if recorded else 0
-        return sizes == (self.targets.size, self.recorded_times.size)
-
-
-def survey(draws: Draws, recorded: Draws | None, estimator: Estimator) -> Survey:
-    """Look at the parameters of ``draws``, and at any that were ``recorded`` beside them."""
+def survey(draws: Draws, recorded: Draws | None, estimator: Estimator) -> tuple[np.ndarray, Floats]:
+    """Give a record for each parameter of ``draws``, and the slowness of each one ``recorded``."""
     job = Job(_survey_block, ["constant", "blank", "slowness"], estimator)
     if recorded is None:
-        return Survey(_of_enough_chains(job, draws), np.zeros(0))
+        return _of_enough_chains(job, draws), np.zeros(0)
     everything = _of_enough_chains(job, recorded)
     times = np.where(everything["constant"] == 0, everything["slowness"], 0)
     spans = {_identity(variable): span for variable, span in recorded.spans()}
     keys = list(map(_identity, draws.variables))
     if all(key in spans for key in keys):  # The targets have been surveyed already.
-        return Survey(np.concatenate([everything[spans[key]] for key in keys]), times)
-    return Survey(_of_enough_chains(job, draws), times)
+        return np.concatenate([everything[spans[key]] for key in keys]), times
+    return _of_enough_chains(job, draws), times
 
 
 def _identity(variable: Variable) -> Any:

@@ -4,6 +4,7 @@ import bisect
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from mcmc_tailse._diagnostics.problems import MIN_DRAWS
 from mcmc_tailse._input import stats
@@ -107,7 +108,8 @@ class Checker:
             self._focus = Focus(self.rule, self._burn_in)
 
     def _assess(self, draws: Draws) -> Assessment:
-        return assess(self.rule, draws.after(self._forced_burn_in), self._burn_in)
+        check = partial(assess, self.rule, draws.after(self._forced_burn_in), self._burn_in)
+        return self.pace.timed(check, draws.length)
 
     def burn_in_of(self, draws: Draws) -> int:
         """Give the burn-in that a report on these draws would have."""
@@ -158,7 +160,8 @@ class Checker:
 
     def check(self, draws: Draws, whole: bool = False) -> bool:
         """Assess the run so far, record the check, and say whether the run should end."""
-        latest = self._focus.assess(draws.after(self._forced_burn_in), whole)
+        check = partial(self._focus.assess, draws.after(self._forced_burn_in), whole)
+        latest = self.pace.timed(check, draws.length)
         self._waited_for = _length_set_by(self._latest) if latest.met else ""
         self._latest = latest
         self.checks.append(as_check(latest))

@@ -6,6 +6,7 @@ only need more draws. A check that finds none such has measured them all, and is
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from mcmc_tailse._stopping.assessment import Assessment
 from mcmc_tailse._stopping.guards import EVIDENCE
 from mcmc_tailse._stopping.guards.guard import Rank
 from mcmc_tailse._stopping.measure.measuring import Measuring
-from mcmc_tailse._stopping.measure.slowness import Survey
 from mcmc_tailse._stopping.rule import Rule, begin_check, judge
 from mcmc_tailse._stopping.width import FixedWidth
 from mcmc_tailse._types import Flags, Floats, Ints
@@ -25,10 +25,18 @@ from mcmc_tailse._types import Flags, Floats, Ints
 _FEWEST_VALUES = 2**19
 # The likeliest are 16 parameters, but between these shares of them all.
 _FEW, _LEAST_SHARE, _MOST_SHARE = 16, 0.02, 0.25
-_BATCHES = 8
-# All targets are measured whenever the run has grown fourfold, lest trouble go unseen. Growth is
-# counted from 1,000 draws at least, so that a run of the usual length needs one whole check only.
-_GROWTH, _USUAL_LENGTH = 4, 1000
+# A parameter may block a check if it last seemed to need this share of the draws that there are.
+_NEAR = 0.75
+# Every parameter gets a fresh look whenever the run has grown this much, lest trouble go unseen.
+_GROWTH = 4
+
+
+class _Look(NamedTuple):
+    """A survey of every parameter of a wide run."""
+
+    records: np.ndarray
+    length: int  # of the chains then
+    burn_in: int  # as it was then
 
 
 class Focus:
@@ -36,41 +44,46 @@ class Focus:
 
     def __init__(self, rule: Rule, burn_in: BurnIn) -> None:
         self._rule, self._burn_in = rule, burn_in
-        # The chain length that each seemed to need when it was last measured; NaN if it never was.
+        # The chain length that each seemed to need when it was last measured; 0 if it never was.
         self._needs: Floats = np.zeros(0)
         self._heavy: Flags = np.zeros(0, bool)  # A variable's other elements help to decide it.
-        # The latest look at every parameter, with the burn-in then, if the run is wide.
-        self._looked: tuple[Survey, int] | None = None
-        self._length = self._whole_length = 0  # at the latest check, and at the latest whole one
+        self._look: _Look | None = None
+        self._next_place = 0  # at which the batches begin
+        self._length = 0  # at the latest check
 
     def quickest_length(self, length: int) -> int:
         """Round a wide run's next length up to an even one, whose halves need no second sort."""
-        return length + length % 2 if self._looked and not self._rule.check_every else length
+        return length + length % 2 if self._look and not self._rule.check_every else length
 
     def assess(self, draws: Draws, whole: bool = False) -> Assessment:
         """Check the run. Only a part's verdict that it must go on can stand for the whole's."""
-        whole = whole or draws.length >= _GROWTH * max(self._whole_length, _USUAL_LENGTH)
-        earlier_length, self._length = self._length, draws.length
+        glance = None if whole else self._glance(draws)
+        self._length = draws.length
+        if glance and _only_needs_draws(glance):
+            return glance
         evidence = EVIDENCE
-        if self._looked and not whole and _is_finite(draws.after(earlier_length)):
-            survey, cut = self._looked
-            work = begin_check(self._rule, draws, cut, survey=survey, seeks_drift=False)
-            if _only_needs_draws(part := self._judge(work, next(self._batches(work)))):
-                return part
-            if part.met and getattr(self._rule, "min_arviz_ess", None):
-                evidence += (least_arviz_ess,)  # It will be asked for, and can share each sort.
-
+        if glance and glance.met and getattr(self._rule, "min_arviz_ess", None):
+            evidence += (least_arviz_ess,)  # It will be asked for, and can share each sort.
         work = begin_check(self._rule, draws, self._burn_in, evidence=evidence)
-        self._looked = None
-        if self._is_wide(work):
-            self._looked = work.survey, work.draws.burn_in - draws.burn_in
-            for batch in () if whole else self._batches(work):
-                if _only_needs_draws(part := self._judge(work, batch)):
-                    return part
-                if not part.met:  # Something else is wrong, of which only the whole can speak.
-                    break
-        self._whole_length = draws.length
+        cut = work.draws.burn_in - draws.burn_in
+        self._look = _Look(work.surveyed, draws.length, cut) if self._is_wide(work) else None
+        for batch in self._batches(work) if self._look and not whole else ():
+            if _only_needs_draws(part := self._judge(work, batch)):
+                return part
+            if not part.met:  # Something else is wrong, of which only the whole can speak.
+                break
         return self._judge(work, None)
+
+    def _glance(self, draws: Draws) -> Assessment | None:
+        """Assess the neediest alone, without the tests that read the other parameters."""
+        look = self._look
+        if look is None or draws.length >= _GROWTH * look.length:
+            return None
+        if not _is_finite(draws.after(self._length)):
+            return None
+        alone = {"surveyed": look.records, "seeks_drift": False, "use_all_variables": False}
+        work = begin_check(self._rule, draws, look.burn_in, **alone)
+        return self._judge(work, self._neediest(work))
 
     def _is_wide(self, work: Measuring) -> bool:
         count = int(work.kept.sum())
@@ -78,21 +91,30 @@ class Focus:
         # No few parameters can stand for a joint region.
         return large and _few(count) > 0 and isinstance(self._rule, FixedWidth)
 
-    def _batches(self, work: Measuring) -> Iterator[Ints]:
-        """Give the neediest few, then those never measured (slowest first), then the rest."""
+    def _neediest(self, work: Measuring) -> Ints:
         self._fit_to(work)
-        slowest_first = np.argsort(-work.survey.targets["slowness"], kind="stable")
-        places = slowest_first[work.kept[slowest_first]]
-        places = places[np.argsort(-self._needs[places], kind="stable")]  # NaN comes last.
-        few = _few(places.size)
-        rest = places[few:][np.argsort(~np.isnan(self._needs[places[few:]]), kind="stable")]
-        yield places[:few]
-        yield from np.array_split(rest, min(_BATCHES, rest.size // few))
+        places = np.flatnonzero(work.kept)
+        near = np.count_nonzero(self._needs[places] > _NEAR * work.draws.length)
+        return _highest(places, self._needs, max(min(near, _few(places.size)), 1))
+
+    def _batches(self, work: Measuring) -> Iterator[Ints]:
+        """Give the neediest and the slowest few. Then give all, in batches that grow.
+
+        Neighbours are the quickest to read. They go round, so that each is soon measured.
+        """
+        places = np.flatnonzero(work.kept)
+        size = _few(places.size)
+        yield np.union1d(self._neediest(work), _highest(places, work.surveyed["slowness"], size))
+        left = np.roll(places, -np.searchsorted(places, self._next_place))
+        while left.size:
+            size = min(2 * size, math.ceil(_MOST_SHARE * places.size))
+            batch, left = left[:size], left[size:]
+            self._next_place = batch[-1] + 1
+            yield batch
 
     def _fit_to(self, work: Measuring) -> None:
         if self._needs.size != work.draws.size:
-            self._needs = np.full(work.draws.size, np.nan)
-            self._heavy = np.zeros(work.draws.size, bool)
+            self._needs, self._heavy = np.zeros(work.draws.size), np.zeros(work.draws.size, bool)
 
     def _judge(self, work: Measuring, batch: Ints | None) -> Assessment:
         """Assess some parameters, or all, and remember what they need."""
@@ -106,6 +128,10 @@ class Focus:
             self._needs[parameter] = 0
             np.fmax.at(self._needs, parameter, measures.draws.length * _growth(assessment))
         return assessment
+
+
+def _highest(places: Ints, scores: Floats, count: int) -> Ints:
+    return places[np.argsort(-scores[places], kind="stable")[:count]]
 
 
 def _few(count: int) -> int:

@@ -1,14 +1,19 @@
 """How fast a run makes its draws."""
 
 import time
+from collections.abc import Callable
+
+from mcmc_tailse._stopping.assessment import Assessment
 
 # The first draws come in uneven lots, so the pace is believed once they have been doubled, or
 # after this long.
 _ENOUGH_SECONDS = 1.0
+# All the checks of a run take about this many times as long as a whole one at its end.
+_CHECKS = 2
 
 
 class Pace:
-    """The time that a sampler has taken, without the time spent on checking it."""
+    """The time that a sampler has taken, and apart from that, the time that checking it takes."""
 
     def __init__(self, tune: int = 0) -> None:
         self._tune = tune
@@ -17,6 +22,8 @@ class Pace:
         self._start: int | None = None  # the draws that were there already
         self._first: tuple[float, int] | None = None  # when new ones were first seen, and how many
         self._latest = (0.0, 0)
+        self._checking: list[float] = []  # the seconds for each draw, at each whole check
+        self._has_checked = False
 
     def pause(self, draws: int) -> None:
         """Stop the clock, with this many draws made in each chain."""
@@ -32,8 +39,23 @@ class Pace:
         """Start the clock again."""
         self._since = time.monotonic()
 
+    def timed(self, check: Callable[[], Assessment], draws: int) -> Assessment:
+        """Make a check, and learn its cost. A quick sampler takes no longer than its checks do."""
+        began, assessment = time.monotonic(), check()
+        if self._has_checked and not assessment.measures.partial:
+            self._checking.append((time.monotonic() - began) / draws)
+        self._has_checked = True  # The first may also have loaded the compiled code.
+        return assessment
+
     @property
     def seconds_per_draw(self) -> float | None:
+        """The pace of the rest of the run, with its checks."""
+        if (sampling := self._sampling) is None:
+            return None
+        return sampling + _CHECKS * min(self._checking, default=0)
+
+    @property
+    def _sampling(self) -> float | None:
         """The pace after tuning, if that can be told yet; or else the pace with tuning."""
         if self._first is None or self._start is None:
             return None

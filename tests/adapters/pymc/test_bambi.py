@@ -7,6 +7,7 @@ import pandas as pd
 import pymc as pm
 import pytest
 import xarray as xr
+from pymc.step_methods.hmc.quadpotential import QuadPotentialDiagAdapt
 
 import mcmc_tailse as mt
 from tests.adapters.helpers import NEVER, assert_describes
@@ -98,9 +99,7 @@ def test_a_failed_start_is_tried_again_without_jitter_whatever_pymc_calls_it(cor
         raise ValueError("In other words.")
 
     monkeypatch.setattr(pm, "init_nuts", spoiling)
-    monkeypatch.setattr(
-        pm.step_methods.hmc.quadpotential.QuadPotentialDiagAdapt, "raise_ok", raise_ok
-    )
+    monkeypatch.setattr(QuadPotentialDiagAdapt, "raise_ok", raise_ok)
     options = QUIET | {"tune": 10, "max_draws": 5, "cores": cores, "mp_ctx": "fork"}
     with warnings.catch_warnings(action="ignore"):
         _, report = mt.sample_bambi(bambi.Model("y ~ x", DATA), NEVER, **options)

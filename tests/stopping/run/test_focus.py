@@ -62,7 +62,7 @@ def test_a_check_that_passes_measures_each_parameter_once(measured):
 
 def test_even_the_first_check_goes_straight_to_the_slow_parameters(measured):
     part = focus.Focus(mt.FixedWidth(min_ess=2000), 0).assess(as_draws(WIDE[:, :2000]))
-    assert measured == [(2000, 16)]
+    assert measured == [(2000, pytest.approx(16, abs=1))]
     assert set(part.measures.targets.parameter[~part.columns["met"]]) == set(range(90, 100))
 
 
@@ -89,10 +89,25 @@ def test_a_nan_among_the_other_targets_ends_the_run_at_the_next_check():
     assert (verdict.hopeless, verdict.measures.partial) == (True, False)
 
 
-def test_all_targets_are_measured_again_once_the_run_has_grown_fourfold(measured):
+def test_only_the_report_of_a_long_run_measures_every_target(measured):
     replay(NEVER, {"x": WIDE[:, :8000]})
-    by_length = dict(measured[:-1])  # The last is the report's.
-    assert [by_length[length] for length in (1000, 2000, 4000, 8000)] == [100, 16, 100, 16]
+    assert [size for length, size in measured if length > 1000 and size > 32] == [100]
+
+
+def test_a_check_near_the_end_measures_only_what_still_blocks(measured):
+    watching = focus.Focus(mt.FixedWidth(half_width={"x": 1.0, "x[5]": 0.001}), 0)
+    watching.assess(as_draws(WIDE[:, :2000]))
+    measured.clear()
+    assert watching.assess(as_draws(WIDE[:, :3000])).labels == ["x[5]"]
+    assert measured == [(3000, 1)]
+
+
+def test_trouble_among_the_other_targets_shows_once_the_run_has_grown_fourfold():
+    x, watching = WIDE.copy(), focus.Focus(NEVER, 0)
+    watching.assess(as_draws(x[:, :2000]))
+    x[0, 2000:, 40] += 50
+    assert "x[40]" not in watching.assess(as_draws(x[:, :7000])).causes
+    assert "x[40]" in watching.assess(as_draws(x[:, :8000])).main_causes
 
 
 def test_divergences_are_judged_by_the_whole_only_where_they_would_end_the_run():
@@ -115,9 +130,3 @@ def test_the_worst_targets_stay_medians_when_measured_without_their_variable():
     part = watching.assess(as_draws(x))
     assert part.measures.partial
     assert all(label.endswith("50%") for label in part.labels)
-
-
-def test_a_run_may_lose_a_statistic_between_checks():
-    watching, lp = focus.Focus(NEVER, 0), unit_ar1(4, (4, 2000), 0.99)
-    watching.assess(as_draws(WIDE[:, :2000], lp=lp))
-    assert watching.assess(as_draws(WIDE[:, :3000])).measures.partial

@@ -1,5 +1,6 @@
 """Forecasts, under a clock that only the test moves."""
 
+import functools
 import types
 
 import numpy as np
@@ -36,7 +37,28 @@ def test_a_monitor_forecasts_from_the_time_between_blocks(clock):
     assert "The rest should take about 1 hour, and wide needs the most." in str(report)
 
 
-def test_neither_tuning_nor_checking_nor_stored_draws_count(clock):
+def test_the_checks_to_come_are_forecast_from_whole_ones_but_the_first(clock):
+    timer = pace.Pace()
+
+    def check(seconds, partial):
+        clock.now += seconds
+        return types.SimpleNamespace(measures=types.SimpleNamespace(partial=partial))
+
+    for draws, seconds, partial in (
+        (0, 0, None),
+        (100, 50, False),
+        (200, 0.1, True),
+        (400, 8, False),
+    ):
+        clock.now += draws and 10
+        timer.pause(draws)
+        if draws:
+            timer.timed(functools.partial(check, seconds, partial), draws)
+        timer.go()
+    assert timer.seconds_per_draw == pytest.approx(20 / 300 + 2 * 8 / 400)
+
+
+def test_neither_tuning_nor_pauses_nor_stored_draws_count(clock):
     timer = pace.Pace(tune=1000)
     for seconds, draws in ((0, 5000), (30, 5000), (31, 5010), (2, 5030), (3, 5060)):
         clock.now += seconds
