@@ -83,7 +83,7 @@ class Focus:
             return None
         alone = {"surveyed": look.records, "seeks_drift": False, "use_all_variables": False}
         work = begin_check(self._rule, draws, look.burn_in, **alone)
-        return self._judge(work, self._neediest(work))
+        return self._judge(work, self._neediest(work), self._heavy)
 
     def _is_wide(self, work: Measuring) -> bool:
         count = int(work.kept.sum())
@@ -116,11 +116,13 @@ class Focus:
         if self._needs.size != work.draws.size:
             self._needs, self._heavy = np.zeros(work.draws.size), np.zeros(work.draws.size, bool)
 
-    def _judge(self, work: Measuring, batch: Ints | None) -> Assessment:
+    def _judge(
+        self, work: Measuring, batch: Ints | None, heavy: Flags | bool = False
+    ) -> Assessment:
         """Assess some parameters, or all, and remember what they need."""
         self._fit_to(work)
         only = None if batch is None else np.isin(np.arange(work.draws.size), batch)
-        assessment = judge(self._rule, work.of() if only is None else work.of(only, self._heavy))
+        assessment = judge(self._rule, work.of(only, heavy))
         measures = assessment.measures
         parameter = measures.targets.parameter
         self._heavy[parameter] = measures.allowances.replaced[parameter]
