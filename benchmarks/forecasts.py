@@ -15,6 +15,8 @@ from common import RESULTS, machine, markdown
 from posteriors import build, radon
 
 SEEDS, PILOT = range(1, 7), 1000
+# As pm.sample has it. Rescaled, the radon model would leave only a second or two to forecast.
+AS_WRITTEN = {"rescale": False}
 
 
 def timed(work, *arguments, **options):
@@ -30,6 +32,7 @@ def by_pymc(model, width, sampler):
 
     def run(seed):
         options = {"model": model, "nuts_sampler": sampler, "random_seed": seed, "quiet": True}
+        options |= AS_WRITTEN
         pilot, report = mt.sample(rule, max_draws=PILOT, **options)
         return report.projected_seconds, timed(mt.sample, rule, resume=pilot, **options)
 
@@ -42,6 +45,7 @@ def after_pm_sample(model, width):
     def run(seed):
         options = {"model": model, "nuts_sampler": "pymc", "random_seed": seed, "quiet": True}
         forecast = rule.check(pm.sample(PILOT, chains=4, **options)).projected_seconds
+        options |= AS_WRITTEN
         pilot, _ = mt.sample(rule, max_draws=PILOT, **options)  # the same draws, with their state
         return forecast, timed(mt.sample, rule, resume=pilot, **options)
 

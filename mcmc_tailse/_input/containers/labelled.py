@@ -69,7 +69,8 @@ def from_groups(data: Any, layout: Layout) -> Draws:
         recorded = None
         with contextlib.suppress(ValueError):
             recorded = from_dataset(records, layout)
-        return sample_stats.attach(draws, recorded, records)
+        draws = sample_stats.attach(draws, recorded, records)
+        return draws if PACE_ATTR in dataset.attrs else sample_stats.with_own_pace(draws)
     marks = [f"group:{name}" for name in groups]
     if sample_stats.NOT_SAMPLED in draws.notes and group == "posterior":
         draws, marks = sample_stats.without_guesses(draws), [*marks, NOT_FROM_PM_SAMPLE]

@@ -76,6 +76,20 @@ def attach(draws: Draws, recorded: Draws | None, dataset: Any) -> Draws:
     return draws
 
 
+def with_own_pace(draws: Draws) -> Draws:
+    """Time the draws by PyMC's record of when each began. Its total includes the slower tuning."""
+    began = next((v.values for v in draws.stats if v.name == "perf_counter_start"), None)
+    if began is None or draws.seconds_per_draw is None or began.shape[1] < 2:
+        return draws
+    spans = np.asarray(began[:, [0, -1]], float).reshape(len(began), 2, -1)[..., 0]
+    starts, ends = spans[np.argsort(spans[:, 0])].T
+    # Chains may run side by side or in turn, so count the time in which any was drawing.
+    covered = np.maximum.accumulate(ends)
+    seconds = (covered - np.maximum(starts, np.r_[-np.inf, covered[:-1]])).sum()
+    pace = float(seconds) / (began.shape[1] - 1)
+    return replace(draws, seconds_per_draw=pace) if 0 < pace < np.inf else draws
+
+
 def _matched(recorded: Draws, draws: Draws) -> tuple[Variable, ...]:
     """Follow by their labels any chains or draws that were selected from the one group alone."""
     if not recorded.variables or (recorded.chains, recorded.length) == (draws.chains, draws.length):

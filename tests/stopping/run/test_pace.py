@@ -95,6 +95,19 @@ def test_a_finished_run_is_forecast_only_if_it_says_how_long_it_took():
 
 
 @pytest.mark.parametrize(
+    ("starts", "turns"), [((50, 50, 50, 50), 1), ((90, 50, 50, 90), 2), ((50, 55, 90, 130), 3.5)]
+)
+def test_pymcs_own_times_leave_out_the_tuning_of_chains_that_took_turns(starts, turns):
+    dims, attrs = ("chain", "draw"), {"sampling_time": 300.0, "tuning_steps": 500}
+    posterior = xr.Dataset({k: (dims, x) for k, x in DRAWS.items()}, {"draw": range(1000)}, attrs)
+    times = {"perf_counter_start": (dims, np.add.outer(starts, np.linspace(0, 10, 1000)))}
+    tree = xr.DataTree.from_dict({"posterior": posterior, "sample_stats": xr.Dataset(times)})
+    report = RULE.check(tree)
+    left = report.projected_draws - report.draws
+    assert report.projected_seconds == pytest.approx(turns * 10 / 999 * left)
+
+
+@pytest.mark.parametrize(
     ("seconds", "text"),
     [
         (0.3, "under a second"),
