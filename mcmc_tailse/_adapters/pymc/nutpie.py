@@ -38,7 +38,7 @@ _VALUES_IN_STRETCH, _DRAWS_IN_STRETCH = 2**25, 1000
 _FEWEST_DRAWS = 50
 # A relay adds about 60 microseconds to a draw, which only a model with this many numbers repays.
 _NARROWEST_RELAYED = 500
-_NO_WAIT = 1e-6  # seconds
+_NO_WAIT = 1e-3  # seconds, enough for nutpie to tell of a failure
 _OWN_COPIES = 3  # of each draw: nutpie's, a snapshot's and the store's
 # The private field of a compiled model that makes a chain's start, under Numba and under JAX.
 _START_FIELDS = ("initial_point_func", "_make_initial_points")

@@ -94,7 +94,7 @@ class Focus:
     def _neediest(self, work: Measuring) -> Ints:
         self._fit_to(work)
         places = np.flatnonzero(work.kept)
-        near = np.count_nonzero(self._needs[places] > _NEAR * work.draws.length)
+        near = int(np.count_nonzero(self._needs[places] > _NEAR * work.draws.length))
         return _highest(places, self._needs, max(min(near, _few(places.size)), 1))
 
     def _batches(self, work: Measuring) -> Iterator[Ints]:

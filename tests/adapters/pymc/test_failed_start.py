@@ -17,6 +17,11 @@ def nan_in_a_predictor():
     pm.Normal("y", pm.Normal("b") * np.where(X == 3, np.nan, X), observed=X)
 
 
+def wide_with_a_nan():
+    nan_in_a_predictor()
+    pm.Normal("many", shape=600)
+
+
 def unused():
     pm.Normal("y", pm.Normal("b"), observed=X)
     pm.Flat("forgotten")
@@ -27,6 +32,8 @@ def unused():
     [
         (nan_in_a_predictor, "nutpie", "cannot start, since the log density of y is NaN"),
         (nan_in_a_predictor, "pymc", "cannot start, since the log density of y is NaN"),
+        (nan_in_a_predictor, None, "cannot start, since the log density of y is NaN"),
+        (wide_with_a_nan, "nutpie", "cannot start, since the log density of y is NaN"),
         (root_of_zero, "nutpie", "cannot start, since the gradient in b is not finite"),
         (unused, "nutpie", "may be improper in forgotten"),
     ],
