@@ -20,10 +20,13 @@ QUIET = {"random_seed": 1, "cores": 1, "quiet": True}
 
 
 def steep_wall():
-    """A normal law with a soft wall at zero, which long steps cannot climb."""
+    """A normal law with a soft wall at zero, which long steps cannot climb.
+
+    As a Potential it could be a funnel's neck, and chance would decide whether it is taken for one.
+    """
     with pm.Model() as model:
         x = pm.Normal("x", initval=1)
-        pm.Potential("wall", -pm.math.exp(-25 * x))
+        pm.Poisson("wall", pm.math.exp(-25 * x), observed=0)
     return model
 
 
