@@ -6,19 +6,17 @@ import time
 import warnings
 from contextlib import contextmanager
 from functools import partial
-from unittest.mock import patch
 
 import emcee
 import numpy as np
 import pymc as pm
 
 import mcmc_tailse as mt
-from common import coverage, in_parallel, machine
+from common import coverage, in_parallel, machine, timing
 from mcmc_tailse._adapters.chain_run import ChainRun
 from mcmc_tailse._adapters.emcee.run import EmceeRun
 from mcmc_tailse._adapters.pymc.nutpie import NutpieSampler
 from mcmc_tailse._stopping.run.checker import Checker
-from posteriors import build, horseshoe
 
 RULE = mt.FixedWidth(rel_half_width=0.1)
 COUNTS = np.array([0, 1, 2, 3, 5, 8, 13, 21])
@@ -98,28 +96,11 @@ def coverages(seed, workers):
 @contextmanager
 def share_of_time(name, *methods):
     """Print the share of the enclosed wall time that the given (class, method) pairs took."""
-    spent = 0.0
-
-    def timed(function):
-        def wrapper(*args, **kwargs):
-            nonlocal spent
-            began = time.perf_counter()
-            try:
-                return function(*args, **kwargs)
-            finally:
-                spent += time.perf_counter() - began
-
-        return wrapper
-
-    patches = [patch.object(owner, what, timed(getattr(owner, what))) for owner, what in methods]
-    for each in patches:
-        each.start()
     began = time.perf_counter()
-    yield
+    with timing(*methods) as spent:
+        yield
     whole = time.perf_counter() - began
-    for each in patches:
-        each.stop()
-    print(f"{name}: {spent / whole:.1%} of {whole:.1f} s")
+    print(f"{name}: {spent[0] / whole:.1%} of {whole:.1f} s")
 
 
 def time_pymc(seed):
@@ -143,11 +124,6 @@ def time_pymc(seed):
     looks = [(ChainRun, "draws"), (NutpieSampler, "_snapshot")]
     with share_of_time("sample_pymc with nutpie", *judging, *looks):
         mt.sample_pymc(rule, nuts_sampler="nutpie", progressbar=False, **shared)
-    with share_of_time("sample_pymc with nutpie, horseshoe", *judging, *looks):
-        for each in range(seed, seed + 3):
-            options = {"nuts_sampler": "nutpie", "random_seed": each, "progressbar": False}
-            allowing = mt.FixedWidth(rel_half_width=0.1, refuse_divergent=False)
-            mt.sample_pymc(allowing, model=build(horseshoe), **options)
     for cores in (4, 1):
         with share_of_time(f"PyMCCallback, cores={cores}", (mt.PyMCCallback, "__call__")):
             callback = mt.PyMCCallback(mt.FixedWidth(rel_half_width=0.02))

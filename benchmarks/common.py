@@ -2,10 +2,13 @@
 
 import os
 import platform
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from rich.progress import track
@@ -32,6 +35,27 @@ def in_parallel(function, tasks, workers, description):
     # Workers whose BLAS threads compete for the cores are ten times slower on matrices.
     with ProcessPoolExecutor(workers, initializer=threadpool_limits, initargs=(1,)) as pool:
         return list(track(pool.map(function, tasks), description, total=len(tasks)))
+
+
+@contextmanager
+def timing(*methods):
+    """Add up the seconds that some (class, method) pairs take, in a list of one number."""
+    spent = [0.0]
+
+    def timed(function):
+        def wrapper(*args, **kwargs):
+            began = time.perf_counter()
+            try:
+                return function(*args, **kwargs)
+            finally:
+                spent[0] += time.perf_counter() - began
+
+        return wrapper
+
+    with ExitStack() as patches:
+        for owner, name in methods:
+            patches.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
+        yield spent
 
 
 def machine(*packages):

@@ -8,7 +8,6 @@ import subprocess
 import sys
 import time
 import warnings
-from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 import numpy as np
@@ -16,7 +15,8 @@ import pandas as pd
 import pymc as pm
 from scipy import stats
 
-from common import RESULTS, coverage, machine, markdown
+import mcmc_tailse as mt
+from common import RESULTS, coverage, machine, markdown, timing
 from posteriors import build, horseshoe, many_groups, radon
 
 QUIET = {"chains": 4, "progressbar": False}
@@ -37,13 +37,11 @@ def varying_intercepts(pm, groups, centred=False):
 
 
 def one_call(groups, centred, seed, draws):
-    """Make our call, or PyMC's if ``draws`` is given. Our import counts towards our time."""
+    """Make our call, or PyMC's if ``draws`` is given."""
     model, began = build(varying_intercepts, groups, centred), time.perf_counter()
     if draws:
         pm.sample(draws, model=model, random_seed=seed, nuts_sampler="nutpie", **QUIET)
     else:
-        import mcmc_tailse as mt
-
         _, report = mt.sample(model=model, random_seed=seed, **QUIET)
         assert report.met, report.reason
         draws = report.draws
@@ -72,30 +70,8 @@ def side_by_side(seeds):
     print(markdown(runs.drop(columns="seed").groupby(["centred", "groups"]).median()))
 
 
-@contextmanager
-def timing(*methods):
-    """Add up the seconds that some (class, method) pairs take, in a list of one number."""
-    spent = [0.0]
-
-    def timed(function):
-        def wrapper(*args, **kwargs):
-            began = time.perf_counter()
-            try:
-                return function(*args, **kwargs)
-            finally:
-                spent[0] += time.perf_counter() - began
-
-        return wrapper
-
-    with ExitStack() as patches:
-        for owner, name in methods:
-            patches.enter_context(patch.object(owner, name, timed(getattr(owner, name))))
-        yield spent
-
-
 def shares(seeds):
     """Sampling includes tuning, and storing the draws."""
-    import mcmc_tailse as mt
     from adapters import regression_model
     from mcmc_tailse._adapters.chain_run import ChainRun
     from mcmc_tailse._stopping.run.checker import Checker
@@ -132,7 +108,6 @@ def shares(seeds):
 
 def stops(runs):
     """Stop the same draws with and without the checks in parts. The posterior is exact."""
-    import mcmc_tailse as mt
     from mcmc_tailse._stopping.run import focus
 
     counts = np.random.default_rng(1).poisson(8, 1000)

@@ -35,11 +35,15 @@ def test_code_runs_and_prints_what_the_page_shows(page, capsys, tmp_path, monkey
         printed = capsys.readouterr().out
         if shown and SAMPLES_PYMC.search(page.read_text()) and re.search(r"\d\.\d", shown):
             # NUTS draws differently on another processor or PyMC, so only the form can be compared.
-            assert printed.split()[:2] == shown.split()[:2]
+            assert first_words(printed) == first_words(shown)
         elif shown:
             assert printed.split() == shown.split()
     if page.name == "paper.md":
         assert_the_paper_holds(SimpleNamespace(**namespace))
+
+
+def first_words(text):
+    return re.sub(r"\d+\.\d+", "0.0", text).split()[:2]
 
 
 def assert_the_paper_holds(page):

@@ -47,7 +47,7 @@ class _Events(CentredSeries):
         products = np.zeros((self.parameters, min(_COUNTED_LAGS, self.draws)))
         scratch = np.zeros(self.draws + _COUNTED_LAGS, np.uint8), np.empty(_COUNTED_LAGS, np.int32)
         _sum_centred_products(events.view(np.uint8), *scratch, self.shares, products)
-        self.constant = ~((self.shares > 0) & (self.shares < 1)).any(axis=1)
+        self.constant = np.asarray(~((self.shares > 0) & (self.shares < 1)).any(axis=1))
         self._spread = np.where(self.constant, 1, products[:, 0]) / self.total
         self.variance = np.where(self.constant, np.nan, self._spread)
         self._rho = products / (self._spread * self.total)[:, None]

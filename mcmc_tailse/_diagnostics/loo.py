@@ -207,7 +207,7 @@ def _smoothed(log_likelihood: Floats, efficiency: float) -> _Block:
     """Its axes are (observation, draw)."""
     from scipy.special import logsumexp
 
-    finite = np.isfinite(log_likelihood).all(axis=1)
+    finite = np.asarray(np.isfinite(log_likelihood).all(axis=1))
     log_likelihood = np.where(finite[:, None], log_likelihood, 0.0)
     log_weights, shapes = np.empty_like(log_likelihood), np.empty(len(log_likelihood))
     with warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
