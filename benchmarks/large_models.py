@@ -57,14 +57,14 @@ def in_fresh_process(*arguments):
 def side_by_side(seeds):
     rows = []
     for case in SIDE_BY_SIDE:
-        for seed in [0, *seeds]:  # The first round fills the compilers' caches.
+        for seed in seeds:  # The median discounts a first round that fills the compilers' caches.
             ours = in_fresh_process(*case, seed, None)
-            theirs = in_fresh_process(*case, seed, ours["draws"] if seed else 10)
+            theirs = in_fresh_process(*case, seed, ours["draws"])
             row = {"groups": case[0], "centred": case[1], "seed": seed, "draws": ours["draws"]}
             for name in ("seconds", "GB"):
                 row |= {name: ours[name], f"{name}, PyMC": theirs[name]}
                 row[f"{name}, ratio"] = ours[name] / theirs[name]
-            rows += [row] if seed else []
+            rows.append(row)
     runs = pd.DataFrame(rows).round(2)
     runs.to_csv(RESULTS / "large_side_by_side.csv", index=False)
     print(markdown(runs.drop(columns="seed").groupby(["centred", "groups"]).median()))

@@ -98,7 +98,7 @@ def test_blocks_give_the_same_in_less_memory(monkeypatch):
 
 
 def test_it_is_found_in_a_file_and_among_stans_variables(tmp_path):
-    FIT.to_netcdf(tmp_path / "fit.nc")
+    FIT.to_netcdf(tmp_path / "fit.nc", engine="h5netcdf")
     stan = {"mu": FIT["posterior"]["mu"].values, "log_lik": TERMS}
     assert mt.mcse_loo(tmp_path / "fit.nc") == mt.mcse_loo(stan) == mt.mcse_loo(TERMS)
 

@@ -25,9 +25,9 @@ def test_summary_stacks_each_fits_own():
 
 
 def test_a_dict_may_hold_paths(tmp_path):
-    SMALL.to_netcdf(tmp_path / "small.nc")
+    SMALL.to_netcdf(tmp_path / "small.nc", engine="h5netcdf")
     table = mt.summary({(100, 1): tmp_path / "small.nc", (100, 2): LARGE})
-    assert table.loc[((100, 1), "mu"), "mean"] == pytest.approx(X[..., 0].mean())
+    assert table["mean"].to_dict()[(100, 1), "mu"] == pytest.approx(X[..., 0].mean())
 
 
 @pytest.mark.parametrize(
