@@ -20,25 +20,22 @@ from common import RESULTS, coverage, machine, markdown, timing
 from posteriors import build, horseshoe, many_groups, radon
 
 QUIET = {"chains": 4, "progressbar": False}
-SIDE_BY_SIDE = [(3000, False), (9000, False), (3000, True)]  # groups, and whether centred
+SIDE_BY_SIDE = (3000, 9000)  # groups
 
 
-def varying_intercepts(pm, groups, centred=False):
-    """Five observations in each group. The non-centred form records two numbers for each."""
+def varying_intercepts(pm, groups):
+    """Five observations in each group, and two recorded numbers."""
     rng, group = np.random.default_rng(1), np.repeat(np.arange(groups), 5)
     x = rng.normal(size=group.size)
     y = 1 + 0.7 * rng.normal(size=groups)[group] + 0.5 * x + rng.normal(size=group.size)
     mu, tau = pm.Normal("mu", 0, 5), pm.HalfNormal("tau", 1)
-    if centred:
-        a = pm.Normal("a", mu, tau, shape=groups)
-    else:
-        a = pm.Deterministic("a", mu + tau * pm.Normal("z", shape=groups))
+    a = pm.Deterministic("a", mu + tau * pm.Normal("z", shape=groups))
     pm.Normal("y", a[group] + pm.Normal("b", 0, 5) * x, pm.HalfNormal("sigma", 2), observed=y)
 
 
-def one_call(groups, centred, seed, draws):
+def one_call(groups, seed, draws):
     """Make our call, or PyMC's if ``draws`` is given."""
-    model, began = build(varying_intercepts, groups, centred), time.perf_counter()
+    model, began = build(varying_intercepts, groups), time.perf_counter()
     if draws:
         pm.sample(draws, model=model, random_seed=seed, nuts_sampler="nutpie", **QUIET)
     else:
@@ -55,19 +52,20 @@ def in_fresh_process(*arguments):
 
 
 def side_by_side(seeds):
+    """Run it twice on a new machine, since the first round also fills the compilers' caches."""
     rows = []
-    for case in SIDE_BY_SIDE:
-        for seed in seeds:  # The median discounts a first round that fills the compilers' caches.
-            ours = in_fresh_process(*case, seed, None)
-            theirs = in_fresh_process(*case, seed, ours["draws"])
-            row = {"groups": case[0], "centred": case[1], "seed": seed, "draws": ours["draws"]}
+    for groups in SIDE_BY_SIDE:
+        for seed in seeds:
+            ours = in_fresh_process(groups, seed, None)
+            theirs = in_fresh_process(groups, seed, ours["draws"])
+            row = {"groups": groups, "seed": seed, "draws": ours["draws"]}
             for name in ("seconds", "GB"):
                 row |= {name: ours[name], f"{name}, PyMC": theirs[name]}
                 row[f"{name}, ratio"] = ours[name] / theirs[name]
             rows.append(row)
     runs = pd.DataFrame(rows).round(2)
     runs.to_csv(RESULTS / "large_side_by_side.csv", index=False)
-    print(markdown(runs.drop(columns="seed").groupby(["centred", "groups"]).median()))
+    print(markdown(runs.drop(columns="seed").groupby("groups").median().round(2)))
 
 
 def shares(seeds):
@@ -139,7 +137,7 @@ def main():
         return
     print(machine("pymc", "nutpie"))
     if arguments.only in (None, "side-by-side"):
-        side_by_side(seeds=(1, 2, 3))
+        side_by_side(seeds=(1, 2))
     if arguments.only in (None, "shares"):
         shares(seeds=(1, 2, 3))
     if arguments.only in (None, "stops"):
