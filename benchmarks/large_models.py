@@ -77,7 +77,6 @@ def shares(seeds):
     allowing = mt.FixedWidth(rel_half_width=0.1, refuse_divergent=False)
     cases = {
         "3,000 groups": (build(varying_intercepts, 3000), None, {}),
-        "9,000 groups": (build(varying_intercepts, 9000), None, {}),
         "1,000 binomial groups, PyMC's NUTS": (build(many_groups), None, {"nuts_sampler": "pymc"}),
         "Horseshoe": (build(horseshoe), None, {}),
         "Horseshoe, divergences allowed": (build(horseshoe), allowing, {}),
@@ -139,7 +138,7 @@ def main():
     if arguments.only in (None, "side-by-side"):
         side_by_side(seeds=(1, 2))
     if arguments.only in (None, "shares"):
-        shares(seeds=(1, 2, 3))
+        shares(seeds=(1,))
     if arguments.only in (None, "stops"):
         stops(runs=30)
 
