@@ -17,6 +17,7 @@ from scipy import stats
 
 import mcmc_tailse as mt
 from common import RESULTS, machine, markdown
+from mcmc_tailse._adapters.arviz_data import to_groups
 from varied_models import MODELS
 
 MAX_DRAWS = 20_000
@@ -37,10 +38,8 @@ def both_results(define):
 
 
 def groups_of(idata):
-    if hasattr(idata, "children"):
-        # pm.sample leaves empty groups under nutpie, and under no other sampler.
-        return {name: node.to_dataset() for name, node in idata.children.items() if node.data_vars}
-    return {name: group for name, group in idata.items() if group.data_vars}
+    # pm.sample leaves empty groups under nutpie, and under no other sampler.
+    return {name: group for name, group in to_groups(idata).items() if group.data_vars}
 
 
 def differences_of_form(ours, theirs):

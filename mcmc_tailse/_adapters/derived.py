@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from mcmc_tailse._adapters.rows import read_only
 from mcmc_tailse._input.draws import Draws, Variable, spaced, unlabelled
 from mcmc_tailse._input.values import numeric
 from mcmc_tailse._messages import list_names, warn
@@ -209,7 +210,7 @@ def _values(quantity: Draws) -> Any:
 
 def _call(name: str, function: Callable[[Any], Any], draws: Draws, takes_labels: bool) -> Draws:
     """Give the quantity as the one variable of some draws."""
-    draws = draws.changed(_read_only)
+    draws = draws.changed(read_only)
     arrays = {variable.name: variable.values for variable in draws.variables}
     if takes_labels:
         # By default xarray would pair x[..., 1:] with x[..., :-1] by label, and find no difference.
@@ -228,13 +229,6 @@ def _call(name: str, function: Callable[[Any], Any], draws: Draws, takes_labels:
         )
     variable = unlabelled(name, values)
     return _with_labels(variable, value, draws) if is_labelled else Draws((variable,))
-
-
-def _read_only(values: Any) -> Any:
-    """They may be a view of the sampler's own store."""
-    view = values.view()
-    view.flags.writeable = False
-    return view
 
 
 def _with_labels(variable: Variable, value: xr.DataArray, draws: Draws) -> Draws:

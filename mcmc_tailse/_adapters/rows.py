@@ -1,12 +1,11 @@
 """The recorded values of all chains, held once and in the layout that a check reads."""
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from mcmc_tailse._checkpoint.chunks import Arrays
+from mcmc_tailse._checkpoint.chunks import Arrays, count_rows
 from mcmc_tailse._memory import draws_that_fit
 
 # Room that is not yet written to takes no memory, but does count against a limit on addresses.
@@ -23,7 +22,7 @@ class Rows:
 
     def append(self, chain: int, values: Arrays) -> None:
         """Add (draw, ...) arrays to a chain. A variable that some rows lack is dropped."""
-        start, count = self.counts[chain], len(next(iter(values.values()), ()))
+        start, count = self.counts[chain], count_rows(values)
         # A part with no rows may not know its shapes, or its names.
         if not any(self.counts) and (count or not self._arrays):
             self._arrays = {
@@ -59,15 +58,15 @@ class Rows:
     def of_chain(self, chain: int) -> Arrays:
         """Give read-only views of one chain's rows."""
         count = self.counts[chain]
-        return _read_only((name, array[chain, :count]) for name, array in self._arrays.items())
+        return {name: read_only(array[chain, :count]) for name, array in self._arrays.items()}
 
     def common(self, start: int, stop: int) -> Arrays:
         """Give read-only views of some rows that every chain has."""
-        return _read_only((name, array[:, start:stop]) for name, array in self._arrays.items())
+        return {name: read_only(array[:, start:stop]) for name, array in self._arrays.items()}
 
 
-def _read_only(views: Iterable[tuple[str, Any]]) -> Arrays:
-    named = dict(views)
-    for view in named.values():
-        view.flags.writeable = False
-    return named
+def read_only(values: Any) -> Any:
+    """Give a view through which a sampler's own store cannot be changed."""
+    view = values.view()
+    view.flags.writeable = False
+    return view

@@ -43,7 +43,7 @@ class Chunk(NamedTuple):
     @property
     def rows(self) -> int:
         """The number of draws."""
-        return _count_rows(self.values)
+        return count_rows(self.values)
 
     def between(self, after: int, until: int) -> "Chunk":
         """Keep what was made after one step number, and up to another."""
@@ -60,7 +60,8 @@ class Chunk(NamedTuple):
         return Chunk(self.chain, until, cut(self.values), cut(self.stats), cut(self.history), state)
 
 
-def _count_rows(arrays: Arrays) -> int:
+def count_rows(arrays: Arrays) -> int:
+    """Count the draws of (draw, ...) arrays, of which there may be none."""
     return len(next(iter(arrays.values()), ()))
 
 
@@ -89,12 +90,12 @@ def is_text(array: NDArray[Any]) -> bool:
 def _shared(parts: Sequence[Arrays]) -> Sequence[Arrays]:
     """Give the parts that have rows, with the names that all of them have."""
     # A part with no rows may not know its shapes, or its names.
-    filled = [part for part in parts if _count_rows(part)] or parts[:1]
+    filled = [part for part in parts if count_rows(part)] or parts[:1]
     if all(part.keys() == filled[0].keys() for part in filled):
         return filled
     # Earlier releases stored no text, and an empty message stands for a missing one.
     texts = {name for part in filled for name, array in part.items() if is_text(array)}
-    filled = [dict.fromkeys(texts, np.full(_count_rows(part), "")) | part for part in filled]
+    filled = [dict.fromkeys(texts, np.full(count_rows(part), "")) | part for part in filled]
     names = [name for name in filled[0] if all(name in part for part in filled)]
     return [{name: part[name] for name in names} for part in filled]
 

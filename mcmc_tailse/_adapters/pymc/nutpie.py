@@ -3,7 +3,6 @@
 import contextlib
 import math
 import re
-import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -196,9 +195,10 @@ class NutpieSampler:
     def _snapshot(self, store: ChainStore) -> None:
         before = time.monotonic()
         # Draws would pile up during a slow snapshot or check, unless a relay holds them back.
-        self._paused = not self._relayed
-        for stretch in self._running if self._paused else ():
-            stretch.sampler.pause()
+        if not self._relayed:
+            for stretch in self._running:
+                stretch.sampler.pause()
+            self._paused = True
         for stretch in self._running:
             self._store_new_rows(store, stretch, stretch.sampler.inspect())
         cost = time.monotonic() - before
@@ -229,7 +229,8 @@ class NutpieSampler:
             store.add(restart.as_chunk(self.plan, chain, steps, values, recorded, tunings))
 
     def stop(self, store: ChainStore) -> None:
-        self._head_for(sys.maxsize, 0)
+        for relay in (each.relay for each in self._running if each.relay):
+            relay.allow(math.inf)  # nutpie would wait for any chain that is held.
         while self._running:
             # After a failure nutpie may have no trace to give; the last snapshot then stands.
             with contextlib.suppress(RuntimeError, ValueError):
