@@ -21,6 +21,7 @@ SLOW_FILES = (
     "test_bambi.py",
     "test_jax.py",
     "test_nutpie.py",
+    "test_relay.py",
     "test_compiled.py",
     "test_choice.py",
     "test_attempts.py",

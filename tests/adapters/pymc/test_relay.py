@@ -1,3 +1,5 @@
+import os
+import signal
 import time
 
 import numpy as np
@@ -9,9 +11,8 @@ from numpy.testing import assert_array_equal
 import mcmc_tailse as mt
 from mcmc_tailse._adapters.pymc import nutpie as adapter
 from mcmc_tailse._adapters.pymc.relay import TICKET, Relay, can_relay
-from tests.adapters.helpers import NEVER, assert_same_draws
+from tests.adapters.helpers import NEVER, SIGNALLING_RULE, assert_same_draws, start_script
 
-pytestmark = pytest.mark.slow
 OPTIONS = {"nuts_sampler": "nutpie", "tune": 60, "chains": 3, "random_seed": 1, "quiet": True}
 
 
@@ -70,3 +71,37 @@ def test_chains_wait_at_the_step_that_is_allowed(wide):
     values = relay.redeem(tables[0].column(TICKET).to_numpy())
     assert np.allclose(values["grid"][..., 0], values["x"] * values["scale"][:, None, None])
     sampler.cancel()  # It must return, although the chains are held.
+
+
+SCRIPT = """
+import numpy as np, pymc as pm
+with pm.Model():
+    x = pm.Normal("x", pm.Data("centre", 1.0), 1, shape=(2, 3)) * pm.Gamma("scale", 9, 9)
+    pm.Deterministic("grid", x[..., None] + np.arange(100))
+    idata, report = mt.sample_pymc(rule, checkpoint="run", checkpoint_seconds=0.1, **{options})
+np.save("grid.npy", idata.posterior["grid"])
+print(report.reason)
+"""
+
+
+@pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill"])
+def test_a_relayed_run_that_is_cut_short_keeps_its_draws_and_goes_on(wide, sent, relays, tmp_path):
+    process = start_script(tmp_path, SIGNALLING_RULE + SCRIPT.format(options=OPTIONS))
+    folder = tmp_path / "run"
+    while not (folder / "000002.zip").exists():
+        assert process.poll() is None
+        time.sleep(0.02)
+    os.killpg(process.pid, sent)
+    printed, _ = process.communicate(timeout=120)
+    before = mt.read_draws(folder)["grid"].to_numpy()
+    if sent == signal.SIGINT:
+        assert "interrupted" in printed
+        assert_array_equal(np.load(tmp_path / "grid.npy"), before)
+
+    length = before.shape[1]
+    options = OPTIONS | {"model": wide, "checkpoint": folder, "max_draws": length + 200}
+    posterior = mt.sample_pymc(NEVER, **options)[0].posterior
+    assert relays
+    assert posterior.sizes["draw"] == length + 200
+    assert_array_equal(posterior["grid"][:, :length], before)
+    assert np.allclose(posterior["grid"][..., 0], posterior["x"] * posterior["scale"])
