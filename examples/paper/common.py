@@ -100,19 +100,3 @@ def varma(rng, count, n, phi, theta, covariance):
 def variances(x, estimator, **options):
     """Estimate the long-run variance of each row."""
     return mt.long_run_variance(x, estimator, chain_axis=None, draw_axis=1, **options)
-
-
-def lugsail_estimator(x):
-    """The lugsail lag window for (time, component), as wide as the optimal batch size."""
-    size = np.cbrt(np.mean(variances(x.T, "lugsail", details=True).bandwidth ** 3))
-    return mt.TailPostcolored(None, "lugsail", round(size))
-
-
-def lugsail_window(x):
-    """The same for each row of (replication, time)."""
-    sizes, found = variances(x, "lugsail", details=True).bandwidth, np.empty(len(x))
-    for size in np.unique(sizes):
-        found[sizes == size] = variances(
-            x[sizes == size], mt.TailPostcolored(None, "lugsail", size)
-        )
-    return found

@@ -2,26 +2,19 @@
 
 import numpy as np
 
-from common import arma, lugsail_estimator, parse_arguments, print_table, replicate, varma
+from common import arma, parse_arguments, print_table, replicate, varma
 from mcmc_tailse.regression import hac
+from mcmcse import lugsail_estimator
 
 N = 400
 STRENGTHS = [0.2, 0.4, 0.8]
-COLUMNS = [
-    "unadjusted",
-    "prewhitened",
-    "lugsail window",
-    "lugsail batch means",
-    "postcolored",
-    "auto",
-]
+COLUMNS = ["unadjusted", "prewhitened", "lugsail", "postcolored", "auto"]
 
 
 def rejections(covariates, y):
     X = np.column_stack([np.ones(N), covariates])
     scores = X * (y - X @ np.linalg.lstsq(X, y)[0])[:, None]
-    window = lugsail_estimator(scores)
-    estimators = ["unadjusted", "prewhitened", window, "lugsail", "paper", "auto"]
+    estimators = ["unadjusted", "prewhitened", lugsail_estimator(scores), "paper", "auto"]
     return [100.0 * (hac(X, y, estimator=each).wald_test().p_value < 0.05) for each in estimators]
 
 

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import stats
 
 import mcmc_tailse as mt
-from common import lugsail_window, numbers, parse_arguments, print_table, replicate, variances
+from common import numbers, parse_arguments, print_table, replicate, variances
+from mcmcse import lugsail_variances
 
 N = 200
 SLOPES = np.arange(9) / 10
@@ -53,7 +54,7 @@ def estimates(rng, count, slope):
     x = x[200:].T
     # This table gives the unadjusted estimator the nonparametric plug-in too.
     unadjusted = variances(x, mt.TailPostcolored(None))
-    before = [unadjusted, variances(x, "prewhitened"), lugsail_window(x)]
+    before = [unadjusted, variances(x, "prewhitened"), lugsail_variances(x)]
     return [*before, variances(x, "parametric"), variances(x, "paper")]
 
 

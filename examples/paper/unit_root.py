@@ -5,7 +5,8 @@ import argparse
 import numpy as np
 
 import mcmc_tailse as mt
-from common import arma, lugsail_window, numbers, parse_arguments, print_table, replicate, variances
+from common import arma, numbers, parse_arguments, print_table, replicate, variances
+from mcmcse import lugsail_variances
 
 N = 200
 PHIS = [0, 0.7, 0.8, 0.9, 0.95, 0.97, 0.99]
@@ -34,7 +35,7 @@ def statistics(rng, count, phi):
     scales = [
         variances(x, "parametric"),
         variances(x, "unadjusted"),
-        lugsail_window(x),
+        lugsail_variances(x),
         variances(x, "prewhitened"),
         variances(x, mt.TailPostcolored(bandwidth="arma11")),
         variances(x, mt.TailPostcolored(None, bandwidth=N)) / 2,

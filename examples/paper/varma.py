@@ -3,7 +3,8 @@
 import numpy as np
 
 import mcmc_tailse as mt
-from common import lugsail_estimator, numbers, parse_arguments, print_table, replicate, varma
+from common import numbers, parse_arguments, print_table, replicate, varma
+from mcmcse import lugsail_estimator
 
 # Matrices are listed by columns, as in the paper.
 PHIS = [(a, 0, 0, a) for a in (0.7, 0.5, 0.3)] + [(a, 0.3, -0.3, -a) for a in (0.5, 0.7, 0.9)]
