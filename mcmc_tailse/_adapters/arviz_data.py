@@ -18,6 +18,9 @@ from mcmc_tailse._stopping.report.report import Report, stored_fields
 
 Groups = dict[str, xr.Dataset]
 
+UNCALIBRATED = "uncalibrated_posterior"
+_WITH_BURN_IN = ("posterior", "sample_stats", UNCALIBRATED)
+
 
 def from_groups(groups: Mapping[str, Any]) -> Any:
     """Wrap Datasets in an InferenceData (ArviZ 0.x) or a DataTree (ArviZ 1)."""
@@ -45,7 +48,7 @@ def with_warm_up_apart(idata: Any, burn_in: int) -> Any:
 def warm_up_apart(groups: Groups, burn_in: int) -> Groups:
     """The same, for plain Datasets."""
     groups = dict(groups)
-    for name in [name for name in groups if burn_in and name in ("posterior", "sample_stats")]:
+    for name in [name for name in groups if burn_in and name in _WITH_BURN_IN]:
         groups[f"warmup_{name}"] = groups[name].isel(draw=slice(burn_in))
         kept = groups[name].isel(draw=slice(burn_in, None))
         groups[name] = kept.assign_coords(draw=np.arange(kept.sizes["draw"]))

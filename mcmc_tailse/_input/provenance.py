@@ -14,6 +14,7 @@ from mcmc_tailse._checkpoint.stored_run import GOALS_ATTR, Description
 BURN_IN_ATTR = "tailse_burn_in"
 _THINNING_ATTR, _LATER_TUNINGS_ATTR = "tailse_thinning", "tailse_later_tunings"
 _SAMPLER_ATTR, _ACCEPTANCE_ATTR = "tailse_sampler", "tailse_acceptance"
+_CALIBRATION_ATTR, _CAUTIONS_ATTR = "tailse_calibration", "tailse_cautions"
 _LIBRARIES = {"pymc": "PyMC", "numpyro": "NumPyro", "blackjax": "BlackJAX", "stan": "Stan"}
 _LIBRARIES |= {"bambi": "Bambi", "cmdstan": "CmdStan", "cmdstanpy": "CmdStanPy", "pystan": "PyStan"}
 
@@ -41,6 +42,8 @@ class Provenance:
     sampler: str = ""  # with its settings and versions, in words that follow "We sampled with"
     acceptance: float = 0.0  # an ensemble's mean acceptance fraction
     goals: tuple[Goal, ...] = ()  # of each call of a driver that has ended
+    calibration: str = ""  # how the draws were mapped after sampling, in sentences
+    cautions: tuple[str, ...] = ()  # on what the data can answer, however long the run
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[str, Any], draw_numbers: Any = None) -> "Provenance":
@@ -64,6 +67,8 @@ class Provenance:
             if isinstance(share := attrs.get(_ACCEPTANCE_ATTR), Real)
             else 0,
             goals=tuple(Goal(*fields) for fields in json.loads(attrs.get(GOALS_ATTR, "[]"))),
+            calibration=str(attrs.get(_CALIBRATION_ATTR, "")),
+            cautions=tuple(json.loads(attrs.get(_CAUTIONS_ATTR, "[]"))),
         )
 
     @classmethod
@@ -83,6 +88,8 @@ class Provenance:
             _SAMPLER_ATTR: self.sampler,
             _ACCEPTANCE_ATTR: self.acceptance,
             GOALS_ATTR: json.dumps(self.goals) if self.goals else "",
+            _CALIBRATION_ATTR: self.calibration,
+            _CAUTIONS_ATTR: json.dumps(self.cautions) if self.cautions else "",
         }
         return {name: value for name, value in attrs.items() if value}
 

@@ -108,13 +108,14 @@ def _not_finite(assessment: Assessment) -> Flags:
 
 
 def _cautions(assessment: Assessment, others: list[str]) -> list[str]:
-    unmet = assessment.measures.draws.provenance.unmet.removeprefix(NOT_REACHED)
+    provenance = assessment.measures.draws.provenance
+    unmet = provenance.unmet.removeprefix(NOT_REACHED)
     if assessment.met:
         cautions = [f"{CAUTION}The run did not meet its stopping rule: {unmet}."] if unmet else []
     else:
         cautions = [f"{CAUTION}These numbers cannot be trusted: {assessment.main_causes}."]
         cautions += ["The run did not meet its stopping rule."] if unmet else []
-    return cautions + [CAUTION + each for each in others]
+    return cautions + [CAUTION + each for each in (*provenance.cautions, *others)]
 
 
 def _remedies(assessment: Assessment) -> list[str]:

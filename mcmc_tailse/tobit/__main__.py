@@ -13,6 +13,7 @@ def main() -> int:
     parser.add_argument(
         "--rel-half-width", type=float, default=0.02, help="in posterior sds (default: 0.02)"
     )
+    parser.add_argument("--calibrate", action="store_true", help="give confidence intervals")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     try:
@@ -24,9 +25,11 @@ def main() -> int:
     print(f"Hours worked by 753 married women (Mroz 1987), quantile {arguments.quantile:g}")
     goal = f"±{arguments.rel_half_width:g} posterior sds"
     print(f"Goal: every posterior mean to within {goal}, with 95% confidence", flush=True)
-    _, report = gibbs.sample_until(rule)
+    try:
+        _, report = gibbs.sample_until(rule, calibrate=arguments.calibrate)
+    except ValueError as error:
+        parser.error(str(error))
     print(f"\n{report}")
-    print("These intervals rest on a working likelihood, and are likely to be too narrow.")
     return 0 if report.met else 1
 
 

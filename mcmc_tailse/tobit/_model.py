@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 from mcmc_tailse._regression.data import finite_array
 from mcmc_tailse._types import Flags, Floats
+from mcmc_tailse.tobit._censoring import Censoring
 from mcmc_tailse.tobit._sweep import Model
 
 
@@ -36,23 +37,38 @@ def normal_prior(mean: Any, cov: Any, size: int) -> tuple[Floats, Floats]:
     return precision, precision @ np.broadcast_to(centre, size)
 
 
+def for_rows(model: Model, censoring: Censoring, rows: Flags) -> Model:
+    """Give the same model for some of its rows."""
+    return model._replace(
+        columns=np.ascontiguousarray(model.columns[:, rows]),
+        y=model.y[rows],
+        below=np.flatnonzero(censoring.below[rows]),
+        above=np.flatnonzero(censoring.above[rows]),
+    )
+
+
 def column_sizes(model: Model) -> Floats:
     """Return each covariate's largest magnitude, or 1 where it is all zeros."""
     sizes = np.abs(model.columns).max(axis=1)
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def check_proper(model: Model, y: Floats) -> None:
+def check_proper(model: Model) -> None:
     """Raise unless the posterior has finite mass."""
-    cause = _why_improper(model, y)
+    cause = why_improper(model)
     if cause:
         raise ValueError(f"The posterior is improper: {cause}.")
 
 
-def _why_improper(model: Model, y: Floats) -> str | None:
+def why_improper(model: Model) -> str | None:
+    """Give the cause and its remedy, or None if the posterior has finite mass."""
     # Unit columns keep the rank tests free of the covariates' units.
     X = model.columns.T / column_sizes(model)
-    seen = y > model.limit
+    y, seen = model.y.copy(), np.ones(model.y.size, bool)
+    seen[model.below] = seen[model.above] = False
+    # With its sign changed, a row that is censored from above is censored from below.
+    X[model.above] *= -1
+    y[model.above] *= -1
     flat = not model.lasso and not model.precision.any()
     size = X.shape[1]
     remedy = "give prior='normal' with prior_cov and sigma_prior"
@@ -68,7 +84,7 @@ def _why_improper(model: Model, y: Floats) -> str | None:
             "a combination of covariates is non-zero only for censored observations, "
             f"so its coefficient is unbounded; {remedy}"
         )
-    if model.sigma_scale == 0 and _fits_exactly(X, y, seen, model.limit):
+    if model.sigma_scale == 0 and _fits_exactly(X, y, seen):
         # The lasso's hyperprior just tames an exact fit that has no observation to spare.
         spare = seen.sum() > np.linalg.matrix_rank(X[seen]) or not y[seen].any()
         if spare or not model.lasso:
@@ -92,7 +108,7 @@ def _has_free_direction(X: Floats, seen: Flags) -> bool:
     return bool(best.fun < -1e-7)
 
 
-def _fits_exactly(X: Floats, y: Floats, seen: Flags, limit: float) -> bool:
+def _fits_exactly(X: Floats, y: Floats, seen: Flags) -> bool:
     unit = np.abs(y).max() or 1.0
     target = y[seen] / unit
     beta = np.linalg.lstsq(X[seen], target)[0]
@@ -103,7 +119,7 @@ def _fits_exactly(X: Floats, y: Floats, seen: Flags, limit: float) -> bool:
     solution = linprog(
         np.zeros(X.shape[1]),
         A_ub=X[~seen],
-        b_ub=np.full((~seen).sum(), limit / unit),
+        b_ub=y[~seen] / unit,
         A_eq=X[seen],
         b_eq=target,
         bounds=(None, None),

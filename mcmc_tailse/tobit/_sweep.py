@@ -18,14 +18,15 @@ class Model(NamedTuple):
     """Data and prior, fixed over a run."""
 
     columns: Floats  # X transposed, so that sums over observations are contiguous
-    censored_rows: Ints
-    limit: float
+    below: Ints  # the rows that are censored from below
+    y: Floats  # which is the limit, in a censored row
     quantile: float
     lasso: bool
     precision: Floats  # of the normal prior; zero under the lasso
     precision_mean: Floats
     sigma_shape: float
     sigma_scale: float
+    above: Ints = np.empty(0, np.int64)  # Samplers that an earlier release pickled have none.
 
 
 class State(NamedTuple):
@@ -121,10 +122,14 @@ def run_sweeps(rng: Generator, model: Model, state: State, out: Floats) -> None:
 
     for sweep in range(out.shape[0]):
         sigma, penalty = scalars[0], scalars[1]
-        for i in model.censored_rows:
+        for i in model.below:
             sd = math.sqrt(2.0 * sigma * mixing[i])
-            bound = (fitted[i] + skew * mixing[i] - model.limit) / sd
-            latent[i] = model.limit - sd * normal_excess(rng, bound)
+            bound = (fitted[i] + skew * mixing[i] - model.y[i]) / sd
+            latent[i] = model.y[i] - sd * normal_excess(rng, bound)
+        for i in model.above:
+            sd = math.sqrt(2.0 * sigma * mixing[i])
+            bound = (model.y[i] - fitted[i] - skew * mixing[i]) / sd
+            latent[i] = model.y[i] + sd * normal_excess(rng, bound)
         for i in range(rows):
             mixing[i] = reciprocal_inverse_gaussian(rng, abs(latent[i] - fitted[i]), sigma)
 

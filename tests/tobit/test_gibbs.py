@@ -1,11 +1,14 @@
+import pickle
+
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mcmc_tailse as mt
 from mcmc_tailse.tobit import TobitQuantileGibbs, load_mroz
-from tests.helpers import SIGMAS, assert_mean
+from tests.helpers import REFERENCE, SIGMAS, assert_mean
+from tests.tobit.designs import line
 
 # An independent implementation's 2,000,000 sweeps: six coefficients, then sigma.
 MEANS = np.array([1511.9, -941.4, -30.63, -65.03, 89.33, 76.15, 471.23])
@@ -81,6 +84,40 @@ def test_off_centre_quantiles_against_quadrature(p, prior):
     assert_mean(np.hstack([draws, draws**2]).reshape(100, -1, 6).mean(axis=1), truth)
 
 
+@pytest.mark.slow
+def test_limits_on_both_sides_against_pymc():
+    import pymc as pm
+
+    (X, latent), p = line(4, 80), 0.3
+    lows = np.random.default_rng(5).uniform(-1.5, 0, 80)
+    y = np.clip(latent, lows, 1.0)
+    with pm.Model():
+        beta, sigma = pm.Normal("beta", 0, 2, shape=2), pm.InverseGamma("sigma", 3, 2)
+        noisy = pm.AsymmetricLaplace.dist(mu=X @ beta, b=np.sqrt(p * (1 - p)) / sigma, q=p)
+        u = (y - X @ beta) / sigma
+        # PyMC has this law's density, but not its distribution function.
+        cdf = pm.math.where(u < 0, p * pm.math.exp((1 - p) * u), 1 - (1 - p) * pm.math.exp(-p * u))
+        censored = pm.math.log(pm.math.where(y == lows, cdf, 1 - cdf))
+        pm.Potential("y", pm.math.where((y == lows) | (y == 1), censored, pm.logp(noisy, y)))
+        theirs = pm.sample(5000, chains=2, cores=1, random_seed=1, nuts_sampler="pymc")
+    prior = {"prior_cov": 4, "sigma_prior": (3, 2)}
+    gibbs = TobitQuantileGibbs(X, y, p, "normal", 1, censor_at=lows, censor_above=1, **prior)
+    ours, _ = gibbs.sample_until(mt.FixedWidth(rel_half_width=0.02), progressbar=False)
+    a, b = (mt.summary(each, var_names=["beta", "sigma"]) for each in (ours, theirs))
+    for column in ("mean", "sd"):
+        errors = np.hypot(a[f"mcse_{column}"].values, b[f"mcse_{column}"].values)
+        assert np.all(np.abs(a[column].values - b[column].values) < SIGMAS * errors)
+
+
+def test_a_sampler_that_a_release_pickled_goes_on():
+    stored = pickle.loads((REFERENCE / "tobit-release-4.pickle").read_bytes())
+    x = np.arange(12.0)
+    y = np.maximum(x / 2 + np.sin(7 * x), 1.5)
+    fresh = TobitQuantileGibbs(np.c_[np.ones(12), x], y, seed=1, censor_at=1.5)
+    assert_allclose(columns(stored.sample(3)), columns(fresh.sample(3)), rtol=1e-6)
+    assert stored.sample_until(progressbar=False)[1].met
+
+
 def test_it_is_seeded_and_resumable():
     whole, halves, other = (TobitQuantileGibbs(*load_mroz(), seed=seed) for seed in (4, 4, 5))
     expected = columns(whole.sample(1000))
@@ -103,6 +140,7 @@ def test_several_chains_under_a_rule():
     ]
     (idata, report), (again, _) = runs
     assert report.met
+    assert "calibrate=True" in report.notes[-1]
     assert idata.posterior["beta"].shape == (3, report.draws, 6)
     assert_array_equal(idata.posterior["beta"], again.posterior["beta"])
     estimate = idata.posterior["beta"].sel(coefficient="kidsge6").mean()

@@ -135,7 +135,7 @@ def _how_sampled(report: Any) -> list[str]:
             f"The run was continued {times} from its last draws, after as many tuning steps again, "
             "which were discarded."
         )
-    return sentences
+    return [*sentences, provenance.calibration, *provenance.cautions]
 
 
 def _outcome(report: Any) -> str:

@@ -36,6 +36,8 @@ def notes_of(assessment: Assessment) -> list[Note]:
         failing = ~assessment.columns["met"][: len(measures.targets.labels)]
         notes += map(Note, _point_out_bulky_variable(measures, failing))
     notes += mend_notes(measures.recorded)
+    provenance = measures.recorded.provenance
+    notes += map(Note, [*provenance.cautions, provenance.calibration])
     notes += map(Note, about_sampler(assessment))
     if assessment.diagnose and assessment.met:
         notes += map(Note, _excuse_r_hat(measures))
