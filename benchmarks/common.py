@@ -16,8 +16,10 @@ from scipy import signal
 from threadpoolctl import threadpool_limits
 
 import mcmc_tailse as mt
+from benchmarks import ROOT
 
-RESULTS = Path(__file__).parent / "results"
+RESULTS = ROOT / "benchmarks" / "results"
+CACHE = ROOT / "benchmarks" / ".cache"
 # The rule without its guards on tails and on slow variables, as a yardstick for their cost.
 PLAIN = {"max_tail_shape": None, "use_all_variables": False}
 

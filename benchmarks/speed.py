@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import arviz as az
 import emcee
@@ -18,9 +19,12 @@ import psutil
 import xarray as xr
 from scipy import signal
 
+# Run by its path, this file would not find the package that it is in.
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
 import mcmc_tailse as mt
-from common import machine, markdown
-from large_trace import summarise_large_trace
+from benchmarks.common import machine, markdown
+from benchmarks.studies.timing.large_trace import summarise_large_trace
 
 FIRST_SUMMARY = """
 import numpy as np, xarray as xr, {0}

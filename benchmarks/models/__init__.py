@@ -1,0 +1,1 @@
+"""The chains, posteriors and samplers that the studies run on."""

@@ -1,0 +1,1 @@
+"""Studies of the errors and the intervals, against a known truth."""

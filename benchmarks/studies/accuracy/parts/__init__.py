@@ -1,0 +1,1 @@
+"""The measurements that ``calibration`` makes, each on one chain or posterior."""

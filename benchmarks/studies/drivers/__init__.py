@@ -1,0 +1,1 @@
+"""Studies of whole runs of the real samplers."""

@@ -1,0 +1,1 @@
+"""Studies of what a rule refuses, rightly and wrongly."""

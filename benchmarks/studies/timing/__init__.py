@@ -1,0 +1,1 @@
+"""Studies of time and memory. ``benchmarks/speed.py`` times the diagnostics themselves."""
