@@ -1,7 +1,7 @@
 """What the values themselves give away: a misread layout, or draws that are counted twice.
 
 Most tests work on which side of its median a draw lies, so heavy tails do not sway them.
-``benchmarks/doubts.py`` and ``layouts.py`` measure how often they fire, rightly and wrongly.
+The benchmarks ``doubts`` and ``calibration`` measure how often they fire, rightly and wrongly.
 """
 
 from collections.abc import Iterable

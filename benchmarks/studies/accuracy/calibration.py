@@ -1,7 +1,7 @@
-"""Measure the estimators' accuracy and the stopping rule's coverage on chains with a known truth.
+"""The estimators' accuracy and the rule's coverage, on chains with a known truth.
 
 Writes every figure, with its Monte Carlo error, to benchmarks/results/, prints the tables of
-docs/accuracy.md and redraws its figure.
+accuracy.md and guards.md there, and redraws docs/accuracy.png.
 """
 
 import argparse
@@ -36,10 +36,10 @@ STUDIES = {
 NAMES = [chain.name for chain in CHAINS]
 EACH_CHAIN = """# Each synthetic chain
 
-`calibration.py` writes this table, and [Accuracy](../../docs/accuracy.md) explains its measures. A
-dagger marks a confirmation chain. The bias and the coverage are at 4 chains of 1,000 draws. Stopped
-runs end by `rel_half_width=0.1`, or at ArviZ's bulk ESS of 400, and their draws are over the
-oracle's. Monte Carlo errors are about 0.015 for a ratio, 0.8 for a bias and 0.7 for a coverage.
+`python -m benchmarks calibration` writes this table. [Accuracy](accuracy.md) defines its measures.
+A dagger marks a confirmation chain. The bias and the coverage are at 4 chains of 1,000 draws.
+Stopped runs end by `rel_half_width=0.1`, or at ArviZ's bulk ESS of 400, and their draws are over
+the oracle's. Monte Carlo errors are about 0.015 for a ratio, 0.8 for a bias and 0.7 for a coverage.
 """
 
 

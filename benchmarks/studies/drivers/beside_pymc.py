@@ -4,8 +4,8 @@ Give the names of some models to run only those. A mean counts as different if t
 apart than chance allows once in 1,000 models, by ArviZ's errors.
 """
 
+import argparse
 import logging
-import sys
 import warnings
 from functools import partial
 
@@ -93,18 +93,23 @@ def compare(name):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("models", nargs="*", metavar="MODEL", help="default: all")
+    chosen = parser.parse_args().models
+    if unknown := [name for name in chosen if name not in MODELS]:
+        parser.error(f"no model is called {unknown[0]!r}; choose from {', '.join(MODELS)}")
     logging.getLogger("pymc").setLevel(logging.CRITICAL)
     warnings.simplefilter("ignore")
     print(machine("pymc", "nutpie", "bambi"))
     rows = []
-    for name in sys.argv[1:] or MODELS:
+    for name in chosen or MODELS:
         try:
             rows.append(compare(name))
         except Exception as error:
             rows.append({"model": name, "differences": f"{error!r:.200}"})
         print(*rows[-1].values(), sep=" | ", flush=True)
     table = pd.DataFrame(rows).set_index("model")
-    if not sys.argv[1:]:
+    if not chosen:
         table.to_csv(RESULTS / f"beside_pymc_{pm.__version__.partition('.')[0]}.csv")
     print(markdown(table))
 

@@ -1,5 +1,6 @@
 """How near a pilot run's forecast of the time left comes to the time that the rest then takes."""
 
+import argparse
 import logging
 import time
 import warnings
@@ -61,6 +62,7 @@ def by_emcee(seed):
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     logging.getLogger("pymc").setLevel(logging.CRITICAL)
     warnings.simplefilter("ignore")
     print(machine("pymc", "nutpie", "emcee"))

@@ -3,6 +3,7 @@
 Run: python -m benchmarks doubts
 """
 
+import argparse
 import warnings
 
 import emcee
@@ -80,6 +81,7 @@ def one_seed():
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     warnings.simplefilter("ignore")
     reasons = [
         (kind, RULE.check(data).reason) for runs in (healthy(), one_seed()) for kind, data in runs

@@ -1,5 +1,6 @@
 """Time whole calls on everyday hierarchical models: first ones, refits, and a resume."""
 
+import argparse
 import logging
 import time
 import warnings
@@ -94,6 +95,7 @@ def refits(rounds):
 
 
 def main():
+    argparse.ArgumentParser(description=__doc__).parse_args()
     logging.getLogger("pymc").setLevel(logging.CRITICAL)
     warnings.simplefilter("ignore")
     print(machine("pymc", "nutpie"))

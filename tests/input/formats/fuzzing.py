@@ -1,6 +1,6 @@
 """Small valid files of each text format, and random ways to damage them.
 
-``test_fuzzing.py`` tries a few, and ``benchmarks/fuzz.py`` many.
+``test_fuzzing.py`` tries a few, and ``python -m benchmarks fuzz`` many.
 """
 
 import contextlib
