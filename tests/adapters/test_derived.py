@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mcmc_tailse as mt
+from mcmc_tailse._adapters.derived import Derivation
+from mcmc_tailse._input.draws import labelled
 from mcmc_tailse.tobit import TobitQuantileGibbs, load_mroz
 from tests.adapters.helpers import NEVER, assert_describes
 from tests.helpers import SIGMAS
@@ -136,3 +138,11 @@ def test_the_tobit_sampler_takes_them():
     )
     assert report.met
     assert_allclose(idata.posterior["twice"], 2 * idata.posterior["sigma"])
+
+
+def test_other_draws_of_the_same_length_get_their_own_values():
+    # A second attempt may reach the very length at which the first was set aside.
+    derivation = Derivation({"square": lambda p: p["x"] ** 2})
+    for x in np.random.default_rng(1).normal(size=(2, 4, 50)):
+        added = derivation.added_to(labelled({"x": x}, {}, {}))
+        assert_array_equal(added.to_dataset()["square"], x**2)

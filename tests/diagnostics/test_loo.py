@@ -141,3 +141,27 @@ def test_an_array_of_draws_by_observations_is_told_how_to_be_read():
     assert mt.mcse_loo(flat, chain_axis=None, draw_axis=0) == pytest.approx(
         mt.mcse_loo(FIT), rel=0.1
     )
+
+
+def test_where_the_noise_cancels_the_error_is_the_whole_bias():
+    # Each pair has the weights 1 + u and 1 - u. Their means are 1, so the exact elpd is 0.
+    pairs = 400
+    u = np.random.default_rng(1).uniform(-0.5, 0.5, (4, 100, pairs))
+    found = leave_one_out(-np.log1p(np.dstack([u, -u])))
+    assert found.error == pytest.approx(abs(found.elpd), rel=SIGMAS * np.sqrt(2 / pairs))
+
+
+def test_walkers_that_move_together_are_not_taken_for_independent_chains():
+    rng, (walkers, steps), shared, slope = np.random.default_rng(1), (16, 2000), 0.5, 0.2
+    mu = shared**0.5 * rng.normal(size=steps)
+    mu = mu + (1 - shared) ** 0.5 * rng.normal(size=(walkers, steps))
+    groups = {
+        "posterior": xr.Dataset(
+            {"mu": (("chain", "draw"), mu)}, attrs={"inference_library": "emcee"}
+        ),
+        "log_likelihood": xr.Dataset({"y": (("chain", "draw", "unit"), slope * mu[..., None])}),
+    }
+    # The weights are log-normal, which gives their relative variance and covariance.
+    of_step = (np.expm1(slope**2) + (walkers - 1) * np.expm1(shared * slope**2)) / walkers
+    error = mt.mcse_loo(xr.DataTree.from_dict(groups))
+    assert error == pytest.approx(np.sqrt(of_step / steps), rel=0.2)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import mcmc_tailse as mt
-from tests.helpers import SIGMAS, assert_covers, unit_ar1
+from tests.helpers import SIGMAS, assert_covers, assert_mean, unit_ar1
 
 X = unit_ar1(1, (4, 1000), 0.5)
 
@@ -50,3 +50,17 @@ def test_errors_cover_and_bounds_hold():
     failed = (far["p_sign"] > stats.norm.cdf(3))[far["is_bound"]]
     assert failed.mean() < 0.05 + SIGMAS * np.sqrt(0.05 * 0.95 / len(failed))
     assert 1 - far["p_sign"].median() < 5 * stats.norm.sf(3)  # A bound of 0 would always hold.
+
+
+@pytest.mark.filterwarnings("ignore:.*too few draws for the slow movement")
+def test_a_slow_variable_widens_the_error_to_its_true_size():
+    slow = unit_ar1(3, (400, 1000), 0.99).reshape(100, 4, -1)
+    x = 0.98**0.5 * np.random.default_rng(4).normal(size=slow.shape) + 0.02**0.5 * slow
+    # The signs of two normals whose correlation is r have the covariance arcsin(r) / (2 pi).
+    truth = 0.25 + np.arcsin(0.02 * 0.99 ** np.arange(1, 3000)).sum() / np.pi
+    tables = (
+        mt.results_table({"x": one, "slow": other}, "x", direction=True)
+        for one, other in zip(x, slow, strict=True)
+    )
+    errors = np.array([table.to_frame(rounded=False).loc["x", "mcse_p_sign"] for table in tables])
+    assert_mean(np.log(4000 * errors**2 / truth), 0, bias=0.1)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mcmc_tailse as mt
-from tests.helpers import unit_ar1
+from tests.helpers import assert_mean, unit_ar1
 from tests.table.helpers import cells
 
 X = unit_ar1(1, (4, 1000), 0.0)
@@ -64,3 +64,24 @@ def test_the_bound_on_a_rare_event_holds_though_its_sightings_cluster():
 def test_a_report_prints_the_probability_alone():
     report = mt.FixedWidth.publication().check({"x": X, "wins": X < 1})
     assert cells(report, "wins") == [f"{(X < 1).mean():.2f}", "-", "-", "-"]
+
+
+def test_the_slowest_variable_is_found_among_many_quick_ones():
+    draws = {"quick": unit_ar1(4, (4, 1000, 12), 0.0), "slow": SLOW, "never": X > 9}
+    bound = mt.results_table(draws, "never").to_frame(rounded=False)["bound"].item()
+    assert bound == pytest.approx(3 / (SLOW.size * (1 - 0.8) / (1 + 0.8)), rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore:.*too few draws for the slow movement")
+def test_a_slow_variable_widens_the_error_to_its_true_size():
+    slow = unit_ar1(5, (400, 1000), 0.99).reshape(100, 4, -1)
+    x = 0.98**0.5 * np.random.default_rng(6).normal(size=slow.shape) + 0.02**0.5 * slow
+    # The signs of two normals whose correlation is r have the covariance arcsin(r) / (2 pi).
+    truth = 0.25 + np.arcsin(0.02 * 0.99 ** np.arange(1, 3000)).sum() / np.pi
+    tables = (
+        # Beside means, the frame would take this error from the rule, by another route.
+        mt.results_table({"wins": one > 0, "slow": other}, "wins", center="median")
+        for one, other in zip(x, slow, strict=True)
+    )
+    errors = np.array([table.to_frame(rounded=False)["mcse_mean"].item() for table in tables])
+    assert_mean(np.log(4000 * errors**2 / truth), 0, bias=0.1)

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import mcmc_tailse as mt
-from mcmc_tailse._adapters.emcee import probe
+from mcmc_tailse._adapters.emcee import probe, strays
 from tests.adapters.helpers import NEVER, assert_describes
 from tests.helpers import SIGMAS
 
@@ -154,3 +154,19 @@ def test_steps_on_a_lattice_are_not_taken_for_our_moves():
     options = {"discard": 100, "move_strays": False, "max_draws": 2000, "progressbar": False}
     _, report = mt.sample_emcee(sampler, None, NEVER, **options)
     assert (report.burn_in, "moved" in report.methods()) == (100, False)
+
+
+def test_a_probe_that_could_not_tell_is_not_repeated_until_the_run_is_four_times_as_long(
+    monkeypatch,
+):
+    seeds = []  # Each is the length of the run, plus the walker's number.
+
+    def undecided(log_prob, start, home, pull, seed):
+        seeds.append(seed)
+        yield
+        return probe.Mass.UNKNOWN, home
+
+    monkeypatch.setattr(strays, "probe", undecided)
+    run(with_mode(-40), rule=NEVER, give_up=False, max_draws=800)
+    first, second = np.array(seeds) - 3
+    assert 4 * first <= second <= 5 * first

@@ -48,3 +48,13 @@ def test_a_record_that_cannot_tell_excuses_nothing(records):
     assert not report.met
     assert "refuse_divergent=False" in report.notes[0]
     assert mt.FixedWidth(rel_half_width=0.1, refuse_divergent=False).check(data).met
+
+
+def test_a_limit_that_a_driver_found_excuses_only_the_divergences_that_met_it():
+    def check(diverging):
+        attrs = {"tailse_boundary": '["limit", "wall"]'}
+        errors = np.where(WALL, np.inf, np.where(diverging, 2e3, 1))
+        return RULE.check(result(DRAWS, attrs, diverging=diverging, lp=LP, max_energy_error=errors))
+
+    assert check(WALL).met
+    assert "divergences gather where tau is small" in check(WALL | AT_NECK).reason

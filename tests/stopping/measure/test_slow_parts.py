@@ -132,3 +132,10 @@ def test_a_product_mixes_although_one_chain_has_both_its_factors_negated(shift, 
         rule = mt.FixedWidth(rel_half_width=0.2, var_names="ab")
         passed.append(rule.check({"a": a, "b": b, "ab": product}).met)
     assert passed.count(met) >= 9  # One correction in 50 may be false.
+
+
+def test_the_papers_rule_takes_nothing_from_another_variable():
+    paper = mt.FixedWidth.paper(1.0, var_names="x").check({"x": X, "s": S})
+    assert paper.table["mcse"].item() ** 2 * X.size == pytest.approx(
+        mt.long_run_variance(X, "paper")
+    )
