@@ -19,13 +19,14 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 # A Python block, and the text block straight after it that shows what it prints.
 BLOCK = re.compile(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", re.DOTALL)
-SAMPLES_PYMC = re.compile(r"mt\.sample\(\s*random_seed")
+SAMPLES = re.compile(r"mt\.sample\(\s*random_seed|sample_until\(")
 
 
 def name(path):
     return path.name
 
 
+@pytest.mark.filterwarnings("ignore:.*choice of rows has not settled")  # The tobit page shows it.
 @pytest.mark.parametrize("page", [p for p in PAGES if "```python" in p.read_text()], ids=name)
 def test_code_runs_and_prints_what_the_page_shows(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -33,8 +34,8 @@ def test_code_runs_and_prints_what_the_page_shows(page, capsys, tmp_path, monkey
     for code, shown in BLOCK.findall(page.read_text()):
         exec(compile(code, page.name, "exec"), namespace)
         printed = capsys.readouterr().out
-        if shown and SAMPLES_PYMC.search(page.read_text()) and re.search(r"\d\.\d", shown):
-            # NUTS draws differently on another processor or PyMC, so only the form can be compared.
+        if shown and SAMPLES.search(page.read_text()) and re.search(r"\d\.\d", shown):
+            # These draw differently on another processor or version, so only the form is compared.
             assert first_words(printed) == first_words(shown)
         elif shown:
             assert printed.split() == shown.split()

@@ -21,6 +21,8 @@ _ROWS_PER_COEFFICIENT = 5
 # A row is surely within its limits if it is there in 95% of the posterior.
 _SURE_SDS = 1.645
 _FEWEST_SURE_ROWS = 10
+# In sds. One more refit moves an estimate further in about 2% of data sets from a true model.
+_LARGEST_SHIFT = 1.5
 
 
 class NotIdentifiedError(ValueError):
@@ -35,6 +37,7 @@ class Calibration:
     model: Model
     centre: Floats
     matrix: Floats
+    sds: Floats  # of the mapped draws, nearly
     caution: str  # empty unless the quantile is barely identified
     sentence: str  # on what was done, for a paper
 
@@ -55,7 +58,27 @@ def calibrate(model: Model, censoring: Censoring, names: Sequence[Any]) -> Calib
         fit = approximate(refitted)
     caution = _if_barely_identified(model, censoring, fit)
     matrix = _map_to_sandwich(refitted, fit)
-    return Calibration(kept, refitted, fit.mean, matrix, caution, _sentence(model, kept))
+    sds = np.linalg.norm(matrix @ fit.root, axis=1)
+    return Calibration(kept, refitted, fit.mean, matrix, sds, caution, _sentence(model, kept))
+
+
+def if_unsettled(
+    calibration: Calibration, model: Model, censoring: Censoring, names: Sequence[Any]
+) -> str:
+    """Give a caution if the answer depends on where the refits stopped. They can go in a cycle."""
+    start = "The choice of rows has not settled: one more refit would"
+    kept = censoring.clearance(calibration.centre @ model.columns) > 0
+    try:
+        fit = approximate(_identified(model._replace(lasso=False), censoring, kept, names))
+    except NotIdentifiedError:
+        return f"{start} leave the quantile unidentified."
+    shifts = np.abs(fit.mean - calibration.centre) / calibration.sds
+    if shifts.max() <= _LARGEST_SHIFT:
+        return ""
+    return (
+        f"{start} move the coefficient of {names[int(shifts.argmax())]} by {shifts.max():.1f} "
+        "standard deviations. The quantile may not be linear near the limit."
+    )
 
 
 def _identified(model: Model, censoring: Censoring, kept: Flags, names: Sequence[Any]) -> Model:

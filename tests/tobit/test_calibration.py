@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 import mcmc_tailse as mt
-from mcmc_tailse.tobit import TobitQuantileGibbs, load_mroz
+from mcmc_tailse.tobit import TobitQuantileGibbs, _calibration, load_mroz
 from mcmc_tailse.tobit._calibration import calibrate
 from tests.helpers import SIGMAS, assert_covers, assert_mean
 from tests.tobit.designs import fan, line
@@ -94,7 +94,20 @@ def test_what_was_done_is_said_and_stored(mroz, tmp_path):
         assert said in words
         assert "flat prior in place of the lasso" in words
         assert "identified" not in words
-    assert "Caution" not in str(mt.results_table(idata))
+
+
+def test_rows_that_go_in_a_cycle_get_a_caution(mroz, monkeypatch):
+    idata, _ = mroz
+    with pytest.warns(mt.DrawsWarning, match="not settled.*exper by 2"):
+        assert mt.results_table(idata).cautions
+    monkeypatch.setattr(_calibration, "_REFITS", 3)
+    further = calibration_of(TobitQuantileGibbs(*load_mroz())).centre[4]
+    exper = idata.posterior["beta"].values[..., 4]
+    assert abs(further - exper.mean()) > 2 * exper.std()
+
+
+def test_a_quantile_far_from_the_limit_has_no_caution():
+    assert not mt.results_table(run(*load_mroz(), 0.75)[0]).cautions
 
 
 @given(st.floats(-6, 6), st.floats(-100, 100), st.booleans())
