@@ -33,12 +33,12 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_sourcelink = False
 html_theme_options = {
-    "header_links_before_dropdown": 6,
+    "navbar_center": [],  # The sidebar lists every page.
     "show_toc_level": 2,
     "footer_start": ["copyright"],
     "footer_end": [],
 }
-html_sidebars = {page: [] for page in ("docs/index", "docs/tutorial", "docs/contributing")}
+html_sidebars = {"**": ["globaltoc"], "docs/index": []}
 html_static_path = ["static"]
 html_css_files = ["site.css"]
 

@@ -7,7 +7,7 @@ from wrapt import register_post_import_hook
 
 from mcmc_tailse._former_names import stand_in_for_former_modules
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # The names are listed in __init__.pyi. Each loads its module on first use, which keeps Numba,
 # ArviZ and the samplers out of the import.

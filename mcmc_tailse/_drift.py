@@ -1,7 +1,26 @@
 """Find a drift at the start of a run, in arrays of (parameter, chain, draw).
 
-The first 1, 2, 4, ... draws are compared with stretches of the same length from the later half, in
-level and in spread, in each chain and in all together. ``docs/method.md`` has the reasons.
+The later half of the run stands for equilibrium. Each parameter's draws are turned into distances
+from that half's median, in units of a robust sd. If that half has long tails, large distances are
+shrunk logarithmically, until its furthest draw lies at about 4. The signed distance shows a drift
+of the mean, and its absolute value shows a drift of the spread. Both are examined in each chain,
+and averaged over the chains.
+
+The mean of the first 1, 2, 4, … draws of such a series is compared with the means of stretches of
+the same length in the later half. A start *drifts* if it passes three tests:
+
+1. Its Student tail probability is below about e⁻¹⁴, divided by the number of parameters, and for a
+   single chain by the number of chains too.
+2. It lies 1.5 times as far out as any later stretch, or 3 times for a single chain. A chain that
+   sticks now and then passes the first test by chance, but seldom this one. With p > 10 parameters
+   the factor is multiplied by (p / 10)^¼, up to 3, since some chain of a wide model often starts on
+   a rare excursion. The log density is always judged as a single parameter.
+3. Its first eighth is at least half as far out. Otherwise it is an excursion later in the run.
+
+The drift ends where a moving average first comes within one sd of the later mean, and longer
+averages within two. ``"auto"`` cuts at 1.25 times the latest end, and then looks at the rest in the
+same way, until no drift is left. If that takes over half of the run, the run has not reached
+equilibrium, and no rule is met.
 """
 
 import math

@@ -96,6 +96,13 @@ def hac(X: Any, y: Any = None, *, estimator: Any = "auto") -> HACFit:
     ------
     ValueError
         For non-finite data, mismatched lengths or indexes, collinear columns or an exact fit.
+
+    Notes
+    -----
+    With ``TailPostcolored(None, bandwidth=L + 1)`` it equals statsmodels' HAC with ``maxlags=L``
+    and no small-sample correction. The default does not depend on how the design is coded; the
+    other estimators do. ``"geyer"`` and ``"spectrum0"`` are made for chains, and can be several
+    times off on seasonal dummies.
     """
     names = getattr(X, "columns", None)
     if y is None:

@@ -1,4 +1,4 @@
-"""The drift detector in plain NumPy, for one parameter, as ``docs/method.md`` describes it."""
+"""The drift detector in plain NumPy, for one parameter, as ``_drift.py`` describes it."""
 
 import numpy as np
 

@@ -1,4 +1,14 @@
-"""Describe a model, and compare what it makes of stored draws with what it made of them before."""
+"""Describe a model, and compare what it makes of stored draws with what it made of them before.
+
+A changed PyMC or NumPyro model is recognised by its variables, by its named data, and by its log
+density on up to 144 of the stored draws, the extreme ones included. The named data of a NumPyro
+model are its observed values and its arguments. Where the draws crowd at an edge of some parameter,
+every driver also looks just beyond it, and refuses a run whose limit has been moved outwards.
+
+A run that version 0.1 stored has the log density of its draws only if NUTS sampled the whole model.
+Otherwise its draws must merely be possible under the new model, and the log density is compared at
+two points near the start.
+"""
 
 import hashlib
 import time

@@ -1,6 +1,6 @@
 """Keep in a result what is needed to go on from it, and get the whole chains back out.
 
-The draws that the result shows are not stored twice. ``docs/formats.md`` states the layout.
+The draws that the result shows are not stored twice. See ``_checkpoint/formats.md``.
 """
 
 import base64

@@ -1,1 +1,1 @@
-"""The stored form of a run that can go on. ``docs/formats.md`` states it."""
+"""The stored form of a run that can go on. ``formats.md`` states it."""

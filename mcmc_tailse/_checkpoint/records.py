@@ -1,6 +1,6 @@
 """Plain data and arrays as the bytes of a zip archive. Reading one runs no code.
 
-``docs/formats.md`` states the layout, which is a promise.
+``formats.md`` states the layout, which is a promise.
 """
 
 import io

@@ -79,6 +79,12 @@ def mcse(
         last axis, ``ci_bound``, for its lower and upper ends. A parameter whose draws are constant,
         not finite, masked or fewer than four a chain is NaN, with one ``DrawsWarning``.
 
+    Notes
+    -----
+    As in ArviZ, the MCSE of a quantile of discrete draws is 0 when the nearby draws are all tied.
+    For an angle, the mean is the mean direction, the sd is the circular sd, and quantiles are taken
+    after cutting the circle opposite the mean direction.
+
     Examples
     --------
     >>> draws = np.random.default_rng(1).normal(size=(4, 2500))
@@ -152,6 +158,12 @@ def ess(
         draws N; ``"auto"`` and ``"geyer"`` stop at N log10(N), and warn if that is far
         too low. A parameter whose draws are
         constant, not finite, masked or too few is NaN, with one ``DrawsWarning``.
+
+    Notes
+    -----
+    Unlike in ArviZ, transformed draws that are constant, such as the squares of ±1, give NaN. A
+    quantile that is tied with the largest draw gets the ESS of x < q, so that binary draws keep a
+    meaningful tail ESS. A quantile needs its ``prob``, since no default is natural.
 
     Examples
     --------

@@ -2,7 +2,26 @@
 
 Many intervals are nearly as short, and noise picks among them, so the ends converge only as the
 cube root of the run's length. The draws' own quantile function has that noise in it already, so
-runs are simulated from a smoothed one. ``docs/method.md`` has the details.
+runs are simulated from a smoothed one.
+
+1. Smooth. The logarithm of the slope of the quantile function is fitted against the logit of the
+   probability, by local quadratics. The bandwidth is 2.5 k^(−1/5), and at least 0.6, where k
+   effective draws lie further out. Beyond the draws the fit goes on as a straight line, which is a
+   generalised Pareto tail. A parameter whose chains keep returning to one value is discrete, and is
+   not smoothed.
+2. Count. Each end gets two effective sample sizes. That of a narrow band around it sets the noise
+   in the widths. That of the whole tail beyond it sets how far that tail is off, and is the smaller
+   in a slow chain.
+3. Simulate. The sorted draws of 300 runs are made from that law, with those sizes and a fixed seed.
+   The MCSE is the root mean square error of their ends.
+4. Look for a gap. Smoothing closes a gap between two modes, which an end may jump. So the same runs
+   are also made from the draws' own law, and that error is taken where it is over 2.5 times as
+   large.
+
+This also covers an end that lies at a bound, as the lower end of an exponential law does. Its error
+rests on the fit beyond the draws, and is noisy, so each error is multiplied by 1 + 0.25 / (1 + k).
+These constants were chosen on the development laws of the study ``hdi``, and on others of the same
+families.
 """
 
 from functools import partial

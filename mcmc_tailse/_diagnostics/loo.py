@@ -2,8 +2,22 @@
 
 Each observation's elpd is the log of a weighted mean over the draws. To first order, its error is
 the plain mean of one series. The sum of those series over the observations has the error of the
-total, with all the dependence between observations and between draws. The smoothing also has a
-small bias in each observation, which adds up over many. See ``docs/method.md``.
+total, with all the dependence between observations and between draws.
+
+The estimate also has a small bias in each observation. With hundreds of parameters these add up to
+as much as the MCSE. Unsmoothed weights have a known bias, which is half the variance of log p̂ᵢ, so
+we take that plus the change that smoothing made. It is summed over the observations whose Pareto k
+is at most 0.5, and ``mcse_loo`` is the root of the sum of its square and the MCSE's.
+
+The error is said to be untrustworthy if any k exceeds 0.7. It also is if one exceeds 0.5, while the
+observations above 0.4 have half the variance of the total. So one doubtful observation among
+hundreds passes, and one among eight does not. These two last constants were chosen on the
+development data of the study ``loo``.
+
+Two fits are sampled apart, so the errors of their elpds add in squares. The standard error of their
+difference is √Σᵢ(dᵢ − d̄)², for the pointwise differences dᵢ, as in ``az.compare``. To first order
+it is a weighted sum of pointwise elpds, and gets its Monte Carlo error from a series like the one
+above.
 """
 
 import functools

@@ -1,4 +1,29 @@
-"""Find the chains that do not mix, in draws with axes (parameter, chain, draw)."""
+"""Find the chains that do not mix, in draws with axes (parameter, chain, draw).
+
+A chain is frozen in a parameter if its later half holds a single value. But an indicator, a label
+or a small count can rightly rest at one value for thousands of draws. So the chain is excused if
+that value is the median of some *witnesses*, and they seldom leave it. The witnesses are the later
+halves of the chains that do move. Each is cut into 16 pieces, and the value is seldom left if fewer
+than three quarters of all those pieces hold any other. Pieces are counted, and not moves, since
+events often come in bursts.
+
+If every chain stands still, the witnesses are their first halves, and some chain must also have
+started at that value. Otherwise they may all have fallen into a trap.
+
+Among 16 or more very short chains, a few will have had every proposal rejected. None is called
+frozen while that has a chance of over 1%, at the rate at which the others move. Nor is one of so
+many chains blamed for a high R-hat, unless it lies 1.5 times as far from the rest as the furthest
+would by chance.
+
+Each chain, less its first fifth, is cut into eight stretches. The chains are taken to be in
+separate modes if the variance between their means is over 30 times that between the stretches of
+one chain, and over half the variance of the draws within a chain. Each chain must also have
+settled: the means of its stretches must vary much less than those of shorter pieces, which is not
+so for a chain that is merely slow. Nor does a chain that has stalled count as a mode, since NUTS
+can stick in a funnel for many thousands of draws and then go on. Stalled means that it moves less
+than a hundredth as often as the liveliest chain. This exception is not made for an ensemble, where
+a walker that is alone in its mode can hardly move.
+"""
 
 import numpy as np
 

@@ -56,6 +56,15 @@ def long_run_covariance(
         If parameters are collinear, or outnumber the draws.
     MemoryError
         If the matrix cannot fit in memory.
+
+    Notes
+    -----
+    ``"prewhitened"`` and ``"parametric"`` use a VAR(1) too, and other coloring models are refused.
+    ``"auto"``, ``"geyer"`` and ``"spectrum0"`` are applied one direction at a time. The paper's
+    plug-in bandwidths weight parameters by their variance, so they depend on units.
+
+    A matrix that comes out indefinite has its eigenvalues raised to 1/N on the correlation scale,
+    with a warning. Its determinant then means little, so ``multi_ess`` is NaN and no rule is met.
     """
     draws = read_for("long_run_covariance", data, ensemble=ensemble, **selection)
     joint, sds = _usable_part(draws, as_estimator(estimator))

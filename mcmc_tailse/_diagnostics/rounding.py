@@ -1,4 +1,9 @@
-"""Draws that were stored with too few digits to show their spread."""
+"""Draws that were stored with too few digits to show their spread.
+
+A rule is not met if half a step of the rounding exceeds the half-width that it asks for. Integers,
+whole numbers under 100,000 and values of under four digits count as exact, and a parameter that was
+rounded to a single value counts as constant.
+"""
 
 from collections.abc import Sequence
 from typing import Any

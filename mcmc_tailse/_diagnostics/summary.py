@@ -126,6 +126,15 @@ def summary(
         mean and sd to have an error bar, or whose burn-in makes them look so. Chains or walkers
         that have strayed are named instead.
 
+    Notes
+    -----
+    These differ from ArviZ on purpose. ``rcParams`` is not read, and there is no ``stat_funcs``,
+    ``extend``, ``labeller``, ``index_origin`` or ``order``. The long format is the wide table
+    transposed, so that variables of different shapes fit in it. The ends of a shortest interval are
+    called ``hdi90_lb`` and ``hdi90_ub``, as in ArviZ 1, since they are not the 5% and 95%
+    quantiles. ``min_ss`` is 10, without the slow Pareto fit, if a quick screen finds the tails
+    light.
+
     Examples
     --------
     >>> draws = np.random.default_rng(1).normal(size=(4, 2500, 2))

@@ -1,4 +1,25 @@
-"""What the log density says of where the chains are. ``docs/method.md`` states each test."""
+"""What the log density says of where the chains are.
+
+The mass of a mode is its height times its volume, so a low mode may hold much of the posterior if
+it is wide. And a share s that lies d sds away adds s d² to a variance, so a small mode matters if
+it is far enough off. Each test below uses the later half of the run, or of the draws that were
+kept.
+
+Most samplers record the density of a positive parameter's logarithm, and do not say so. So except
+in an ensemble, a place's width is taken on whichever of the plain, log and logit scales makes it
+widest.
+
+The chains are sorted by their median log density, and split at the first gap of more than 10 plus
+three sds of the chains above it. A chain below the gap is a stray if it is not still climbing, and
+its gap less a generous allowance for its volume still exceeds 10. Its share of the posterior is
+then under about e⁻¹⁰, and s d² must also be under e⁻⁵ for every parameter. The allowance compares
+its spread with that of the upper chains that are not still on their way in, along each of their
+principal directions, and adds up the logs of the ratios that exceed 1. A lone walker shows its room
+only along the line to the others, so for an ensemble the largest ratio is used for every direction.
+Each dimension adds about a half to the variance of the log density, so a larger variance points to
+parameters that were not recorded, and the chain is allowed ten times the spread in each of those.
+No chain is called a stray in the first 100 steps.
+"""
 
 import math
 from dataclasses import dataclass

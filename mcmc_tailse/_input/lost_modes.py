@@ -1,4 +1,11 @@
-"""Find a mode that a burn-in would cut away. ``docs/method.md`` states the test."""
+"""Find a mode that a burn-in would cut away.
+
+A chain has *stayed* in a place if, for 40 draws or more, one target's parameter keeps its distance
+from the range of the kept draws, and does not creep towards it. No kept draw may return there. That
+place matters if it is about as high as the kept draws and has a tenth of their spread in that
+parameter, or if its height, its spread and its distance would change a variance by 1%. A place that
+is as high but seems too narrow gets a note, since it may lie against a bound that we do not know.
+"""
 
 import math
 from dataclasses import dataclass

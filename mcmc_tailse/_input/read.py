@@ -173,6 +173,44 @@ def read_draws(
         For weights that are not whole numbers, such as importance weights, or if ``burn_in``
         leaves no draws.
 
+    Notes
+    -----
+    A dict of arrays is read as one table if one of them is 1-D and all are equally long. A list of
+    dicts holds a chain in each, or one draw in each if they hold single numbers. Nested names are
+    joined by dots. A stacked dimension, as ``az.extract`` gives, is unstacked, but a random subset
+    of it is refused, because its order cannot be restored.
+
+    With the ``dask`` extra, Zarr and any NetCDF over 256 MB are read piece by piece, so they may
+    exceed your memory. Any other file that cannot fit in memory is refused at once. If cutting
+    several files to the shortest drops most of a chain, and those rows lie elsewhere, that is a
+    doubt.
+
+    A text table may be separated by commas, semicolons, tabs or spaces, and may have decimal
+    commas, a title, blank rows or R's row numbers. It may be UTF-8 or UTF-16, and compressed by
+    gzip, bzip2 or xz. A cell that is not a number gives an error that names its line. An unfinished
+    last line is left out, with a warning.
+
+    If a file's count of steps goes back, as after a resumed run, the later rows stand, with a
+    warning. A second column of the same name is called ``name (2)``. A comment above the first row
+    is the header only if its words look like names, as GROMACS's legends and PLUMED's ``FIELDS``
+    do. A row of units straight below the names is left out. More than ten empty rows between the
+    draws are a doubt.
+
+    Some programs' files have rules of their own:
+
+    - Stan's variational and optimisation output is refused, as are heated or nested chains of
+      Cobaya and GetDist.
+    - GetDist's names come from the ``.paramnames`` file beside the chains. MontePython's rows count
+      from the last update of its proposal.
+    - Of CosmoSIS, the Metropolis chains and the ensembles are read, without any rows that were
+      saved during tuning.
+    - RevBayes has a chain for each ``Replicate_ID``, and an export from R one for each prefix such
+      as ``chain1.``.
+    - For CODA, name the chain files or the index beside them. A monitor that was thinned
+      differently from the rest must be left out, and pooled monitors are passed over.
+    - Turing's numerical errors count as divergences.
+    - If emcee's HDF5 file has several runs, ``group`` chooses one.
+
     Examples
     --------
     >>> table = {"chain": [1, 1, 1, 2, 2, 2], "mu": [0.3, 0.1, 0.4, 0.2, 0.6, 0.5]}

@@ -107,6 +107,16 @@ class FixedWidth(Rule):
     check_every : int, optional
         Check at multiples of this many draws a chain, instead of at growing intervals.
 
+    Notes
+    -----
+    For a quantile, a relative width is measured in a robust scale rather than in the sd, since a
+    heavy-tailed posterior may have no sd. The scale is the sd of a normal distribution with the
+    same interquartile range. For a quantile further out, a wider range is matched: for the 5%
+    quantile, the range from 5% to 95%. The scale is never larger than the sd of the draws.
+
+    With ``simultaneous``, each of m intervals is built at the level confidence^(1/m), which is
+    Šidák's correction.
+
     Examples
     --------
     >>> draws = np.random.default_rng(1).normal(size=(4, 2500, 2))

@@ -64,6 +64,17 @@ class ResultsTable:
         -------
         str
             A table with too many rows or fits for one page becomes several floats.
+
+        Notes
+        -----
+        A wide table is set in a smaller font. If it still does not fit, as it may not with both
+        ``show_mcse`` and ``direction``, show less. In a journal with two columns, change ``table``
+        to ``table*``.
+
+        In names, Greek letters and the common accents are translated, and any other character that
+        is not ASCII shows its Unicode number. In labels and the caption, only a bare ``%``, ``&``
+        or ``#`` is mended. A variable's label is followed by each element's index, unless that
+        element has a label too.
         """
         if label is not None and caption is None:
             raise ValueError("label needs a caption, without which LaTeX gives a table no number.")
@@ -215,6 +226,24 @@ def results_table(
         shows its value alone. Draws that are not finite show nothing, but a median allows a few
         infinite ones. If the run's rule was not met, or its draws fail a rule's guards, the table
         has a caution, and a ``DrawsWarning`` gives the remedy.
+
+    Notes
+    -----
+    The errors are those of a rule, so they include any widening for a slow variable, and can exceed
+    those of ``mcse``. The guards are those of ``FixedWidth``, except that five effective draws
+    beyond each end of the interval are enough.
+
+    A quantile of a discrete parameter is printed as the value that it is, with a footnote if it
+    could also be a neighbouring one. With ``center="median"``, the infinite draws on each side must
+    be fewer than half of the draws beyond the interval.
+
+    With ``distances``, the three numbers end at the place of the least precise, unless that would
+    all but erase the shorter distance. With ``direction``, a draw of exactly zero has neither sign,
+    so the likelier sign can have a probability under a half.
+
+    A probability becomes a bound when fewer than five effective draws show the event. Its own draws
+    cannot then show how it would cluster, so the ESS is that of the run's slowest variable. In a
+    text file, an event that was never seen is a column of zeros, and so passes for a constant.
 
     Examples
     --------

@@ -1,16 +1,43 @@
 """The default: multi-model tail postcoloring, weighted by penalised likelihood.
 
-``docs/method.md`` states the method. Every candidate model predicts a draw from the last
-few and, optionally, from a discounted sum of the whole past::
+Every candidate model predicts a draw from the last few and, optionally, from a discounted sum of
+the whole past::
 
     x[t] = ar[0] x[t-1] + ... + pull * (x[t-1] + theta x[t-2] + theta^2 x[t-3] + ...) + e[t]
 
-With the discounted sum this is an ARMA model whose moving-average coefficient is -theta.
-For a fixed theta the fit is linear, so a grid of theta replaces any numerical search.
+With the discounted sum this is an ARMA model whose moving-average coefficient is -theta. For a
+fixed theta the fit is linear, so a grid of theta replaces any numerical search.
 
 The compiled recursions below are written for speed. Their readable twin is ``candidates`` in
 ``tests/variance/test_auto.py``, which fits the same models one by one, and which a test holds to
 the same result. Read that first, and change both together.
+
+The *reach* r is the first even lag at which ρ̂ᵣ + ρ̂ᵣ₊₁ ≤ 0. That is where the autocorrelations
+sink into noise, and where Geyer's (1992) estimator stops. The bandwidth is r² / (r + 20), rounded
+up.
+
+About 130 models are fitted, all in closed form:
+
+- AR(0) to AR(31), by Yule–Walker, but with no more lags than half a chain has draws.
+- ARMA(p, 1) for p = 0 to 3. The moving-average coefficient −θ is not fitted but taken from a grid,
+  θ = tanh(0.3 j) for j = −6 to 14 except 0. These models can describe a second time scale.
+- MA(2) to MA(23), which keep the first q sample autocorrelations and set the rest to zero. Their
+  likelihood is that of AR(31), reduced by N Σ ρ̂ₖ² / (2 + 4 Σ ρ̂ⱼ²), where k runs over the lags
+  from q + 1 to 31 and j over those from 1 to q.
+
+A model's weight is proportional to exp(L / 2 − c), where L is its Gaussian log likelihood and c is
+the sum of the costs that apply to it.
+
+- 1.75 for each AR coefficient, and q + 1 times that for an MA(q), to favour small models.
+- 1.75 for each ARMA model, to charge for θ as well. Those with θ > 0 and Σ φⱼ θ⁻ʲ > 1 are exempt:
+  they add a slow movement to a faster one, which is common in MCMC.
+- 0.75 log((1 − max(ρ̂₁, 0)) / (1 − θ)) for each ARMA model, if that is positive. It asks for more
+  evidence, the slower the second time scale is.
+- 2 for an ARMA model with θ > 0.8 whose spectrum dips at frequency zero. Subtracting the sample
+  mean makes such a dip, which is no feature of the chain.
+
+Lastly, the estimate is multiplied by 1 + r / N, since subtracting the sample mean lowers every
+autocovariance a little. And the ESS is capped at N log₁₀ N, as in ArviZ.
 """
 
 import math
@@ -41,7 +68,7 @@ class Costs(NamedTuple):
     notch: float
 
 
-# benchmarks/constants.py shows the error on either side of each.
+# `python -m benchmarks constants` shows the error on either side of each.
 _COSTS = Costs(coefficient=1.75, log_slowdown=0.75, notch=2.0)
 _NOTCH_THETA = 0.8
 _NEGLIGIBLE_LOG_WEIGHT = -10.0

@@ -1,8 +1,28 @@
 """A long-run covariance matrix from an estimator that takes one series at a time.
 
-Estimating each parameter's variance apart from its correlations would not do. Where parameters
-are strongly correlated, a contrast has a tiny variance, which the mismatch would swamp. So the
+Estimating each parameter's variance apart from its correlations would not do. Where parameters are
+strongly correlated, a contrast has a tiny variance, which the mismatch would swamp. So the
 estimator is applied along directions whose means are uncorrelated.
+
+1. Find directions. The paper's VAR(1) postcoloring gives a rough matrix. With the kernel estimate Ṽ
+   and the factor η, now matrices, it is √η Ṽ √ηᵀ, which is positive definite. Its bandwidth is the
+   largest of the parameters' own, but at most 0.15 N / p. The directions are those along which both
+   this matrix and the covariance of the draws are diagonal.
+2. Measure along them. The directions are found on one half of the run, and ``"auto"`` estimates the
+   variance along each on the other half. The halves then swap, and the two matrices are averaged.
+   Using the same draws for both tasks would fit their noise, and inflate the multivariate ESS. If a
+   half does not move in every dimension, the principal components of the whole run are used
+   instead, and step 3 is skipped.
+3. Allow for drift. Neither half can see that it differs from the other. So a second matrix is made
+   from the whole run, and the two are compared direction by direction. Where their ratio is between
+   1/4 and 1.25, the halves' value is kept. Below 1/8 or above 2, the whole run's value is used, and
+   in between the two are blended. These limits are widened when p is large beside the ESS.
+4. Match the diagonal. The matrix is changed as little as possible so that each diagonal entry comes
+   close to that parameter's own ``"auto"`` estimate. An exact match would spoil the variances of
+   differences. Let R be the smaller of two ratios to the parameter's own estimate: that of step 3's
+   result, and that of the whole run's matrix. If R > 2, they have probably seen a slow movement
+   that is too faint in that parameter alone. The entry is then aimed at R^w times that estimate,
+   where w = min(log₂ R − 1, 1).
 """
 
 import numpy as np

@@ -1,4 +1,17 @@
-"""What every estimator is given, and what it gives back."""
+"""What every estimator is given, and what it gives back.
+
+The walkers of an ensemble sampler, such as emcee, depend on one another. So the estimator is
+applied to one series, the mean over the walkers at each step. Call the result v₁. It is right
+whatever the dependence, but it is noisy. Treating the walkers as independent chains gives v₂, which
+is steadier, and usually nearly right. ``"auto"`` uses
+
+    v̂ = max(v₁, min(v₂, v₁ exp(2 σ)))
+
+where σ is the standard error of log v₁. In words, v₁ is raised towards v₂, but by at most two of
+its own standard errors. That limit is dropped while the run is shorter than 50 autocorrelation
+times by v₂. The reason is that walkers stuck in different modes have a steady mean, and only v₂
+reveals them.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,7 +24,7 @@ from mcmc_tailse._types import Floats
 from mcmc_tailse._variance.series import CentredSeries
 
 # How far, in its own standard errors, an ensemble's estimate may be lifted. See
-# benchmarks/constants.py for the effect of other values.
+# `python -m benchmarks constants` for the effect of other values.
 _ENSEMBLE_LIFT = 2.0
 # Until the walkers have run for this many autocorrelation times, there is no limit.
 _MIXING_TIMES = 50

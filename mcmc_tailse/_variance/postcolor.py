@@ -55,6 +55,10 @@ class TailPostcolored(Estimator):
     A fit that fails or is not stationary, and an estimate that is not positive, give NaN
     with a warning. Of several models, those that fail get no weight.
 
+    Autoregressions are fitted by Yule–Walker, and models with a moving average by Whittle's
+    likelihood, within the stationary and invertible region. Plug-in bandwidths are rounded up, and
+    kept between 1 and the chain's length less 1. The truncated kernel needs a fixed one.
+
     Examples
     --------
     >>> draws = np.random.default_rng(1).normal(size=(4, 2500, 2))

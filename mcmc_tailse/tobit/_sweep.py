@@ -1,4 +1,18 @@
-"""The compiled Gibbs sweep. ``docs/tobit.md`` derives the conditionals."""
+"""The compiled Gibbs sweep.
+
+With r = y* − xβ, e = r − (1 − 2p)v and k coefficients, a sweep draws these in turn. They follow
+from the model in ``docs/tobit.md``; the paper's printed steps omit the truncation, the step for v
+and the prior mean, and write n₀/2 and s₀/2 for a and b.
+
+1. Each censored y*, from N(xβ + (1 − 2p)v, 2σv), truncated at its limit.
+2. 1/v, from the inverse Gaussian with mean 1/abs(r) and shape 1/(2σ).
+3. σ, from the inverse gamma with shape a + 3n/2 and scale b + Σ e²/(4v) + p(1 − p) Σ v. The lasso
+   adds k/2 and Σ βⱼ²/(2sⱼ).
+4. 1/sⱼ, from the inverse Gaussian with mean λ√σ/abs(βⱼ) and shape λ².
+5. λ², from Gamma(0.1 + k, rate 0.1 + Σ sⱼ/2).
+6. β, from the normal with precision Q = Q₀ + Σ xᵀx/(2σv) and mean Q⁻¹(Q₀μ₀ + Σ xᵀ(y* − (1 −
+   2p)v)/(2σv)), for the prior's precision Q₀ and mean μ₀.
+"""
 
 import math
 from typing import NamedTuple

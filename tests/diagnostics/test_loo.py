@@ -65,8 +65,8 @@ def test_the_error_is_the_scatter_about_the_exact_elpd(phi):
 
 
 @pytest.mark.slow
-def test_the_bias_of_the_smoothing_counts_where_there_are_many_parameters():
-    # Each observation has its own effect, from N(0, 0.1). The bias is twice the noise.
+def test_the_error_covers_the_miss_where_there_are_many_parameters():
+    # Each observation has its own effect, from N(0, 0.1). The bias is as large as the noise.
     y = np.random.default_rng(1).normal(0, 1.1**0.5, 4000)
     effects = y / 11 + unit_ar1(2, (4, 250, y.size), 0.0) / 11**0.5
     found = leave_one_out(stats.norm.logpdf(y, effects))

@@ -19,7 +19,7 @@ from tests.helpers import (
 
 
 def candidates(x):
-    """Yield (log weight, autocovariances) of every model in docs/method.md, the slow way."""
+    """Yield (log weight, autocovariances) of every model of "auto", the slow way."""
     gamma, n = autocovariances(x), x.size
     rho = gamma / gamma[0]
     for theta in np.tanh(0.3 * np.arange(-6, 15)):

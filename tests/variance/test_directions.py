@@ -97,7 +97,7 @@ def plain_along(directions, x):
 
 
 def plain_matrix(x):
-    """The four steps of docs/method.md, for standardised draws."""
+    """The four steps that the module states, for standardised draws."""
     size, own = x.shape[2], mt.long_run_variance(x, chain_axis=0)
     early, late = np.array_split(x, 2, axis=1)
     whole = plain_along(plain_directions(x), x)

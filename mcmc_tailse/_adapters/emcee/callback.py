@@ -32,6 +32,13 @@ class EmceeCallback:
         As for `sample_emcee`. Nothing is discarded by default, since you keep the chain.
     give_up : bool
         As for `Monitor`.
+
+    Notes
+    -----
+    It stops at the same step as ``sample_emcee`` would, but moves no walkers.
+
+    After breaking out of ``sample``, go on from ``sampler.get_last_sample()``. Going on from
+    ``None`` would repeat old draws.
     """
 
     def __init__(

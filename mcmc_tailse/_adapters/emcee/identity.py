@@ -1,6 +1,14 @@
 """Tell whether the steps in emcee's backend were made with the sampler's present function.
 
 A backend describes neither the model nor the data, but it has the log density of every step.
+
+So the function is called again on the last step and on a spread of the earlier ones, which costs
+about as much as two more steps. If a value differs by more than 0.01, beyond rounding, the run is
+refused. The blobs in ``blob_names`` are compared too. Steps that a fixed ``discard`` leaves out are
+not compared, so a burn-in may have had another function, such as a tempered one.
+
+If the likelihood is itself random, as a simulated one is, the run goes on unless most values differ
+by far more than its noise.
 """
 
 import time

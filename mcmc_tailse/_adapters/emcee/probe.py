@@ -1,7 +1,18 @@
 """Find out whether the place of a stray walker could hold any real share of the posterior.
 
 A lone walker moves only along the lines to the others, so it shows neither how high its mode is nor
-how wide. A small ensemble that starts around it does. ``docs/method.md`` states the test.
+how wide. A small ensemble that starts around it does.
+
+``sample_emcee`` looks for strays after 100 steps, and whenever the run has grown by a quarter. To
+probe a place, three walkers for each of the d parameters, and at least eight, start in a small ball
+around it and take 200 + 20d steps. If they all arrive among the other walkers, it was on a mere
+slope. Otherwise the log of its share of the posterior is estimated as the difference in usual log
+density, plus half the log of the ratio of the two covariances' determinants, if that is positive.
+The walker is moved if this is under −10 even after ten times its latest growth is added. If not,
+the probe's length is doubled, up to three times. A share that has settled above −5 ends the run,
+and one that stays in doubt leaves the walker where it is. The limit on s d² in
+``_input/log_density.py`` holds here too, and covers blobs and derived values. A walker outside the
+prior needs no probe. Each stray is put at an earlier place of one of the higher walkers.
 """
 
 from collections.abc import Callable, Generator

@@ -99,6 +99,15 @@ def sample_emcee(
     Exception
         Whatever the model raised, or a RuntimeError if a pool's worker died. It has the draws so
         far in its ``idata`` attribute, and their report in ``report``.
+
+    Notes
+    -----
+    Afterwards, ``sampler.run_mcmc(None, n)`` continues the chain. If you use a
+    ``multiprocessing.Pool``, its workers are told to ignore Ctrl-C, which would otherwise make the
+    pool hang. Ctrl-C and SIGTERM wait for a write to an HDF5 backend to end, but a hard kill during
+    one can damage the file.
+
+    A function in ``derived`` that mixes different draws is only warned of here.
     """
     emcee = import_extra("emcee", "emcee")
     if not isinstance(sampler, emcee.EnsembleSampler):

@@ -96,6 +96,19 @@ def sample_numpyro(
     Exception
         Whatever the model raised. It has the draws so far in its ``idata`` attribute.
 
+    Notes
+    -----
+    The chains of an ensemble kernel, such as ``AIES``, are judged as an ensemble.
+
+    Pass the data as ``args`` or ``kwargs``. JAX can miss a change that is made in place to a NumPy
+    array, so we copy those, but we cannot reach one that the model reads from elsewhere.
+
+    A copy or a pickle of the object can be used in the same two ways, and so that pickle needs this
+    package in order to load. For one that does not, set ``mcmc.post_warmup_state = None`` first.
+
+    If the object has a ``postprocess_fn`` of your own, a stored run notices no change but to the
+    named data.
+
     Examples
     --------
     >>> mcmc = MCMC(NUTS(model), num_warmup=1000, num_samples=1, num_chains=4)  # doctest: +SKIP

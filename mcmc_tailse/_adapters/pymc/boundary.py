@@ -1,6 +1,17 @@
 """Look at a model beside its divergences, to tell a hard limit from a numerical failure.
 
-A sampler records both alike. ``docs/method.md`` states the search.
+A sampler records both alike. The search tries 160 points on ellipses through the divergent draws,
+as trajectories would run, and widens the ellipses twice if too few points fail. It then follows up
+to twelve lines from a draw to a failing point, and finds by bisection where each begins to fail.
+
+It is a limit if, just beyond that place, some term of the log density is minus infinity, or the
+density has fallen to nothing on the way. It is a fault if the density is finite and its gradient is
+not, if the log density is NaN or plus infinity, or if points that hardly differ fail and succeed in
+turn, as with a nearly singular Cholesky factor.
+
+Three limits and no fault count as evidence. A fault ends the run, if over 0.1% of the transitions
+diverge. Places so low that a trajectory would have diverged before it reached them are ignored. The
+finding is stored with the result.
 """
 
 import contextlib

@@ -55,6 +55,18 @@ class PyMCCallback:
         The number of chains to expect; a different number is refused.
     give_up : bool
         End the run when more draws cannot meet the rule, as after a NaN draw.
+
+    Notes
+    -----
+    You may ask for more cores than the machine has. On one core, the draws needed in all are
+    estimated from the first chain, divided by the number of chains, and multiplied by 1.75; that
+    chain must also reach an ESS of 100.
+
+    PyMC reserves memory for all the draws that you ask for. Like a driver, the callback gives up on
+    a hopeless run. The progress bar is PyMC's, and an exception loses the draws, as it always does
+    in ``pm.sample``. The callback needs PyMC's own step methods and its in-memory trace; given a
+    callback, PyMC 6 switches from nutpie to its own NUTS. You can use one callback for several
+    runs. Its report then describes the last run that called it.
     """
 
     def __init__(self, rule: Rule, chains: int | None = None, *, give_up: bool = True) -> None:

@@ -1,6 +1,11 @@
 """Find a direction in which flat priors leave the posterior without an end.
 
 A sampler would take minutes to show it, since every trajectory there is as long as it may be.
+
+Before it samples a PyMC model with ``Flat`` or ``HalfFlat`` priors on up to 100 parameters, a
+driver climbs the log density in those parameters. From the top it follows each one alone, all in
+proportion, and the direction of least curvature. If the log density stays within 5 of the top along
+one of these, the posterior is taken to be improper.
 """
 
 import contextlib

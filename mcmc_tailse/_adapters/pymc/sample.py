@@ -88,6 +88,21 @@ def sample(
     Exception
         Whatever the model raised. It has the draws so far in its ``idata`` attribute.
 
+    Notes
+    -----
+    A model is compiled for nutpie only once, and again if anything but the values of its data has
+    changed: a variable, a transform, a start, a constant, a value that one of your functions reads,
+    an argument of the compiler, or the shape of any data. It is also compiled again after new data
+    under ``backend="jax"``, and at every call if it has an operation from outside PyMC and
+    PyTensor, such as a black-box likelihood. The compilation is kept on the model, and goes when
+    the model does.
+
+    Under every sampler, the result is built as for PyMC's own. So it has no empty groups, and no
+    transformed variables unless you ask for them. Its labels may be of any type, and text or dates
+    with a time zone are held in NumPy's arrays, where nutpie uses pandas'. With
+    ``include_transformed`` under nutpie, the transformed variables are in the posterior as well as
+    in ``unconstrained_posterior``. After a rescaling, the statistic ``lp`` includes its Jacobian.
+
     Examples
     --------
     >>> with pm.Model():  # doctest: +SKIP
@@ -218,6 +233,33 @@ def sample_pymc(
     Exception
         Whatever the model raised, or a RuntimeError if a worker died. It has the draws so far in
         its ``idata`` attribute, and their report in ``report``.
+
+    Notes
+    -----
+    With PyMC's own NUTS, the draws are those of ``pm.sample(nuts_sampler="pymc")`` with the same
+    seed. For some models PyMC itself does not always give the same draws from one seed, and then
+    nor do we. Very large matrix products round differently on more threads, which ``blas_cores=1``
+    prevents. A step method that depends on the planned length is told ``max_draws``.
+
+    The group ``surplus_posterior`` is padded with NaN. It has its own draw numbers, which makes
+    ``idata.sel(draw=...)`` fail. A resumed run does not take over nutpie's surplus draws.
+
+    nutpie runs a thread for each chain, and keeps sampling while we wait to look at its draws. So
+    it makes more than the rule needs, unless a draw has 500 numbers or more: such chains wait for
+    each check. The extra draws are surplus, and the seed still decides the posterior. Its
+    ``store_...`` options are refused. nutpie reserves memory for all the draws that it is asked
+    for, so we ask for a stretch at a time: at least 1,000 draws if memory allows, and 33 million
+    numbers a chain. A run that outlasts its stretch tunes again, as a resumed one does. If it was
+    memory that shortened the stretch, the seed no longer fixes the draws, and a warning and the
+    report say so.
+
+    NumPyro and BlackJAX run the chains in parallel if JAX has a device for each, and otherwise in
+    turn. They do not keep the tuning draws, and need none of the ``postprocessing_...`` options,
+    which are ignored. BlackJAX's warm-up cannot be cut short: a budget or Ctrl-C returns at once,
+    but the warm-up finishes in the background.
+
+    Forking a process after JAX has started can deadlock. From then on, PyMC's own step methods
+    therefore use one core, with a warning, unless you pass ``mp_ctx="spawn"``.
 
     Examples
     --------

@@ -13,7 +13,7 @@ from mcmc_tailse._input.provenance import Provenance, name_library
 from mcmc_tailse._input.values import numeric
 
 ParameterNames = Sequence[str] | Mapping[str, Any] | None
-RECORD_ATTR = "tailse"  # of the group in an HDF5 backend; docs/formats.md has its layout
+RECORD_ATTR = "tailse"  # of the group in an HDF5 backend; see _checkpoint/formats.md
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,12 @@
-"""A text table of unknown origin: what its columns are, to judge by what their values do."""
+"""A text table of unknown origin: what its columns are, to judge by what their values do.
+
+- A column that only rises is a counter or a clock, and no parameter. If it rises as sorted draws
+  would, that is a doubt.
+- A few whole numbers that take turns, or that fill equal blocks, number the chains. More than eight
+  that take turns are walkers. Blocks of unlike length are a doubt.
+- Weights that sum to 1, in all or in each chain, are a doubt, and so is a column that is named and
+  shaped like repeat counts. A parameter that is merely called ``weight`` stays one.
+"""
 
 from collections.abc import Hashable
 from dataclasses import replace

@@ -1,4 +1,15 @@
-"""The guard on divergences at a number that is not finite, which smaller steps would not mend."""
+"""The guard on divergences at a number that is not finite, which smaller steps would not mend.
+
+A sampler diverges when it meets a number that is not finite. At a true limit of the support that
+does no harm. But a gradient of NaN is recorded in the same way, and keeps the sampler out of a
+region that may hold most of the mass. So divergences are left out only on evidence of a limit, and
+the rest are judged by ``divergences.py``. At least 90% of them must have met such a number, and the
+sampler must move in at least a tenth of its transitions.
+
+Without the model, the only evidence is nutpie's error code 4, which says that the density was not
+finite while its gradient was. That cannot tell minus infinity from NaN. Older versions than
+0.16.9 have no such code.
+"""
 
 from mcmc_tailse._input.boundary import Beyond
 from mcmc_tailse._messages import spell

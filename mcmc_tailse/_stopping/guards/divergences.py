@@ -1,7 +1,45 @@
 """Find where a Hamiltonian sampler fails: where it diverges, and where it cannot move.
 
-How many divergences there are says little about their harm. Where they are says more.
-``docs/method.md`` states the tests, and ``benchmarks/funnels.py`` measures them.
+The number of divergences says little. A share of 0.1% can go with a badly biased funnel, or with no
+bias at all. So a rule asks where they are. Three measures are used, all taken over the *distinct*
+draws, so that a chain which is stuck at one point counts once.
+
+- The *lean* of a parameter is the mean normal score of its rank at the k divergent draws. It is
+  about 0 if they are scattered, and about −2 if they all lie in its lowest 5%.
+- The *height* of some draws is their mean log density, in sds above its overall mean. An ordinary
+  tail is low. The neck of a funnel is high, since it holds its mass in very little room.
+- Let z be the normal quantile of a two-sided 5% test, divided among all the recorded parameters.
+
+Divergences block the rule according to their share of the transitions. The last three cases need
+k ≥ 3.
+
+- Over 2%: always. The run is hopeless if each half of it has over 50%, or over 3% after 1,000
+  draws.
+- Over 1%: if the size of the lean, times √k, exceeds z. It is hopeless at 2 z, after 500 draws.
+- Over 0.1%: if the size of the lean exceeds 1 by z / √k, or exceeds 0.6 by that where their height
+  is over 1. It is hopeless at a margin of (z + 1.5) / √k, after 500 draws.
+- Less: the same, but only if their height is over 2.
+
+Without a log density, they are taken to be high. Harmless divergences lean a little too, which is
+why a lean is not tested against 0.
+
+A funnel of many groups often turns the sampler back without a divergence, and the draw is then
+repeated. So each parameter's tails are searched for such *stalls*. A tail is its outer 2.5% of the
+draws, or its outer 5% of the distinct draws. The *severity* is the share of a tail's draws that are
+repeats, times the tail's height. A severity over 0.9 blocks the rule. So does a share over 70% at a
+height over 0.3, since a large model's log density hardly shows a small funnel. The share must also
+be over 20%, and twice that of the draws that lie low. The run is hopeless at a severity of 1.6
+after 1,000 draws, 1.2 after 2,000, and 1.0 after 2,500, or when divergences gather in the same tail
+after 1,000. Stalls count towards ``refuse_divergent`` if there has been a divergence, and otherwise
+towards ``refuse_frozen``.
+
+A chain that is held in a neck lies in a tail of many parameters. The report names the one whose
+tail is highest. To save time, only the six likeliest parameters are studied in full.
+
+If no parameter leans, but the height of the divergences exceeds 1 by z / √k, they block the rule
+too. That is a neck whose scale is not among the draws.
+
+``python -m benchmarks funnels`` measures these tests.
 """
 
 import math

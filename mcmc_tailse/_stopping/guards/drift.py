@@ -1,4 +1,12 @@
-"""Guards on the start of a run: it must have reached equilibrium, and its burn-in must be gone."""
+"""Guards on the start of a run: it must have reached equilibrium, and its burn-in must be gone.
+
+When the user gives the burn-in, a drift that is left blocks the rule if it shifts a mean or an sd
+by more than a quarter of its MCSE. The tails of a parameter that drifts are fitted on the later
+half.
+
+The run has not reached equilibrium if some chain's last draw lies above every draw of the first
+half by more than 5 plus one sd of the log density.
+"""
 
 from dataclasses import replace
 

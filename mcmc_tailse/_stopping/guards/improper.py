@@ -1,4 +1,10 @@
-"""The guard on a posterior with no finite mass, whose signs other guards would misread."""
+"""The guard on a posterior with no finite mass, whose signs other guards would misread.
+
+In any run, a target whose sd exceeds a million is suspect if it is still growing thirtyfold, or if
+it has not mixed and its draws differ thirtyfold in size. Large units can do the same for a while.
+So this ends a run only at values beyond 10⁷⁰, after 5,000 draws, or where the sampler has failed
+beyond doubt anyway.
+"""
 
 import numpy as np
 

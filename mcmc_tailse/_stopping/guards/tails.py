@@ -1,4 +1,16 @@
-"""The guard on tails: a mean needs a finite variance, and an sd a finite kurtosis."""
+"""The guard on tails: a mean needs a finite variance, and an sd a finite kurtosis.
+
+A generalised Pareto distribution is fitted to the most extreme draws in each tail. Its shape k says
+which moments exist: there is no variance if k ≥ 0.5, and no mean if k ≥ 1. Without a variance the
+MCSE of a mean is meaningless, so the rule is not met while k exceeds ``max_tail_shape``. The fit is
+noisy, and a law just beyond the limit sometimes passes.
+
+The elements of one variable often share a law, as a horseshoe prior's local scales do. If that law
+lies near the limit, noise decides which elements exceed it, and the others have no better an error
+bar. So a variable of ten or more elements is also judged as a whole. If one of its elements exceeds
+the limit, and most have a shape above three quarters of it, then no element's mean is trusted,
+unless its kurtosis is 6 or less.
+"""
 
 import numpy as np
 

@@ -1,4 +1,38 @@
-"""Confidence intervals for the means, sds and quantiles of a block of parameters."""
+"""Confidence intervals for the means, sds and quantiles of a block of parameters.
+
+The half-width of a mean is its MCSE times a quantile of Student's t with 2 / u degrees of freedom.
+Here u stands for the variance of log v̂, so a noisier estimate gives a wider interval:
+
+    u = 4r/N + max(kurtosis − 3, 0) / ESS + min((2.5 + 3 min(|skewness|, 1.5)) 4r/N, 0.25)
+
+The first term is the noise of a sum over r lags. For another estimator, whose bandwidth ℓ may be
+longer, r there becomes max(r, ℓ/2). The second allows for rare events, whose variance looks
+smallest just when their estimated probability is too low. The third allows for the act of stopping.
+A run tends to stop when v̂ happens to be low, often because it has missed a slow movement, and a
+skewed parameter can hide one in its long tail. For an ensemble, the first term is computed from the
+walkers' mean, and multiplied by min(|1 − v₂ / v̂|, 1), since v̂ has little noise when it agrees
+with v₂.
+
+An sd is the root of the mean of the squared distances from the mean. Its interval is that mean's,
+carried over by the delta method. The error of the centre, (2 MCSE)² / (2 sd), is added in
+quadrature; it matters only where the squares hardly vary, as for an evenly split coin.
+
+A quantile's interval runs between two of the sorted draws, at the same confidence, and its longer
+side is the half-width. If over 1% of the draws equal the quantile, the ESS is computed both for
+lying below that value and for lying above it, and the smaller is used.
+
+An angle's quantile depends on where its circle is cut, which is opposite the mean direction. The
+cut is moved by that direction's MCSE to each side, and half of the change in the quantile is added
+to its error in quadrature.
+
+In probability, the interval of the quantile at p reaches t √(p (1 − p) / ESS) to each side, where t
+is that quantile of Student's law. The publication rule accepts 0.005 for p = 0.025. Nearer the
+centre it accepts whatever the same ESS gives, which is 0.016 for a median. Further out it accepts a
+fifth of the tail's probability.
+
+N counts the draws in all chains. The reach r is defined in ``_variance/auto.py``, and v₂ in
+``_variance/estimate.py``.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -34,7 +68,7 @@ Estimand = float | Literal["sd"] | None  # a quantile, the sd, or the mean
 # The share of the draws from which equal values count as a tie, rather than as rejected moves.
 _LEAST_TIE = 0.01
 
-# docs/method.md has the formula, and benchmarks/constants.py the effect of other values.
+# The docstring above has the formula, and the benchmark `constants` the effect of other values.
 _STOPPING_NOISE = 2.5
 _NOISE_PER_SKEW = 3.0
 _MOST_SKEW = 1.5

@@ -2,7 +2,26 @@
 
 A slow part with a small share of a target's variance can hold most of its long-run variance, and
 still be lost in the noise of its autocorrelations. Its correlation with a variable in which that
-part is plain shows much sooner. ``docs/method.md`` states the method.
+part is plain shows much sooner.
+
+A rule takes the slowest recorded variables, up to 64, and replaces each by the normal scores of its
+ranks. For a target y, it picks the most strongly related variable z among those that are at least
+twice as slow, and writes y = b z + rest. The long-run variance of y is then taken to be at least
+
+    v(rest) + b² v(z)
+
+The slope b is estimated with earlier and later values of z as the instrument, so that a fast
+movement shared by y and z is not mistaken for a slow one. The correction is made only if it raises
+the variance by a quarter or more, and if the relation passes Benjamini and Hochberg's test over all
+targets, at a false discovery rate of 2%. That keeps unrelated variables from prolonging the run.
+
+A variable whose chains keep to separate modes counts as two: the mode that a chain is in, and the
+movement within it. So a target that is the same in every mode, such as a product of loadings whose
+signs flip together, is not held up.
+
+If z accounts for a share f of the corrected variance, u is at least 2 f² times the variance of log
+v̂(z). If f exceeds a tenth, z must itself have an ESS of 20, which is 0.4 times
+``min_correlation_times``.
 """
 
 from dataclasses import dataclass, replace

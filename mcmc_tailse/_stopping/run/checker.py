@@ -1,4 +1,9 @@
-"""Check a growing run when a check is due. Time plays no part, so a seed fixes where it stops."""
+"""Check a growing run when a check is due. Time plays no part, so a seed fixes where it stops.
+
+If a check at n draws in each chain estimates that m are needed, the next check is at √(n m), but
+between 1.05 n and 2 n. While divergences or stalls leave a run in doubt, it is at 1.14 n. So the
+time spent checking stays in proportion to the run.
+"""
 
 import bisect
 import math

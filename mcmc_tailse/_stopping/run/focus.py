@@ -1,7 +1,18 @@
 """A speed-up for wide models: one target that misses its goal shows that the rule is not met.
 
-So a check measures the likeliest few first, and then the rest in batches. It ends as soon as some
-only need more draws. A check that finds none such has measured them all, and is a whole one.
+So once the targets have over half a million values in all, ``FixedWidth`` checks in stages, and
+ends the check at the first stage in which a target merely needs more draws.
+
+1. It measures the parameters that were furthest from their goal: at most 16, or 2% of them all if
+   that is more. This stage is skipped if a new draw is not finite, or if the run has grown fourfold
+   since the second stage was last reached.
+2. It takes a rough autocorrelation time of every parameter, and measures the slowest few too.
+3. It measures the rest, in batches that double.
+
+A check that reaches the end of the third stage has measured everything, and so has one that finds
+any other fault. A run therefore never ends on part of its targets, and a report always holds them
+all. The earlier rows of ``report.history``, and the progress bar, speak only of the parameters that
+were measured.
 """
 
 import math

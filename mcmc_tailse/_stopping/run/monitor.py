@@ -106,6 +106,11 @@ class Monitor:
         Let `update` also return True when more draws cannot meet the rule. Otherwise True always
         means that the rule is met, and a hopeless run gets one ``StoppingWarning``.
 
+    Notes
+    -----
+    A block whose variables, shapes or labels have changed is refused. The ``report`` always
+    describes every draw, so reading it after each block is slow.
+
     Examples
     --------
     >>> rng, monitor = np.random.default_rng(1), mt.Monitor(mt.FixedWidth(rel_half_width=0.1))

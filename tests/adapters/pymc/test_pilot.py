@@ -13,6 +13,7 @@ def test_the_centred_schools_give_the_exact_answer():
     options = {"nuts_sampler": "pymc", "chains": 2, "tune": 300, "cores": 1, "quiet": True}
     idata, report = mt.sample(rule, model=model, random_seed=1, **options)
     assert report.met
+    assert "rescaled form of theta" in report.methods()
     row = report.table.loc["tau"]
     assert abs(row["estimate"] - exact_mean_of_tau()) < SIGMAS * row["mcse"]
     assert set(idata.posterior.data_vars) == {"mu", "tau", "theta"}

@@ -1,4 +1,16 @@
-"""Rescale a model's effects before its first attempt, since a mild funnel passes every guard."""
+"""Rescale a model's effects before its first attempt, since a mild funnel passes every guard.
+
+The rescaling is fitted to a pilot run of the model as it is written: two chains, each with 150
+tuning steps (or 15% of a ``tune`` above 1,000) and 15 draws. If those disagree about the precision
+of the likelihood by a factor of 3, as when the start is far from the data, the pilot is made once
+more with five times the tuning. Its draws count against ``max_draws``, and its time against
+``max_seconds``. They are not kept, so Ctrl-C during the pilot ends the call without a result. The
+pilot shares nutpie's compilation, and a refit after ``pm.set_data`` makes a new pilot but compiles
+nothing. A stored run goes on as it began, rescaled or not.
+
+If the pilot or the rescaling fails, or the pilot takes half of ``max_seconds``, the model is
+sampled as it is written, and the report says so.
+"""
 
 import time
 from collections.abc import Callable, Collection, Mapping

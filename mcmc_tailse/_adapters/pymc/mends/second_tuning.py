@@ -1,4 +1,25 @@
-"""Tune new chains to take smaller steps, where divergences block the rule."""
+"""Tune new chains to take smaller steps, where divergences block the rule.
+
+``mt.sample`` tunes again once divergences make a run hopeless, or are all that still blocks it.
+With ``target_accept=0.99``, a mild funnel often gives no divergence at all, and is still biased. So
+if the first attempt stalled in a tail, or its divergences gathered in a continuous parameter's tail
+and above the mean log density, the second must also meet these conditions, unless the model can
+have no neck there:
+
+- It has no divergence.
+- In the furthest 0.5% of its draws in that tail, the mean acceptance rate is at least 0.9. A lower
+  one shows that the sampler was at its limit there, and so may have been kept from going further.
+- Each chain has 10,000 draws, so that it has had time to visit that tail.
+
+A failure of either of the first two ends the run. ``refuse_divergent=False`` turns off all three.
+
+A neck needs a scale that squeezes other variables. It is ruled out if every prior that depends on
+other variables has been rescaled, the model has no ``Potential`` or custom prior, and the place is
+not the noise of continuous data.
+
+If Ctrl-C, an error or the budget ends the run before the second attempt has made a draw, the first
+attempt's draws are the posterior. The report then says so, and is never met.
+"""
 
 from dataclasses import replace
 

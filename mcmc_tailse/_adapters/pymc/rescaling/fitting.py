@@ -1,4 +1,10 @@
-"""Find the normal likelihood that acts on each effect as the rest of the model does."""
+"""Find the normal likelihood that acts on each effect as the rest of the model does.
+
+At each of the pilot's draws, we take the gradient in θ of every term but θ's own prior, and take it
+again after a small random nudge. The medians over the draws give *q* and *h*. Inner levels are
+fitted first, and each outer level is fitted with those already rescaled. The statistic ``lp`` in
+the result is the log density of *z*, so it includes the Jacobian.
+"""
 
 import warnings
 from collections.abc import Sequence
