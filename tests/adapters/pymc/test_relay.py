@@ -49,10 +49,19 @@ def test_relayed_draws_are_those_that_nutpie_would_have_kept(wide, discard, rela
         assert_array_equal(relayed.warmup_posterior["grid"], plain.warmup_posterior["grid"])
 
 
-def test_no_chain_runs_far_past_the_stop(wide):
-    idata, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.1), model=wide, **OPTIONS)
+def test_no_chain_runs_far_past_the_stop(wide, monkeypatch):
+    # Once released, the chains run on until nutpie has been stopped, which may take any time.
+    allow, furthest = Relay.allow, []
+
+    def note_release(relay, steps):
+        if steps == np.inf:
+            furthest.append(max(relay._steps.values()))
+        allow(relay, steps)
+
+    monkeypatch.setattr(Relay, "allow", note_release)
+    _, report = mt.sample_pymc(mt.FixedWidth(rel_half_width=0.1), model=wide, **OPTIONS)
     assert report.met
-    assert not hasattr(idata, "surplus_posterior") or idata.surplus_posterior.sizes["draw"] < 100
+    assert 0 <= furthest[0] - OPTIONS["tune"] - report.draws < 20
 
 
 def test_chains_wait_at_the_step_that_is_allowed(wide):
@@ -84,6 +93,7 @@ print(report.reason)
 """
 
 
+@pytest.mark.filterwarnings("ignore:The chains have")  # Some were ahead when the signal came.
 @pytest.mark.parametrize("sent", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill"])
 def test_a_relayed_run_that_is_cut_short_keeps_its_draws_and_goes_on(wide, sent, relays, tmp_path):
     process = start_script(tmp_path, SIGNALLING_RULE + SCRIPT.format(options=OPTIONS))
