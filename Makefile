@@ -3,7 +3,8 @@ PYTHON ?= python3
 VENV ?= .venv
 # For the quick suite; 0 runs it in pytest's own process.
 PROCESSES ?= 2
-# Prefixes of the slow tests to leave out.
+# Prefixes of the quick tests, and of the slow ones, to leave out.
+SKIP_QUICK ?=
 SKIP ?=
 BIN := $(VENV)/bin
 
@@ -13,7 +14,8 @@ demo: $(VENV)/.core
 	$(BIN)/python -m mcmc_tailse.tobit
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest --suite quick --numprocesses $(PROCESSES) --dist loadfile
+	$(BIN)/python -m pytest --suite quick --numprocesses $(PROCESSES) --dist loadfile \
+		$(addprefix --deselect ,$(SKIP_QUICK))
 
 test-slow: $(VENV)/.dev
 	$(BIN)/python -m pytest --suite slow $(addprefix --deselect ,$(SKIP))
@@ -24,7 +26,7 @@ test-all: test test-slow
 test-oldest:
 	$(PYTHON) -m venv .venv-oldest
 	.venv-oldest/bin/python .ci/oldest.py >.venv-oldest/pins.txt
-	.venv-oldest/bin/python -m pip install --quiet --requirement .venv-oldest/pins.txt \
+	.venv-oldest/bin/python -m pip install --quiet --no-compile --requirement .venv-oldest/pins.txt \
 		--editable . hypothesis polars pytest pytest-timeout statsmodels
 	.venv-oldest/bin/python -m pytest --suite quick tests/variance tests/diagnostics tests/input tests/stopping
 
@@ -45,13 +47,13 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.core: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable .
+	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
 $(VENV)/.test: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[test]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]"
 	touch $@ $(VENV)/.core
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ $(VENV)/.test $(VENV)/.core

@@ -1,5 +1,9 @@
+import gc
 import os
 import signal
+
+# Two processes share the cores, and BLAS reads this when NumPy is first imported.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import numpy as np
 import pytest
@@ -10,6 +14,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 os.environ.setdefault("MPLBACKEND", "Agg")
 # The models are tiny, so compiling is nearly all of their cost, and this halves it.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
+# Compilers and xarray make many small objects, and full collections took a twentieth of the time.
+gc.set_threshold(50_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 

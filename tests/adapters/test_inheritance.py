@@ -26,6 +26,7 @@ def assert_scored(idata):
     assert_allclose(idata.log_likelihood["y"], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error:The result that was resumed")
 @pytest.mark.parametrize("stored_as", ["file", "checkpoint"])
 def test_idata_kwargs_and_every_goal_are_inherited(model, stored_as, tmp_path):

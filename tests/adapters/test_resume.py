@@ -124,6 +124,7 @@ def ctrl_c_at(line):
         sys.settrace(None)
 
 
+@pytest.mark.slow
 def test_ctrl_c_at_any_line_of_a_step_leaves_a_run_that_goes_on(sample):
     whole = sample(40, tune=0)
     for line in range(150, 162):  # More than the lines of one step, in the middle of a turn.

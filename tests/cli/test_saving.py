@@ -179,6 +179,7 @@ def stan_with_gathered_divergences(x):
     return {"lp__": -(rows[:, 0] ** 2), "divergent__": 1 * (rows[:, 0] < -2.2)}, rows, []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "layout",
     [

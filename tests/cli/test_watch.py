@@ -126,6 +126,7 @@ def test_without_a_command_it_signals_nothing(watch):
             sampler.kill()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGUSR1])
 def test_an_interrupt_leaves_no_process_behind(tmp_path, number):
     child = "subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(300)'])"

@@ -36,6 +36,7 @@ def test_turning_the_circle_changes_no_diagnostic(turn):
     assert_allclose(diagnostics((X + turn) % (2 * np.pi)), diagnostics(X), rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sd", [1e-9, 0.3, 1.5])
 def test_error_bars_cover_for_a_wrapped_normal(sd):
     x = wrapped(np.pi + sd * unit_ar1(2, (4, 1000, 1000), 0.5))

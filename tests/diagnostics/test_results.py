@@ -28,6 +28,7 @@ def cluster():
         yield
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("cluster")
 @pytest.mark.parametrize("chunks", CHUNKS)
 def test_dask_stays_lazy_and_gives_the_same_numbers(chunks):

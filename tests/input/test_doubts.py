@@ -51,6 +51,7 @@ def test_chains_joined_end_to_end(x):
         mt.ess(pd.DataFrame(x.reshape(4000, -1)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [(1, 480), (1, 4000), (64, 100), (64, 20)])
 def test_proper_layouts_raise_few_alarms(layout):
     kinds = [([], []), ([0.99], []), ([-0.5], []), ([1.2, -0.7], []), ([], [0.6, 0, 0, 0.3])]
@@ -135,6 +136,7 @@ MISTAKES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::mcmc_tailse.DrawsWarning")
 @settings(max_examples=250)
 @given(

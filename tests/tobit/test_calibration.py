@@ -27,6 +27,7 @@ def mroz():
     return run(*load_mroz(), derived={"twice": lambda p: 2 * p["beta"]})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("p", [0.1, 0.5, 0.75])
 def test_the_covariance_is_that_of_quantile_regression(p):
     variance, ratios = p * (1 - p) / stats.norm.pdf(stats.norm.ppf(p)) ** 2, []

@@ -31,12 +31,14 @@ def test_the_data():
     assert (X.shape, (y == 0).sum()) == ((753, 6), 325)
 
 
+@pytest.mark.slow
 def test_the_mroz_posterior(mroz):
     table = mt.summary(mroz[None])
     assert np.all(np.abs(table["mean"] - MEANS) < SIGMAS * np.hypot(table["mcse_mean"], ERRORS))
     assert np.all(np.abs(table["sd"] - SDS) < SIGMAS * table["mcse_sd"] * 1.05 + 0.005)
 
 
+@pytest.mark.slow
 def test_the_papers_rule_stops_when_the_paper_says(mroz):
     lengths, used = [], 0
     while used < len(mroz) - 10_000:
@@ -47,6 +49,7 @@ def test_the_papers_rule_stops_when_the_paper_says(mroz):
     assert_mean(lengths, 2937)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("prior", ["lasso", "normal"])
 @pytest.mark.parametrize("p", [0.2, 0.85])
 def test_off_centre_quantiles_against_quadrature(p, prior):

@@ -1,7 +1,10 @@
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_demo_stops_by_its_rule_and_prints_its_goal_and_one_table():
     command = [sys.executable, "-m", "mcmc_tailse.tobit", "--rel-half-width", "0.1"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)

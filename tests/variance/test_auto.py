@@ -89,6 +89,7 @@ def chain_and_truth(name, shape):
     return arma(3, shape, ar, ma), arma_variance(ar, ma)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", [(1, 4000), (4, 1000)])
 @pytest.mark.parametrize(
     ("name", "limit"),

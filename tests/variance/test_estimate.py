@@ -47,6 +47,7 @@ def test_awkward_short_chains_give_a_positive_number_or_nan(estimator, x):
         assert np.isnan(value) == (len(set(x)) == 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [0.0, 0.5])
 def test_an_ensemble_covers_whether_or_not_its_walkers_move_together(shared):
     x = arma(1, (16, 1000, 900), [0.7]) + shared * arma(2, (1, 1000, 900), [0.8])

@@ -26,6 +26,7 @@ def run(log_prob, start, **options):
     return sampler, *mt.sample_emcee(sampler, start, RULE, progressbar=False, **options)
 
 
+@pytest.mark.slow
 def test_strays_are_named_early_and_starting_them_among_the_others_mends_the_run():
     start = START.copy()
     start[[3, 17]] += 30

@@ -35,6 +35,7 @@ def run(log_prob, place=AWAY, rule=RULE, backend=None, vectorize=True, **options
     return sampler, *mt.sample_emcee(sampler, start, rule, progressbar=False, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning")
 @pytest.mark.parametrize("discard", ["auto", 50])
 @pytest.mark.parametrize(

@@ -29,6 +29,7 @@ def test_all_chains_come_back_and_meet_the_rule(model, chains, cores):
     assert_describes(report, RULE, idata)
 
 
+@pytest.mark.slow
 def test_a_chain_that_lags_far_behind_comes_back_too(model):
     callback, paused = mt.PyMCCallback(RULE), []
 

@@ -69,6 +69,7 @@ def flux_model(unit):
     return model
 
 
+@pytest.mark.slow
 def test_a_free_variable_that_never_moves_blocks_until_it_is_rescaled(tmp_path):
     with flux_model(1):
         idata, report = mt.sample_pymc(RULE, step=pm.Metropolis(), checkpoint=tmp_path, **QUIET)

@@ -71,10 +71,12 @@ def test_the_same_under_nutpie(define, tmp_path):
     assert_known(define, tmp_path, nuts_sampler="nutpie")
 
 
+@pytest.mark.slow
 def test_the_same_when_some_variables_are_not_recorded(tmp_path):
     assert_known(lambda changed: (categories(changed), pm.Poisson("n", 3)), tmp_path, var_names="k")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("define", [limit, bounds])
 def test_a_run_without_a_fingerprint_is_checked_as_far_as_it_allows(define, monkeypatch):
     def as_first_stored(idata):

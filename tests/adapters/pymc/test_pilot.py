@@ -19,6 +19,7 @@ def test_the_centred_schools_give_the_exact_answer():
     assert set(idata.posterior.data_vars) == {"mu", "tau", "theta"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own", [lambda: {"step": pm.Metropolis()}, lambda: {"rescale": False}])
 def test_there_is_none_for_a_step_of_the_users_or_when_it_is_turned_off(own):
     with schools(True):

@@ -64,6 +64,7 @@ def test_a_tighter_rule_stops_where_it_would_have_from_the_start(model):
     assert_same_draws(kept, whole)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", [130, 305, 411])
 def test_a_run_that_was_interrupted_inside_a_step_goes_on(model, monkeypatch, call):
     calls, step_once = iter(range(10**6)), pm.DEMetropolisZ.astep

@@ -93,6 +93,7 @@ def test_a_users_step_start_and_variables(model):
     assert "max_draws=10" in report.reason
 
 
+@pytest.mark.slow
 def test_divergences_are_reported():
     with pm.Model():
         pm.Normal("x", 0, pm.math.exp(pm.Normal("v", 0, 3)), shape=3)

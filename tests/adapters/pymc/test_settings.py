@@ -8,7 +8,7 @@ import pytensor.tensor as pt
 import pytest
 from numpy.testing import assert_array_equal
 from pytensor.graph.op import Op
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import mcmc_tailse as mt
 from mcmc_tailse._adapters.pymc.settings import REFUSED, Settings
@@ -93,6 +93,14 @@ class BlasThreads(Op):
         outputs[0][0] = np.asarray(max(pool["num_threads"] for pool in threadpool_info()), float)
 
 
+@pytest.fixture
+def two_threads():
+    """The suite runs on one thread, where no limit would show."""
+    with threadpool_limits(2):
+        yield
+
+
+@pytest.mark.usefixtures("two_threads")
 @pytest.mark.parametrize("options", [{"cores": 2}, {"cores": 1, "blas_cores": 1}])
 def test_blas_threads_are_limited_while_sampling(options):
     before = {pool["filepath"]: pool["num_threads"] for pool in threadpool_info()}

@@ -12,6 +12,7 @@ def test_there_is_a_valid_sample_of_every_format(tmp_path):
         assert f"read as {name.partition(',')[0]}:" in notices
 
 
+@pytest.mark.slow
 def test_damaged_files_are_read_or_refused_with_a_cause(tmp_path):
     outcomes = [run(tmp_path, *case(seed)) for seed in range(150)]
     assert [notices for _, notices in outcomes if is_our_fault(notices)] == []

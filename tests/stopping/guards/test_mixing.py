@@ -21,6 +21,7 @@ def test_separate_modes_are_given_up_and_never_projected(phi, ensemble):
     assert not DEFAULT.check(x[:, :2000]).hopeless
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("phi", [0.999, 0.9999])
 def test_a_run_that_is_merely_slow_is_not_hopeless(phi):
     x = unit_ar1(7, (4, 6000, 200), phi)

@@ -31,6 +31,7 @@ def as_draws(x, **stats):
     return Draws((Variable("x", x, ("k",)),)).with_stats(stats)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "rule",
     [
