@@ -1,6 +1,6 @@
 """A regression's scores, and how ``"auto"`` differs for them.
 
-The scores are the rows of the design, times their residuals. ``hac`` takes the directions and the
+The scores are the rows of the design times their residuals. ``hac`` takes the directions and the
 variances from the whole sample, skips steps 3 and 4 of ``_variance/directions.py``, and
 does not cap the ESS. The scores of a dummy that covers few rows sum to zero, which ``"auto"`` would
 take for negative correlation. So if τ is the rough matrix's autocorrelation time along a direction,

@@ -81,6 +81,18 @@ def if_unsettled(
     )
 
 
+def if_extreme(calibration: Calibration) -> str:
+    """Give a caution if too few rows lie beyond the quantile for a normal law to hold."""
+    (size, rows), p = calibration.model.columns.shape, calibration.model.quantile
+    if (beyond := rows * min(p, 1 - p)) >= _ROWS_PER_COEFFICIENT * size:
+        return ""
+    return (
+        f"The {p:g} quantile is too extreme for these data: of the rows that were kept, "
+        f"{beyond:.1f} are expected beyond it, and {size} coefficients need "
+        f"{_ROWS_PER_COEFFICIENT} each. The intervals may be too narrow."
+    )
+
+
 def _identified(model: Model, censoring: Censoring, kept: Flags, names: Sequence[Any]) -> Model:
     """Give the model of the kept rows, if they can fix every coefficient."""
     count, size = np.count_nonzero(kept), len(names)

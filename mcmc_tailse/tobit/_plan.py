@@ -4,7 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mcmc_tailse.tobit._calibration import Calibration, NotIdentifiedError, calibrate, if_unsettled
+from mcmc_tailse.tobit._calibration import (
+    Calibration,
+    NotIdentifiedError,
+    calibrate,
+    if_extreme,
+    if_unsettled,
+)
 from mcmc_tailse.tobit._censoring import Censoring, require_every_limit, unexplained_ties
 from mcmc_tailse.tobit._sweep import Model
 
@@ -31,7 +37,11 @@ def make_plan(model: Model, censoring: Censoring, names: Sequence[Any], calibrat
         raise ValueError(
             f"{error} Fit a quantile that is further from the limits, or use fewer covariates."
         ) from None
-    cautions.append(calibration.caution or if_unsettled(calibration, model, censoring, names))
+    cautions.append(
+        calibration.caution
+        or if_extreme(calibration)
+        or if_unsettled(calibration, model, censoring, names)
+    )
     return Plan(calibration.model, calibration, tuple(filter(None, cautions)))
 
 

@@ -107,6 +107,11 @@ def test_rows_that_go_in_a_cycle_get_a_caution(mroz, monkeypatch):
     assert abs(further - exper.mean()) > 2 * exper.std()
 
 
+def test_a_quantile_with_hardly_a_row_beyond_it_gets_a_caution():
+    _, report = run(*line(1, 100), 0.95, censor_at=-np.inf)
+    assert "5.0 are expected beyond it, and 2 coefficients need 5 each" in report.methods()
+
+
 def test_a_quantile_far_from_the_limit_has_no_caution():
     assert not mt.results_table(run(*load_mroz(), 0.75)[0]).cautions
 
