@@ -57,7 +57,7 @@ def find_censoring(y: Floats, censor_at: Any, censor_above: Any, index: Any = No
 
 def _limits(name: str, given: Any, none: float, rows: int, index: Any) -> Floats:
     try:
-        limits = np.ma.filled(np.ma.array(given, dtype=float), np.nan)
+        limits: Floats = np.ma.filled(np.ma.array(given, dtype=float), np.nan)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be a number, or one for each row: {error}") from error
     if limits.shape not in ((), (rows,)):
