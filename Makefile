@@ -7,6 +7,9 @@ PROCESSES ?= 2
 SKIP_QUICK ?=
 SKIP ?=
 BIN := $(VENV)/bin
+# pip's --no-compile leaves each module to its first import. Unless that keeps the bytecode, every
+# process that a test starts compiles SciPy and PyMC again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo docs test test-slow test-all test-oldest lint wheel
 
