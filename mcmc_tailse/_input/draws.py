@@ -20,6 +20,7 @@ from mcmc_tailse._types import Flags, Floats, Ints
 ENSEMBLE_ATTR, DOUBTS_ATTR = "tailse_ensemble", "tailse_doubts"
 FREE_ATTR, NOTES_ATTR, LOG_ATTR = "tailse_free", "tailse_notes", "tailse_from_log"
 PACE_ATTR, MENDS_ATTR = "tailse_seconds_per_draw", "tailse_repairs"
+EVENTS_ATTR = "tailse_events"
 Container = Literal["array", "dataarray", "dataset"]
 Repairs = SimpleNamespace  # Reports that an earlier release pickled name it.
 
@@ -57,6 +58,7 @@ class Variable:
     values: Any
     dims: tuple[Hashable, ...] = ()
     circular: bool = False  # whether the values are angles, in radians
+    event: bool = False  # whether the model has it as true or false, though the values are numbers
 
     @property
     def key(self) -> Hashable:
@@ -284,7 +286,7 @@ class Draws:
                 # Dask would read a chunk again for each stretch.
                 for places in [np.flatnonzero(chosen[span])] if variable.lazy else stretches:
                     part = unlabelled(variable.name, flat[..., places])
-                    variables.append(replace(part, circular=variable.circular))
+                    variables.append(replace(variable, values=part.values, dims=part.dims))
         return Draws(tuple(variables), ensemble=self.ensemble)
 
     def stacked(self) -> Floats:
@@ -325,6 +327,8 @@ class Draws:
         # By name, since a variable's own attrs would pass to what is derived from it.
         free = {v.label: self.free[v.name] for v in self.variables if v.name in self.free}
         attrs = {FREE_ATTR: json.dumps(free)} if free else {}
+        if events := [v.label for v in self.variables if v.event]:
+            attrs[EVENTS_ATTR] = json.dumps(events)
         if self.mends:
             attrs[MENDS_ATTR] = json.dumps(to_stored(self.mends))
         if self.boundary:

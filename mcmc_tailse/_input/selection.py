@@ -220,7 +220,7 @@ def _take_apart(draws: Draws, variable: Variable, wanted: str) -> dict[str, Vari
             "Name the whole variable, or give its elements distinct labels."
         )
     return {
-        label: Variable(label, variable.values[(..., *index)], (), variable.circular)
+        label: replace(variable, name=label, values=variable.values[(..., *index)], dims=())
         for label, index in zip(labels, np.ndindex(variable.shape), strict=True)
     }
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import mcmc_tailse as mt
 from tests.helpers import assert_mean, unit_ar1
@@ -37,6 +38,27 @@ def test_one_never_seen_has_the_rule_of_three_on_the_runs_slowest_variable():
     assert r"{<}\,0$ & $.00" in table.to_latex()
     assert "&lt; 0.00" in table.to_html()
     assert not table.cautions
+
+
+def with_named_event(values):
+    dims = ("chain", "draw")
+    variables = {"x": (dims, X), "harms": ((*dims, "arm"), np.stack([values, X > 0], axis=-1))}
+    return xr.Dataset(variables, attrs={"tailse_events": '["harms"]'})
+
+
+@pytest.mark.parametrize("var_names", [None, "harms[0]"])
+@pytest.mark.parametrize("route", [xr.Dataset.copy, xr.Dataset.chunk, mt.read_draws])
+def test_floats_that_a_driver_named_as_an_event_are_treated_as_booleans(route, var_names):
+    floats = with_named_event(np.zeros(X.shape))
+    booleans = floats.assign(harms=floats["harms"].astype(bool)).drop_attrs()
+    shown = cells(mt.results_table(route(floats), var_names), "harms[0]")
+    assert shown[0] == "<"
+    assert shown == cells(mt.results_table(booleans, var_names), "harms[0]")
+
+
+def test_a_named_event_that_was_overwritten_with_a_count_is_no_event():
+    counts = (X > 0).astype(float) + (X > 3)
+    assert len(cells(mt.results_table(with_named_event(counts)), "harms[0]")) >= 4
 
 
 def test_a_run_that_is_unsound_elsewhere_cannot_vouch_for_a_bound():

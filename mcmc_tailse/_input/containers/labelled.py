@@ -16,6 +16,7 @@ from mcmc_tailse._input.containers import sample_stats
 from mcmc_tailse._input.draws import (
     DOUBTS_ATTR,
     ENSEMBLE_ATTR,
+    EVENTS_ATTR,
     FREE_ATTR,
     LOG_ATTR,
     MENDS_ATTR,
@@ -124,6 +125,8 @@ def from_dataset(dataset: Any, layout: Layout) -> Draws:
         return tuple(_open(name, dataset.variables[name], dims) for name in fitting)
 
     variables, indexes = opened(dataset.data_vars), dataset.indexes
+    events = json.loads(dataset.attrs.get(EVENTS_ATTR, "[]"))
+    variables = tuple(replace(v, event=True) if v.label in events else v for v in variables)
     missed = dataset.data_vars.keys() - {variable.name for variable in variables}
     axes = tuple((dim, indexes.get(dim)) for dim in [_NO_CHAIN, *dims][-2:])
     records = opened(name for name in dataset.coords if name in stats.USED)

@@ -86,14 +86,19 @@ def _is_atom(chains: Any, value: float, error: float) -> bool:
 
 
 def find_events(draws: Draws) -> Flags:
-    """Flag the Booleans, and the numbers that take just the values 0 and 1, as a file has them."""
-    flags = np.zeros(draws.size, bool)
+    """Flag the Booleans, and the numbers that take just the values 0 and 1, as a file has them.
+
+    Numbers that never vary count only if the model said that they are events.
+    """
+    flags, declared = np.zeros((2, draws.size), bool)
     for variable, span in draws.spans():
-        flags[span] = variable.values.dtype == bool
+        flags[span], declared[span] = variable.values.dtype == bool, variable.event
     first = draws.at_places(np.arange(min(_FIRST_LOOK, draws.length)))
     candidates = np.flatnonzero(np.isin(first, (0, 1)).all(axis=1) & ~flags & ~draws.circular)
     for place, column in zip(candidates, draws.columns(candidates), strict=True):
-        flags[place] = np.array_equal(np.unique(column), (0, 1))
+        allowed = [(0, 1), (0,), (1,)] if declared[place] else [(0, 1)]
+        seen = np.unique(column)
+        flags[place] = any(np.array_equal(seen, values) for values in allowed)
     return flags
 
 

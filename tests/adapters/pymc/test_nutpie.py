@@ -1,4 +1,5 @@
 import time
+import warnings
 
 import arviz as az
 import numpy as np
@@ -55,6 +56,22 @@ def test_the_draws_and_statistics_are_those_that_nutpie_itself_returns():
     assert ours.posterior.attrs["inference_library"] == "nutpie"
     assert_array_equal(ours.sample_stats["tree_depth"], theirs.sample_stats["depth"])
     assert report.divergences == theirs.sample_stats["diverging"].sum()
+
+
+def test_an_event_that_never_happened_gets_its_bound_though_it_is_recorded_as_floats():
+    with pm.Model() as model:
+        x = pm.Normal("x", shape=2)
+        pm.Deterministic("never", x > 9)
+        pm.Deterministic("zero", 0 * x[0])
+    first, _ = mt.sample(NEVER, model=model, chains=2, max_draws=200, **OPTIONS)
+    resumed, _ = mt.sample(model=model, resume=first, progressbar=False)
+    for idata in (first, resumed):
+        assert idata.posterior["never"].dtype == float
+        with warnings.catch_warnings(action="ignore"):  # The first run is too short for a paper.
+            bounds = mt.results_table(idata).to_frame(rounded=False)["bound"]
+        ess = mt.ess(idata.sample_stats["logp"].values)  # the slowest thing that was recorded
+        assert bounds["never[0]"] == pytest.approx(1 - 0.05 ** (1 / ess))
+        assert np.isnan(bounds["zero"])
 
 
 def test_a_time_budget_that_ends_during_tuning(model):
