@@ -97,7 +97,7 @@ def find_events(draws: Draws) -> Flags:
     candidates = np.flatnonzero(np.isin(first, (0, 1)).all(axis=1) & ~flags & ~draws.circular)
     for place, column in zip(candidates, draws.columns(candidates), strict=True):
         allowed = [(0, 1), (0,), (1,)] if declared[place] else [(0, 1)]
-        seen = np.unique(column)
+        seen = np.asanyarray(np.unique(column))  # Dask has no array_equal.
         flags[place] = any(np.array_equal(seen, values) for values in allowed)
     return flags
 
