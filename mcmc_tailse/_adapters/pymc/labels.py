@@ -44,6 +44,19 @@ def with_free_variables(draws: Draws, model: Any) -> Draws:
     return replace(draws, free=must_move(free))
 
 
+def with_events(draws: Draws, model: Any) -> Draws:
+    """Mark the model's Booleans that were recorded as numbers, as nutpie records them.
+
+    One that was never true would otherwise look like a constant.
+    """
+    booleans = {variable.name for variable in model.deterministics if variable.dtype == "bool"}
+    variables = (
+        replace(v, event=True) if v.name in booleans and v.values.dtype != bool else v
+        for v in draws.variables
+    )
+    return replace(draws, variables=tuple(variables))
+
+
 def converted(
     model: Any, values: Arrays, stats: Arrays, warm_up: int, options: Mapping[str, Any]
 ) -> dict[str, Any]:

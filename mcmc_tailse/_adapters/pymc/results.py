@@ -1,6 +1,5 @@
 """Turn the stored rows of a PyMC model into draws for a rule, and into a result."""
 
-import json
 import time
 import warnings
 from collections.abc import Callable
@@ -19,7 +18,7 @@ from mcmc_tailse._adapters.store import ChainStore
 from mcmc_tailse._arguments import import_extra
 from mcmc_tailse._checkpoint.chunks import Arrays, Chunk, copied, one_made_up_draw
 from mcmc_tailse._checkpoint.stored_run import Labels
-from mcmc_tailse._input.draws import EVENTS_ATTR, Draws
+from mcmc_tailse._input.draws import Draws
 from mcmc_tailse._input.layout import Layout
 from mcmc_tailse._input.read import read_piece
 
@@ -90,7 +89,9 @@ class ModelResults:
 
     def _with_model(self, draws: Draws) -> Draws:
         """Add what only the model shows."""
-        return labels.with_free_variables(draws, self._plan.model).with_doubts(*self._plan.doubts)
+        model = self._plan.model
+        marked = labels.with_events(labels.with_free_variables(draws, model), model)
+        return marked.with_doubts(*self._plan.doubts)
 
     def groups(self, store: ChainStore, length: int) -> Groups:
         model, chains = self._plan.model, store.whole_chains()
@@ -99,7 +100,6 @@ class ModelResults:
         self._name_the_sampler(groups, store.tune)
         if self._plan.settings.nuts_sampler == "nutpie":
             groups |= _unconstrained_groups(groups, self._plan)
-            _name_the_events(groups["posterior"], model)
         if self._surplus:
             named = [{name: chain.values[name] for name in self._plan.names} for chain in chains]
             surplus = labels.surplus_group(model, named, store.warm_up + length, length)
@@ -123,12 +123,6 @@ class ModelResults:
             for name in ("depth", "mean_tree_accept"):  # PyMC renames these; both names work.
                 if RENAMED_STATS[name] in groups["sample_stats"]:  # MCLMC builds no tree.
                     groups["sample_stats"][name] = groups["sample_stats"][RENAMED_STATS[name]]
-
-
-def _name_the_events(posterior: xr.Dataset, model: Any) -> None:
-    """nutpie records Booleans as floats, so an event that never happened looks like a constant."""
-    if events := [v.name for v in model.deterministics if v.dtype == "bool"]:
-        posterior.attrs[EVENTS_ATTR] = json.dumps(events)
 
 
 def _unconstrained_groups(groups: Groups, plan: Plan) -> Groups:
