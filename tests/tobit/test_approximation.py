@@ -5,7 +5,7 @@ from scipy import stats
 
 from mcmc_tailse.tobit import TobitQuantileGibbs
 from mcmc_tailse.tobit._approximation import approximate
-from tests.tobit.designs import line
+from tests.tobit.designs import line, log_likelihood
 
 LOW, HIGH = -0.5, 1.5
 X, LATENT = line(1)
@@ -23,14 +23,7 @@ def exact_posterior(p, prior):
         for b, mean in zip((b0, b1), prior["prior_mean"], strict=True):
             log_density -= (b - mean) ** 2 / (2 * prior["prior_cov"])
     for x, y in zip(X[:, 1], Y, strict=True):
-        u = (y - b0 - b1 * x) / sigma
-        decay = np.exp(-u * (p - (u < 0)))
-        if y == LOW:
-            log_density += np.log(np.where(u < 0, p * decay, 1 - (1 - p) * decay))
-        elif y == HIGH:
-            log_density += np.log(np.where(u < 0, 1 - p * decay, (1 - p) * decay))
-        else:
-            log_density += np.log(decay / sigma)
+        log_density += log_likelihood(y, b0 + b1 * x, sigma, p, LOW, HIGH)
     weights = np.exp(log_density - log_density.max())
     weights /= weights.sum()
     assert weights[1:-1, 1:-1, 1:-1].sum() > 1 - 1e-6, "the grid cuts the posterior off"

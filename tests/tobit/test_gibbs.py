@@ -8,7 +8,7 @@ from scipy import stats
 import mcmc_tailse as mt
 from mcmc_tailse.tobit import TobitQuantileGibbs, load_mroz
 from tests.helpers import REFERENCE, SIGMAS, assert_mean
-from tests.tobit.designs import line
+from tests.tobit.designs import line, log_likelihood
 
 # An independent implementation's 2,000,000 sweeps: six coefficients, then sigma.
 MEANS = np.array([1511.9, -941.4, -30.63, -65.03, 89.33, 76.15, 471.23])
@@ -73,12 +73,7 @@ def test_off_centre_quantiles_against_quadrature(p, prior):
         log_density = stats.multivariate_normal(mean, cov).logpdf(points)[..., None]
         log_density = log_density - 3 * np.log(sigma) - 2 / sigma
     for (one, slope), value in zip(x, y, strict=True):
-        u = (value - b0 * one - b1 * slope) / sigma
-        if value > limit:
-            log_density = log_density - u * (p - (u < 0)) - np.log(sigma)
-        else:
-            above = np.log1p(-(1 - p) * np.exp(-p * np.abs(u)))
-            log_density = log_density + np.where(u < 0, np.log(p) + (1 - p) * u, above)
+        log_density = log_density + log_likelihood(value, b0 * one + b1 * slope, sigma, p, limit)
     weights = np.exp(log_density - log_density.max())
     truth = [np.sum(weights * g**k) / weights.sum() for k in (1, 2) for g in (b0, b1, sigma)]
 
